@@ -1,0 +1,3 @@
+//! Builds the protobuf types and the descriptors for reflection.
+
+fn main() {}

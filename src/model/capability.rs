@@ -1,0 +1,1 @@
+//! FOLIO capabilities, derived from permissions.

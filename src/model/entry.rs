@@ -1,0 +1,239 @@
+//! The unit of storage and of change: one keyed entry of one tenant.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Assignment, CapabilityOverride, Denial, Forbidden, Grant, Membership, Module, NamedRule,
+    Permission, Policy, Preset, Record, ResourceType, Role, Route, Tenant, Unit, User,
+};
+
+macro_rules! entries {
+    ($($variant:ident($body:ty) $noun:literal,)*) => {
+        /// One thing that a policy says.
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Entry {
+            $(#[doc = $noun] $variant($body),)*
+        }
+
+        /// What sort of thing an [`Entry`] is.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        pub enum Kind {
+            $(#[doc = $noun] $variant,)*
+        }
+
+        impl Entry {
+            /// The sort of this entry.
+            pub fn kind(&self) -> Kind {
+                match self {
+                    $(Self::$variant(_) => Kind::$variant,)*
+                }
+            }
+        }
+
+        impl Kind {
+            /// The word for this kind in messages.
+            pub fn noun(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $noun,)*
+                }
+            }
+        }
+    };
+}
+
+// Large bodies are boxed so that a million memberships stay small while they are loaded.
+entries! {
+    Tenant(Box<Tenant>) "tenant",
+    Module(Box<Module>) "module",
+    Permission(Box<Permission>) "permission",
+    CapabilityOverride(Box<CapabilityOverride>) "capability override",
+    Forbidden(Forbidden) "forbidden permission",
+    Policy(Box<Policy>) "policy",
+    Role(Box<Role>) "role",
+    Unit(Box<Unit>) "unit",
+    Rule(Box<NamedRule>) "rule",
+    Preset(Box<Preset>) "preset",
+    Type(Box<ResourceType>) "type",
+    Route(Box<Route>) "route",
+    User(Box<User>) "user",
+    Assignment(Box<Assignment>) "assignment",
+    Grant(Box<Grant>) "grant",
+    Denial(Denial) "denial",
+    Membership(Membership) "membership",
+    Record(Box<Record>) "record",
+}
+
+/// What identifies an entry within its tenant.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Key {
+    /// The sort of entry.
+    pub kind: Kind,
+    /// Its name; the user for what belongs to a user; the type of a record; empty for a tenant.
+    pub name: String,
+    /// The role, permission or unit of what belongs to a user; the id of a record; else empty.
+    pub part: String,
+}
+
+/// Where an entry came from.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Origin {
+    /// A policy file.
+    File {
+        /// The path as the operator gave it.
+        path: Arc<str>,
+        /// Where the entry starts, from 1; 0 when unknown. A snapshot keeps lines of definitions only.
+        line: u32,
+    },
+    /// The store.
+    Store,
+}
+
+/// An entry, with whose it is and where it came from.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Item {
+    /// The tenant's id.
+    pub tenant: Arc<str>,
+    /// What is said.
+    pub entry: Entry,
+    /// Where it is said.
+    pub origin: Origin,
+}
+
+/// One write to the store.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Change {
+    /// Creates the entry, or replaces the stored one with the same key.
+    Put {
+        /// The tenant's id.
+        tenant: String,
+        /// The new content.
+        entry: Entry,
+    },
+    /// Removes the stored entry, if there is one.
+    Delete {
+        /// The tenant's id.
+        tenant: String,
+        /// What to remove.
+        key: Key,
+    },
+}
+
+impl Entry {
+    /// What identifies this entry.
+    pub fn key(&self) -> Key {
+        let (name, part): (&str, &str) = match self {
+            Self::Tenant(_) => ("", ""),
+            Self::Module(it) => (&it.name, ""),
+            Self::Permission(it) => (&it.name, ""),
+            Self::CapabilityOverride(it) => (&it.permission, ""),
+            Self::Forbidden(it) => (&it.permission, ""),
+            Self::Policy(it) => (&it.name, ""),
+            Self::Role(it) => (&it.name, ""),
+            Self::Unit(it) => (&it.id, ""),
+            Self::Rule(it) => (&it.name, ""),
+            Self::Preset(it) => (&it.name, ""),
+            Self::Type(it) => (&it.name, ""),
+            Self::Route(it) => return Key::new(Kind::Route, it.name(), ""),
+            Self::User(it) => (&it.id, ""),
+            Self::Assignment(it) => (&it.user, &it.role),
+            Self::Grant(it) => (&it.user, &it.permission),
+            Self::Denial(it) => (&it.user, &it.permission),
+            Self::Membership(it) => (&it.user, &it.unit),
+            Self::Record(it) => (&it.r#type, &it.id),
+        };
+        Key::new(self.kind(), name, part)
+    }
+
+    /// The user that this entry belongs to, if it is one of the five kinds that make up a user.
+    pub fn user(&self) -> Option<&str> {
+        match self {
+            Self::User(it) => Some(&it.id),
+            Self::Assignment(it) => Some(&it.user),
+            Self::Grant(it) => Some(&it.user),
+            Self::Denial(it) => Some(&it.user),
+            Self::Membership(it) => Some(&it.user),
+            _ => None,
+        }
+    }
+}
+
+impl Kind {
+    /// Whether entries of this kind are part of a user.
+    pub fn is_of_user(self) -> bool {
+        matches!(
+            self,
+            Self::User | Self::Assignment | Self::Grant | Self::Denial | Self::Membership
+        )
+    }
+
+    /// Whether entries of this kind are definitions: few, unlike users and records.
+    pub fn is_definition(self) -> bool {
+        !self.is_of_user() && self != Self::Record
+    }
+}
+
+impl Key {
+    /// Builds a key; `part` is empty for definitions and for [`Kind::User`].
+    pub fn new(kind: Kind, name: impl Into<String>, part: impl Into<String>) -> Self {
+        Self {
+            kind,
+            name: name.into(),
+            part: part.into(),
+        }
+    }
+}
+
+impl fmt::Display for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (noun, name, part) = (self.kind.noun(), &self.name, &self.part);
+        match self.kind {
+            Kind::Tenant => f.write_str("the tenant"),
+            Kind::Record => write!(f, "record `{part}` of type `{name}`"),
+            Kind::Membership => write!(f, "membership of `{name}` in `{part}`"),
+            Kind::Assignment | Kind::Grant | Kind::Denial => {
+                write!(f, "{noun} of `{part}` to `{name}`")
+            }
+            _ => write!(f, "{noun} `{name}`"),
+        }
+    }
+}
+
+impl Origin {
+    /// Whether the entry lives in the store, and so can be changed through the admin API.
+    pub fn is_store(&self) -> bool {
+        matches!(self, Self::Store)
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File { path, line: 0 } => f.write_str(path),
+            Self::File { path, line } => write!(f, "{path}:{line}"),
+            Self::Store => f.write_str("the store"),
+        }
+    }
+}
+
+impl Change {
+    /// The tenant that the change is in.
+    pub fn tenant(&self) -> &str {
+        match self {
+            Self::Put { tenant, .. } | Self::Delete { tenant, .. } => tenant,
+        }
+    }
+
+    /// The key of the entry that changes.
+    pub fn key(&self) -> Key {
+        match self {
+            Self::Put { entry, .. } => entry.key(),
+            Self::Delete { key, .. } => key.clone(),
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! FOLIO modules. A module's permissions are entries of their own that name it.
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::is_default;
+
+/// A FOLIO module, with the handlers of its descriptor.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Module {
+    /// The name without a version, such as `mod-orders`.
+    pub name: String,
+    /// The name with its version, such as `mod-orders-13.0.5`.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    /// The id of the application that ships it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub application: Option<String>,
+    /// In the descriptor's order, which breaks ties between them.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub handlers: Vec<Handler>,
+}
+
+/// How clients reach an interface.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum InterfaceType {
+    /// By method and path.
+    #[default]
+    Proxy,
+    /// Only by naming the module in `X-Okapi-Module-Id`.
+    Multiple,
+    /// Never.
+    System,
+}
+
+/// One handler of a module descriptor.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Handler {
+    /// In upper case; `*` is any.
+    pub methods: Vec<String>,
+    /// An Okapi path pattern.
+    pub path: String,
+    /// Whether `path` is the legacy kind: a plain prefix.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub prefix: bool,
+    /// How clients reach it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub interface: InterfaceType,
+    /// All of these are needed. An empty list makes the route public.
+    pub required: Vec<String>,
+    /// Needed instead when `{tenantId}` in the path is the caller's tenant.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub required_tenant: Option<Vec<String>>,
+    /// Passed on to the module when held; never needed.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub desired: Vec<String>,
+    /// What the module may do while it serves the request; never the user's own.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub module_permissions: Vec<String>,
+}
+
+/// The capability of a permission whose name does not give the right one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct CapabilityOverride {
+    /// The permission's name.
+    pub permission: String,
+    /// The capability's resource.
+    pub resource: String,
+    /// The capability's action.
+    pub action: String,
+    /// The capability's type.
+    pub r#type: String,
+}

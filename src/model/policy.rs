@@ -1,0 +1,209 @@
+//! Policies: conditions of time, role or user that can be attached to a role, assignment or grant.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::str::FromStr;
+
+use jiff::tz::TimeZone;
+use jiff::{Timestamp, civil};
+use schemars::{JsonSchema, Schema, SchemaGenerator};
+use serde::{Deserialize, Serialize};
+
+use super::is_default;
+
+/// A condition. It has exactly one of `time`, `roles` and `users`.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Policy {
+    /// The name by which other entries attach it.
+    pub name: String,
+    /// A second name, such as FOLIO's UUID.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    /// A note for people.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub description: Option<String>,
+    /// Whether the result is turned around.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub logic: Logic,
+    /// Holds at these times.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub time: Option<Window>,
+    /// Holds for a user with at least one of these roles, and every required one.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub roles: Option<Vec<PolicyRole>>,
+    /// Holds for these users.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub users: Option<Vec<String>>,
+}
+
+/// Whether a policy holds when it matches, or when it does not.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Logic {
+    /// Holds when it matches.
+    #[default]
+    Positive,
+    /// Holds when it does not match.
+    Negative,
+}
+
+/// One role of a role policy.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PolicyRole {
+    /// The role's name.
+    pub role: String,
+    /// Whether the policy fails without it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub required: bool,
+}
+
+/// The times at which a policy matches: every field given must, each on its own.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Window {
+    /// The first moment, inclusive.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub start: Option<Moment>,
+    /// The last moment, inclusive.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub expires: Option<Moment>,
+    /// Months, 1 to 12.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub months: Option<Range>,
+    /// Days of the month, 1 to 31.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub days: Option<Range>,
+    /// Hours, 0 to 23: `[8, 20]` runs from 08:00:00 to 20:59:59.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub hours: Option<Range>,
+    /// Minutes of each hour, 0 to 59.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub minutes: Option<Range>,
+    /// The IANA time zone; the tenant's when absent.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub time_zone: Option<String>,
+}
+
+/// First and last, both inclusive. It does not wrap around: a first above the last never matches.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Range(pub i8, pub i8);
+
+/// A point in time, written with an offset or left to a time zone. A bare date means 00:00:00.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub enum Moment {
+    /// Written with an offset.
+    Exact(Timestamp),
+    /// Written without one.
+    Local(civil::DateTime),
+}
+
+impl Range {
+    /// Whether `value` is within the range.
+    pub fn contains(self, value: i8) -> bool {
+        (self.0..=self.1).contains(&value)
+    }
+}
+
+impl Moment {
+    /// The instant meant in `zone`; `None` at the very ends of the calendar.
+    pub fn in_zone(self, zone: &TimeZone) -> Option<Timestamp> {
+        match self {
+            Self::Exact(instant) => Some(instant),
+            Self::Local(local) => zone.to_timestamp(local).ok(),
+        }
+    }
+}
+
+impl FromStr for Moment {
+    type Err = String;
+
+    /// Reads ISO 8601, and year-first dates with other separators, which have one reading too.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let (date, time) = text.split_once(['T', 't', ' ']).unwrap_or((text, ""));
+        let mut iso = match date.split(['-', '/', '.']).collect::<Vec<_>>().as_slice() {
+            [year, month, day] if year.len() == 4 => format!("{year}-{month:0>2}-{day:0>2}"),
+            _ => {
+                return Err(format!(
+                    "`{text}` is not a date with the year first, such as 2027-01-31 or 2027-01-31T17:00:00Z"
+                ));
+            }
+        };
+        if !time.is_empty() {
+            iso.push_str(if time.find(':') == Some(1) { "T0" } else { "T" });
+            iso.push_str(&time.replace("UTC", "Z").replace(' ', ""));
+        }
+        let parsed = if time.contains(['Z', 'z', '+', '-', '[', 'U']) {
+            iso.parse().map(Self::Exact)
+        } else {
+            iso.parse().map(Self::Local)
+        };
+        parsed.map_err(|error| format!("`{text}` is not a date and time: {error}"))
+    }
+}
+
+impl TryFrom<String> for Moment {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Moment> for String {
+    fn from(moment: Moment) -> Self {
+        moment.to_string()
+    }
+}
+
+impl fmt::Display for Moment {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact(instant) => instant.fmt(f),
+            Self::Local(local) => local.fmt(f),
+        }
+    }
+}
+
+impl JsonSchema for Moment {
+    fn schema_name() -> Cow<'static, str> {
+        "Moment".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        schemars::json_schema!({
+            "type": "string",
+            "description": "An ISO 8601 date, or date and time, with or without an offset.",
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dates_with_one_reading_are_read_and_others_refused() {
+        for (typed, meant) in [
+            ("2027-01-31", "2027-01-31T00:00:00"),
+            ("2027/1/31 9:05", "2027-01-31T09:05:00"),
+            ("2027-01-31T17:00:00+01:00", "2027-01-31T16:00:00Z"),
+            ("2027-01-31 17:00:00 UTC", "2027-01-31T17:00:00Z"),
+            ("2022-10-01T12:00:00.000+0000", "2022-10-01T12:00:00Z"),
+        ] {
+            assert_eq!(typed.parse::<Moment>().unwrap().to_string(), meant);
+        }
+        for typed in [
+            "01/02/2027",
+            "2027-02-30",
+            "46418",
+            "2027-01-31 5:00 PM",
+            "",
+        ] {
+            assert!(typed.parse::<Moment>().is_err(), "{typed}");
+        }
+    }
+}

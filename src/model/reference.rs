@@ -1,0 +1,178 @@
+//! The names by which entries refer to each other.
+
+use super::name::make_canonical;
+use super::{Actions, Entry, Kind, Rule};
+
+/// What a name within an entry stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reference {
+    /// A permission that is granted or included. Undefined, it grants nothing until it is defined.
+    Granted,
+    /// A permission that a route, type or rule asks for. Undefined, nobody holds it.
+    Required,
+    /// A permission that is denied or forbidden. Undefined, the veto misses what was meant.
+    Vetoed,
+    /// A role.
+    Role,
+    /// A unit of a membership or a scope.
+    Unit,
+    /// A unit of a record. Undefined, the record is refused to everyone.
+    RecordUnit,
+    /// A policy.
+    Policy,
+    /// A user, who need not be defined.
+    User,
+}
+
+type Visit<'a> = dyn FnMut(Reference, &mut String) + 'a;
+
+impl Reference {
+    /// The kind of entry that the name should be the key of.
+    pub fn kind(self) -> Kind {
+        match self {
+            Self::Granted | Self::Required | Self::Vetoed => Kind::Permission,
+            Self::Role => Kind::Role,
+            Self::Unit | Self::RecordUnit => Kind::Unit,
+            Self::Policy => Kind::Policy,
+            Self::User => Kind::User,
+        }
+    }
+}
+
+impl Entry {
+    /// Visits every name by which this entry refers to another, to check or to rewrite it.
+    ///
+    /// A snapshot knows roles and policies by name, and units and users by id, so whoever makes
+    /// entries rewrites second names with this. Named rules, presets and `same_as` are resolved
+    /// when rules are compiled.
+    pub fn references(&mut self, visit: &mut Visit<'_>) {
+        use Reference::{Granted, Policy, RecordUnit, Required, Role, Unit, User, Vetoed};
+        match self {
+            Self::Tenant(_) | Self::User(_) | Self::CapabilityOverride(_) => {}
+            Self::Module(it) => {
+                for handler in &mut it.handlers {
+                    each(&mut handler.required, Required, visit);
+                    each(
+                        handler.required_tenant.iter_mut().flatten(),
+                        Required,
+                        visit,
+                    );
+                }
+            }
+            Self::Permission(it) => {
+                each(&mut it.includes, Granted, visit);
+                in_rules(it.rules.iter_mut().flatten(), visit);
+            }
+            Self::Forbidden(it) => visit(Vetoed, &mut it.permission),
+            Self::Policy(it) => {
+                each(
+                    it.roles.iter_mut().flatten().map(|it| &mut it.role),
+                    Role,
+                    visit,
+                );
+                each(it.users.iter_mut().flatten(), User, visit);
+            }
+            Self::Role(it) => {
+                for grant in &mut it.permissions {
+                    visit(Granted, &mut grant.permission);
+                    each(&mut grant.policy, Policy, visit);
+                }
+                each(&mut it.deny, Vetoed, visit);
+                each(&mut it.policy, Policy, visit);
+            }
+            Self::Unit(it) => {
+                for (mut role, actions) in std::mem::take(&mut it.role_actions) {
+                    visit(Role, &mut role);
+                    it.role_actions.entry(role).or_default().extend(actions);
+                }
+            }
+            Self::Rule(it) => in_rules([&mut it.when], visit),
+            Self::Preset(it) => in_actions(&mut it.actions, visit),
+            Self::Type(it) => {
+                in_actions(&mut it.actions, visit);
+                let named = [&mut it.bypass, &mut it.assign, &mut it.manage];
+                each(named.into_iter().flatten(), Required, visit);
+            }
+            Self::Route(it) => it.references(visit),
+            Self::Assignment(it) => {
+                visit(User, &mut it.user);
+                visit(Role, &mut it.role);
+                each(it.units.iter_mut().flatten(), Unit, visit);
+                each(&mut it.policy, Policy, visit);
+            }
+            Self::Grant(it) => {
+                visit(User, &mut it.user);
+                visit(Granted, &mut it.permission);
+                each(it.units.iter_mut().flatten(), Unit, visit);
+                each(&mut it.policy, Policy, visit);
+            }
+            Self::Denial(it) => {
+                visit(User, &mut it.user);
+                visit(Vetoed, &mut it.permission);
+            }
+            Self::Membership(it) => {
+                visit(User, &mut it.user);
+                visit(Unit, &mut it.unit);
+            }
+            Self::Record(it) => {
+                each(&mut it.units, RecordUnit, visit);
+                each(&mut it.owners, User, visit);
+            }
+        }
+    }
+
+    /// Puts this entry's own names, and those it refers to, in their canonical spelling.
+    /// Every entry passes through here before it is keyed, stored or compiled.
+    pub fn normalize(&mut self) {
+        self.references(&mut |_, name| make_canonical(name));
+        let own: Vec<&mut String> = match self {
+            Self::Permission(it) => it.replaces.iter_mut().chain([&mut it.name]).collect(),
+            Self::Policy(it) => it.id.iter_mut().chain([&mut it.name]).collect(),
+            Self::Role(it) => it.id.iter_mut().chain([&mut it.name]).collect(),
+            Self::Unit(it) => it.name.iter_mut().chain([&mut it.id]).collect(),
+            Self::User(it) => it.username.iter_mut().chain([&mut it.id]).collect(),
+            Self::Type(it) => vec![&mut it.name],
+            Self::Record(it) => (it.parent.iter_mut())
+                .flat_map(|parent| [&mut parent.r#type, &mut parent.id])
+                .chain([&mut it.r#type, &mut it.id])
+                .collect(),
+            _ => Vec::new(),
+        };
+        own.into_iter().for_each(make_canonical);
+    }
+}
+
+fn each<'a>(
+    names: impl IntoIterator<Item = &'a mut String>,
+    sort: Reference,
+    visit: &mut Visit<'_>,
+) {
+    names.into_iter().for_each(|name| visit(sort, name));
+}
+
+fn in_actions(actions: &mut Actions, visit: &mut Visit<'_>) {
+    in_rules(actions.values_mut().flatten(), visit);
+}
+
+fn in_rules<'a>(rules: impl IntoIterator<Item = &'a mut Rule>, visit: &mut Visit<'_>) {
+    let mut pending: Vec<&mut Rule> = rules.into_iter().collect();
+    while let Some(rule) = pending.pop() {
+        match rule {
+            Rule::Role(roles) | Rule::UnitRole(roles) => each(roles, Reference::Role, visit),
+            Rule::Holder(permission) => visit(Reference::Required, permission),
+            Rule::Exclude(inner) | Rule::Not(inner) | Rule::UnitsFrom { rule: inner, .. } => {
+                pending.push(inner);
+            }
+            Rule::All(rules) | Rule::Any(rules) => pending.extend(rules),
+            Rule::If {
+                condition,
+                then,
+                r#else,
+            } => {
+                pending.push(condition);
+                pending.extend(then.iter_mut().chain(r#else));
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! Attribute values.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// Attributes by name.
+pub type Attributes = BTreeMap<String, Value>;
+
+/// An attribute of a user or a record.
+///
+/// Values of different kinds do not compare, and an empty list counts as missing: either way
+/// the comparison admits nobody, also under `not`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(
+    untagged,
+    expecting = "an attribute is text, a number, true, false or a list of texts"
+)]
+#[non_exhaustive]
+pub enum Value {
+    /// True or false.
+    Flag(bool),
+    /// A finite number.
+    Number(f64),
+    /// Text, compared exactly.
+    Text(String),
+    /// Several texts.
+    List(Vec<String>),
+}
+
+impl Value {
+    /// The value of a JSON attribute. What no rule could compare (null, an object, a list of
+    /// anything but text, an integer too large to keep exactly) is `None`, and so missing.
+    pub(crate) fn from_json(json: &serde_json::Value) -> Option<Self> {
+        use serde_json::Value as Json;
+        match json {
+            Json::Bool(flag) => Some(Self::Flag(*flag)),
+            Json::Number(number) => number.as_f64().filter(|it| is_exact(*it)).map(Self::Number),
+            Json::String(text) => Some(Self::Text(text.clone())),
+            Json::Array(items) => {
+                let texts = items.iter().map(|item| item.as_str().map(str::to_owned));
+                texts.collect::<Option<_>>().map(Self::List)
+            }
+            Json::Null | Json::Object(_) => None,
+        }
+    }
+
+    /// Whether this is anything but a number that could be mistaken for its neighbour.
+    pub(crate) fn is_exact(&self) -> bool {
+        !matches!(self, Self::Number(number) if !is_exact(*number))
+    }
+}
+
+/// Beyond 2^53 a double no longer tells whole numbers apart.
+fn is_exact(number: f64) -> bool {
+    number.abs() < 9_007_199_254_740_992.0
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Flag(flag) => flag.fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => write!(f, "{text:?}"),
+            Self::List(items) => write!(f, "{items:?}"),
+        }
+    }
+}
