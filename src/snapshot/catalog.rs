@@ -1,0 +1,245 @@
+//! A tenant's definitions, compiled for checks.
+
+mod compile;
+
+use foldhash::HashMap;
+use jiff::tz::TimeZone;
+
+pub use super::closure::has;
+use super::closure::{Closure, RoleBits};
+use super::rules::Ruling;
+use super::symbols::Symbol;
+use crate::model::name::canonical;
+use crate::model::{Operation, Problem, Window};
+
+/// Everything that a check needs besides the user and the record. Lists are indexed by symbol,
+/// and a symbol past their end is a name that nothing defines.
+#[derive(Debug, Default)]
+pub struct Catalog {
+    by_name: HashMap<Box<str>, PermissionInfo>,
+    permissions: Vec<Option<PermissionInfo>>,
+    closure: Closure,
+    /// Which roles hold each permission, apart from their [`GatedGrant`]s.
+    held: RoleBits,
+    /// Which roles are denied each permission.
+    denied: RoleBits,
+    roles: Vec<Option<RoleInfo>>,
+    /// Whether any role or grant of a role has a policy.
+    gated: bool,
+    /// Ids, and the names that are unambiguous.
+    unit_names: HashMap<Box<str>, Symbol>,
+    units: Vec<Option<UnitInfo>>,
+    policies: Vec<Option<PolicyInfo>>,
+    bypass: HashMap<Box<str>, Symbol>,
+    rulings: Vec<Ruling>,
+    zone: Option<TimeZone>,
+    pub(super) problems: Vec<Problem>,
+}
+
+/// A set of operations.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Operations(u8);
+
+/// A defined permission.
+#[derive(Clone, Copy, Debug)]
+pub struct PermissionInfo {
+    /// Its symbol.
+    pub symbol: Symbol,
+    /// Its operation, or all four if it has none.
+    pub operations: Operations,
+    /// Whether nobody may use it.
+    pub forbidden: bool,
+    /// Whether it is denied to some role.
+    pub denied_to_roles: bool,
+    ruling: Option<u32>,
+}
+
+/// A defined role.
+#[derive(Debug, Default)]
+pub struct RoleInfo {
+    /// The policy under which the whole role counts.
+    pub policy: Option<Symbol>,
+    /// Its grants that have a policy of their own.
+    pub gated: Vec<GatedGrant>,
+}
+
+/// A role's grant that counts only while a policy holds.
+#[derive(Debug)]
+pub struct GatedGrant {
+    /// The name granted.
+    pub permission: Symbol,
+    /// Whether it leaves out what the permission includes.
+    pub alone: bool,
+    /// The policy.
+    pub policy: Symbol,
+}
+
+/// A defined unit.
+#[derive(Clone, Copy, Debug)]
+pub struct UnitInfo {
+    /// The operations kept to members.
+    pub protects: Operations,
+    /// Whether it is soft-deleted.
+    pub deleted: bool,
+}
+
+/// A defined policy that can be evaluated.
+#[derive(Debug)]
+pub struct PolicyInfo {
+    /// Whether it holds when `test` does not match.
+    pub negative: bool,
+    /// What it matches.
+    pub test: PolicyTest,
+}
+
+/// The body of a policy.
+#[derive(Debug)]
+pub enum PolicyTest {
+    /// A window of time, read in a zone.
+    Time(Box<Window>, TimeZone),
+    /// Roles, each with whether it is required.
+    Roles(Vec<(Symbol, bool)>),
+    /// Canonical user ids, sorted.
+    Users(Vec<String>),
+}
+
+impl Operations {
+    fn of(operations: &[Operation]) -> Self {
+        Self(
+            operations
+                .iter()
+                .fold(0, |bits, operation| bits | 1 << *operation as u8),
+        )
+    }
+
+    /// Whether the two sets share an operation.
+    #[inline]
+    pub fn meets(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+}
+
+impl Catalog {
+    /// The defined permission with this name.
+    #[inline]
+    pub fn permission(&self, name: &str) -> Option<PermissionInfo> {
+        named(&self.by_name, name)
+    }
+
+    /// The permission with this symbol, if it is defined.
+    #[inline]
+    pub fn permission_at(&self, symbol: Symbol) -> Option<PermissionInfo> {
+        *self.permissions.get(symbol as usize)?
+    }
+
+    /// Every defined permission, built-in ones and types' actions included, in no order.
+    pub fn permissions(&self) -> impl Iterator<Item = (&str, PermissionInfo)> {
+        self.by_name.iter().map(|(name, info)| (&**name, *info))
+    }
+
+    /// The permission's record rules, if it has any.
+    #[inline]
+    pub fn ruling(&self, permission: PermissionInfo) -> Option<&Ruling> {
+        self.rulings.get(permission.ruling? as usize)
+    }
+
+    /// What a name leads to in one step: its includes if it is defined, its successors if not.
+    pub fn steps(&self, name: Symbol) -> &[Symbol] {
+        self.closure.steps(name)
+    }
+
+    /// Whether a grant of `granted` gives the defined permission `wanted`.
+    pub fn gives(&self, granted: Symbol, alone: bool, wanted: Symbol) -> bool {
+        if alone {
+            self.alone(&granted).contains(&wanted)
+        } else {
+            self.closure.reaches(granted, wanted)
+        }
+    }
+
+    /// What a grant of one name alone gives: itself, or its successors if it is undefined.
+    fn alone<'a>(&'a self, granted: &'a Symbol) -> &'a [Symbol] {
+        match self.permission_at(*granted) {
+            Some(_) => std::slice::from_ref(granted),
+            None => self.steps(*granted),
+        }
+    }
+
+    /// The roles that hold a permission by a grant without a policy; test it with [`has`].
+    #[inline]
+    pub fn holders(&self, permission: Symbol) -> &[u64] {
+        self.held.row(permission)
+    }
+
+    /// The roles that are denied a permission; test it with [`has`].
+    #[inline]
+    pub fn denied(&self, permission: Symbol) -> &[u64] {
+        self.denied.row(permission)
+    }
+
+    /// Whether any role has a policy, on itself or on a grant.
+    #[inline]
+    pub fn has_gated_roles(&self) -> bool {
+        self.gated
+    }
+
+    /// The role with this symbol, if it is defined.
+    #[inline]
+    pub fn role(&self, symbol: Symbol) -> Option<&RoleInfo> {
+        self.roles.get(symbol as usize)?.as_ref()
+    }
+
+    /// The defined unit with this id or, failing that, this name.
+    #[inline]
+    pub fn unit_named(&self, name: &str) -> Option<Symbol> {
+        named(&self.unit_names, name)
+    }
+
+    /// The unit with this symbol, if it is defined.
+    #[inline]
+    pub fn unit(&self, symbol: Symbol) -> Option<UnitInfo> {
+        *self.units.get(symbol as usize)?
+    }
+
+    /// Every defined unit.
+    pub fn units(&self) -> impl Iterator<Item = (Symbol, UnitInfo)> {
+        (0..)
+            .zip(&self.units)
+            .filter_map(|(symbol, unit)| Some((symbol, (*unit)?)))
+    }
+
+    /// The policy with this symbol, unless it is undefined or cannot be evaluated.
+    pub fn policy(&self, symbol: Symbol) -> Option<&PolicyInfo> {
+        self.policies.get(symbol as usize)?.as_ref()
+    }
+
+    /// The bypass permission of a resource type.
+    #[inline]
+    pub fn bypass(&self, r#type: &str) -> Option<Symbol> {
+        if self.bypass.is_empty() {
+            None
+        } else {
+            named(&self.bypass, r#type)
+        }
+    }
+
+    /// The zone of times written without one, unless the tenant names a zone that is unknown.
+    pub fn zone(&self) -> Option<&TimeZone> {
+        self.zone.as_ref()
+    }
+
+    /// Whether not even the built-in permissions have been compiled.
+    pub(super) fn is_blank(&self) -> bool {
+        self.permissions.is_empty()
+    }
+}
+
+/// Looks a name up as given, and only on a miss in its canonical spelling.
+#[inline]
+fn named<T: Copy>(map: &HashMap<Box<str>, T>, name: &str) -> Option<T> {
+    #[cold]
+    fn respelt<T: Copy>(map: &HashMap<Box<str>, T>, name: &str) -> Option<T> {
+        map.get(&*canonical(name)).copied()
+    }
+    map.get(name).copied().or_else(|| respelt(map, name))
+}

@@ -1,0 +1,281 @@
+//! From definitions to a [`Catalog`].
+
+use std::collections::BTreeMap;
+
+use jiff::tz::TimeZone;
+
+use super::{
+    Catalog, GatedGrant, Operations, PermissionInfo, PolicyInfo, PolicyTest, RoleInfo, UnitInfo,
+};
+use crate::model::{
+    Logic, Operation, Origin, Permission, Policy, Problem, SUPERUSER, built_in, limits,
+};
+use crate::snapshot::Definitions;
+use crate::snapshot::closure::{Closure, RoleBits};
+use crate::snapshot::rules;
+use crate::snapshot::symbols::{Symbol, Symbols};
+
+impl Catalog {
+    /// Compiles `definitions`, interning every name that they mention.
+    pub(in crate::snapshot) fn compile(definitions: &Definitions, symbols: &mut Symbols) -> Self {
+        let zone = definitions
+            .settings()
+            .and_then(|settings| settings.time_zone.as_deref());
+        let mut catalog = Self {
+            zone: zone.map_or(Some(TimeZone::UTC), |name| TimeZone::get(name).ok()),
+            ..Self::default()
+        };
+        catalog.compile_permissions(definitions, symbols);
+        catalog.compile_units(definitions, symbols);
+        for (policy, _) in definitions.policies() {
+            *slot(&mut catalog.policies, symbols.policies.intern(&policy.name)) =
+                catalog.compile_policy(policy, definitions, symbols);
+        }
+        for (declared, _) in definitions.types() {
+            if let Some(bypass) = &declared.bypass {
+                catalog.bypass.insert(
+                    declared.name.as_str().into(),
+                    symbols.permissions.intern(bypass),
+                );
+            }
+        }
+        if let Err(problem) = catalog.compile_roles(definitions, symbols) {
+            return Self {
+                problems: vec![problem],
+                ..Self::default()
+            };
+        }
+        catalog.compile_vetoes(definitions, symbols);
+        for info in catalog.permissions.iter().flatten() {
+            catalog
+                .by_name
+                .insert(symbols.permissions.name(info.symbol).into(), *info);
+        }
+        catalog
+    }
+
+    fn compile_permissions(&mut self, definitions: &Definitions, symbols: &mut Symbols) {
+        let mut rulings = rules::compile(definitions, symbols, &mut self.problems);
+        let built_in = built_in::permissions();
+        let implied = rulings
+            .keys()
+            .map(String::as_str)
+            .chain((!rulings.is_empty()).then_some(SUPERUSER));
+        let implied: Vec<Permission> = implied.map(Permission::named).collect();
+
+        let mut all: BTreeMap<&str, &Permission> =
+            implied.iter().map(|it| (it.name.as_str(), it)).collect();
+        all.extend(
+            definitions
+                .permissions()
+                .map(|(it, _)| (it.name.as_str(), it)),
+        );
+        for permission in &built_in {
+            if let Some((_, origin)) =
+                definitions.get(crate::model::Kind::Permission, &permission.name)
+            {
+                let message = format!(
+                    "permission `{}` is built in and cannot be defined",
+                    permission.name
+                );
+                self.problems
+                    .push(Problem::error(origin, message).at(&permission.name));
+            }
+            rulings.remove(&permission.name);
+            all.insert(&permission.name, permission);
+        }
+
+        let mut steps: Vec<Vec<Symbol>> = Vec::new();
+        for (name, permission) in &all {
+            let symbol = symbols.permissions.intern(name);
+            *slot(&mut steps, symbol) = symbols.permissions.intern_all(&permission.includes).into();
+            for former in permission
+                .replaces
+                .iter()
+                .filter(|former| !all.contains_key(former.as_str()))
+            {
+                slot(&mut steps, symbols.permissions.intern(former)).push(symbol);
+            }
+            let ruling = rulings.remove(*name).map(|ruling| {
+                self.rulings.push(ruling);
+                self.rulings.len() as u32 - 1
+            });
+            let operations = permission
+                .effective_operation()
+                .map_or(Operations::of(&Operation::ALL), |it| Operations::of(&[it]));
+            *slot(&mut self.permissions, symbol) = Some(PermissionInfo {
+                symbol,
+                operations,
+                forbidden: false,
+                denied_to_roles: false,
+                ruling,
+            });
+        }
+        steps.resize_with(symbols.permissions.len(), Vec::new);
+        self.closure = Closure::new(steps);
+    }
+
+    fn compile_units(&mut self, definitions: &Definitions, symbols: &mut Symbols) {
+        let mut by_name = BTreeMap::<&str, Vec<Symbol>>::new();
+        for (unit, _) in definitions.units() {
+            let symbol = symbols.units.intern(&unit.id);
+            *slot(&mut self.units, symbol) = Some(UnitInfo {
+                protects: Operations::of(&unit.protect),
+                deleted: unit.deleted,
+            });
+            self.unit_names.insert(unit.id.as_str().into(), symbol);
+            if let Some(name) = &unit.name {
+                by_name.entry(name).or_default().push(symbol);
+            }
+        }
+        for (name, units) in by_name {
+            if let [unit] = units.as_slice() {
+                self.unit_names.entry(name.into()).or_insert(*unit);
+            }
+        }
+    }
+
+    /// `None` for a policy that must hold for nobody, whatever its logic.
+    fn compile_policy(
+        &self,
+        policy: &Policy,
+        definitions: &Definitions,
+        symbols: &mut Symbols,
+    ) -> Option<PolicyInfo> {
+        let test = match (&policy.time, &policy.roles, &policy.users) {
+            (Some(window), None, None) => {
+                let zone = match &window.time_zone {
+                    Some(name) => TimeZone::get(name).ok()?,
+                    None => self.zone.clone()?,
+                };
+                PolicyTest::Time(Box::new(window.clone()), zone)
+            }
+            (None, Some(roles), None) => {
+                // Keycloak skips a role that is gone. Skipping a required one would widen access.
+                if roles
+                    .iter()
+                    .any(|it| it.required && definitions.role(&it.role).is_none())
+                {
+                    return None;
+                }
+                PolicyTest::Roles(
+                    roles
+                        .iter()
+                        .map(|it| (symbols.roles.intern(&it.role), it.required))
+                        .collect(),
+                )
+            }
+            (None, None, Some(users)) => {
+                let mut users = users.clone();
+                users.sort_unstable();
+                PolicyTest::Users(users)
+            }
+            _ => return None,
+        };
+        Some(PolicyInfo {
+            negative: policy.logic == Logic::Negative,
+            test,
+        })
+    }
+
+    fn compile_roles(
+        &mut self,
+        definitions: &Definitions,
+        symbols: &mut Symbols,
+    ) -> Result<(), Problem> {
+        let mut origin = &Origin::Store;
+        for (role, from) in definitions.roles() {
+            symbols.roles.intern(&role.name);
+            origin = from;
+        }
+        let (permissions, roles) = (symbols.permissions.len(), symbols.roles.len());
+        if permissions.saturating_mul(roles) > limits::ROLE_TABLE_BITS {
+            let most = limits::ROLE_TABLE_BITS;
+            let message = format!(
+                "{roles} roles times {permissions} permission names is past the limit of {most}"
+            );
+            return Err(Problem::error(origin, message));
+        }
+        let mut held = RoleBits::new(permissions, roles);
+        let mut alone = Vec::new();
+        for (role, _) in definitions.roles() {
+            let symbol = symbols.roles.intern(&role.name);
+            let mut info = RoleInfo {
+                policy: role.policy.as_ref().map(|it| symbols.policies.intern(it)),
+                gated: Vec::new(),
+            };
+            for grant in &role.permissions {
+                // A name without a symbol is neither defined nor replaced, so it grants nothing.
+                let Some(permission) = symbols.permissions.get(&grant.permission) else {
+                    continue;
+                };
+                match &grant.policy {
+                    Some(policy) => {
+                        info.gated.push(GatedGrant {
+                            permission,
+                            alone: grant.alone,
+                            policy: symbols.policies.intern(policy),
+                        });
+                    }
+                    None if grant.alone => alone.push((permission, symbol)),
+                    None => held.set(permission, symbol),
+                }
+            }
+            self.gated |= info.policy.is_some() || !info.gated.is_empty();
+            *slot(&mut self.roles, symbol) = Some(info);
+        }
+        self.closure.spread(&mut held);
+        for (permission, role) in alone {
+            self.alone(&permission)
+                .iter()
+                .for_each(|permission| held.set(*permission, role));
+        }
+        self.held = held;
+        Ok(())
+    }
+
+    fn compile_vetoes(&mut self, definitions: &Definitions, symbols: &Symbols) {
+        let mut forbidden = RoleBits::new(symbols.permissions.len(), 1);
+        for permission in definitions
+            .forbidden()
+            .filter_map(|(it, _)| symbols.permissions.get(&it.permission))
+        {
+            forbidden.set(permission, 0);
+        }
+        self.closure.spread(&mut forbidden);
+
+        if definitions.roles().any(|(role, _)| !role.deny.is_empty()) {
+            self.denied = RoleBits::new(symbols.permissions.len(), symbols.roles.len());
+            for (role, _) in definitions.roles() {
+                let Some(symbol) = symbols.roles.get(&role.name) else {
+                    continue;
+                };
+                for permission in role
+                    .deny
+                    .iter()
+                    .filter_map(|name| symbols.permissions.get(name))
+                {
+                    self.denied.set(permission, symbol);
+                }
+            }
+            self.closure.spread(&mut self.denied);
+        }
+        for info in self.permissions.iter_mut().flatten() {
+            info.forbidden = super::has(forbidden.row(info.symbol), 0);
+            info.denied_to_roles = self.denied.row(info.symbol).iter().any(|word| *word != 0);
+        }
+    }
+}
+
+/// The place of `symbol` in a list, which grows to have one.
+#[expect(
+    clippy::indexing_slicing,
+    reason = "the list has just been made long enough"
+)]
+fn slot<T: Default>(list: &mut Vec<T>, symbol: Symbol) -> &mut T {
+    let at = symbol as usize;
+    if list.len() <= at {
+        list.resize_with(at + 1, T::default);
+    }
+    &mut list[at]
+}

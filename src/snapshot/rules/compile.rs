@@ -1,0 +1,456 @@
+//! From rules as written to [`Ruling`]s.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::words::label;
+use super::{Clause, Comparison, Expr, Ruling, Standing, Test};
+use crate::model::name::canonical;
+use crate::model::{Kind, Operand, Origin, Problem, Rule, SUPERUSER, Value, limits};
+use crate::snapshot::symbols::{Symbol, Symbols};
+use crate::snapshot::{Definitions, presets};
+
+/// All the rules of one permission, from every part that has some.
+struct Listed<'a> {
+    of_type: Option<&'a str>,
+    origin: &'a Origin,
+    rules: Vec<Rule>,
+    /// Whether a part is missing, whose excludes might have mattered.
+    incomplete: bool,
+}
+
+/// What is asked of a rule.
+#[derive(Clone, Copy)]
+enum Ask {
+    /// Does it certainly admit the caller (true), or certainly not (false)?
+    Admits(bool),
+    /// Does it certainly exclude the caller (true), or certainly not (false)?
+    Excludes(bool),
+}
+
+/// Where in the rules the compiler stands.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    origin: &'a Origin,
+    of_type: Option<&'a str>,
+    units_from: Option<&'a str>,
+    depth: usize,
+}
+
+struct Compiler<'a> {
+    definitions: &'a Definitions,
+    listed: &'a BTreeMap<String, Listed<'a>>,
+    symbols: &'a mut Symbols,
+    /// The pairs of role and unit for each action of a `unit_permits` rule.
+    permitted: BTreeMap<&'a str, Arc<[(Symbol, Symbol)]>>,
+    /// Parts visited for the current question, which bounds the work as well as the result.
+    parts: usize,
+}
+
+/// The ruling of every permission that has rules. One that cannot be compiled admits nobody.
+pub fn compile(
+    definitions: &Definitions,
+    symbols: &mut Symbols,
+    problems: &mut Vec<Problem>,
+) -> BTreeMap<String, Ruling> {
+    let listed = gather(definitions, problems);
+    let mut compiler = Compiler {
+        definitions,
+        listed: &listed,
+        symbols,
+        permitted: BTreeMap::new(),
+        parts: 0,
+    };
+    let mut report = |problem: Problem| {
+        if !problems.contains(&problem) {
+            problems.push(problem);
+        }
+    };
+    let mut rulings = BTreeMap::new();
+    for (name, list) in &listed {
+        let ruling = compiler
+            .ruling(list)
+            .map_err(&mut report)
+            .ok()
+            .filter(|_| !list.incomplete);
+        rulings.insert(
+            name.clone(),
+            Ruling {
+                of_type: list.of_type.map(Box::from),
+                ..ruling.unwrap_or_default()
+            },
+        );
+    }
+    rulings
+}
+
+/// Joins presets, types' actions and permissions' own rules into one list per permission.
+fn gather<'a>(
+    definitions: &'a Definitions,
+    problems: &mut Vec<Problem>,
+) -> BTreeMap<String, Listed<'a>> {
+    for (preset, origin) in definitions
+        .presets()
+        .filter(|(it, _)| presets::NAMES.contains(&it.name.as_str()))
+    {
+        let message = format!("preset `{}` is built in and cannot be defined", preset.name);
+        problems.push(Problem::error(origin, message).at(&preset.name));
+    }
+    let mut listed = BTreeMap::new();
+    let mut add = |name: String, of_type, origin, rules: Vec<Rule>, incomplete| {
+        let list = listed.entry(name).or_insert(Listed {
+            of_type,
+            origin,
+            rules: Vec::new(),
+            incomplete,
+        });
+        list.incomplete |= incomplete;
+        list.rules.extend(rules);
+    };
+    for (declared, origin) in definitions.types() {
+        let mut parts = Vec::new();
+        for name in &declared.presets {
+            match presets::built_in(name)
+                .or_else(|| Some(definitions.preset(name)?.actions.clone()))
+            {
+                Some(actions) => parts.push(actions),
+                None => {
+                    let known = definitions.names(Kind::Preset).chain(presets::NAMES);
+                    problems.push(
+                        Problem::error(origin, format!("unknown preset `{name}`"))
+                            .suggest(name, known),
+                    );
+                }
+            }
+        }
+        let incomplete = parts.len() < declared.presets.len();
+        for (action, rules) in parts.into_iter().flatten().chain(declared.actions.clone()) {
+            let name = format!("{}.{}", declared.name, canonical(&action));
+            add(
+                name,
+                Some(declared.name.as_str()),
+                origin,
+                rules,
+                incomplete,
+            );
+        }
+    }
+    for (permission, origin) in definitions.permissions() {
+        if let Some(rules) = &permission.rules {
+            add(permission.name.clone(), None, origin, rules.clone(), false);
+        }
+    }
+    listed
+}
+
+impl<'a> Compiler<'a> {
+    fn ruling(&mut self, list: &'a Listed<'a>) -> Result<Ruling, Problem> {
+        let place = Place {
+            origin: list.origin,
+            of_type: list.of_type,
+            units_from: None,
+            depth: 0,
+        };
+        let mut ruling = Ruling::default();
+        let superuser = self.symbols.permissions.intern(SUPERUSER);
+        for (ask, clauses, idle, last) in [
+            (
+                Ask::Admits(true),
+                &mut ruling.admits,
+                Expr::NEVER,
+                Expr::Is(Test::Holds(superuser), true),
+            ),
+            (
+                Ask::Excludes(false),
+                &mut ruling.spares,
+                Expr::ALWAYS,
+                Expr::Is(Test::Denied(superuser), false),
+            ),
+        ] {
+            self.parts = 0;
+            for rule in &list.rules {
+                let expr = self.rule(rule, ask, place)?;
+                if expr != idle && !clauses.iter().any(|clause| clause.expr == expr) {
+                    clauses.push(Clause {
+                        label: label(rule).into(),
+                        expr,
+                    });
+                }
+            }
+            clauses.push(Clause {
+                label: format!("holder of {SUPERUSER}").into(),
+                expr: last,
+            });
+        }
+        Ok(ruling)
+    }
+
+    fn rule(&mut self, rule: &'a Rule, ask: Ask, outer: Place<'a>) -> Result<Expr, Problem> {
+        let place = self.enter(rule, outer)?;
+        let (Ask::Admits(want) | Ask::Excludes(want)) = ask;
+        Ok(match (rule, ask) {
+            (Rule::Any(rules), _) | (Rule::All(rules), Ask::Excludes(_)) => {
+                either(want, self.each(rules, ask, place)?)
+            }
+            (Rule::All(rules), Ask::Admits(_)) => {
+                // An exclude has its say elsewhere, and must not keep its fellows from admitting.
+                let admitting = rules
+                    .iter()
+                    .filter(|rule| !matches!(rule, Rule::Exclude(_)));
+                let parts = self.each(admitting, ask, place)?;
+                if parts.is_empty() {
+                    constant(!want)
+                } else {
+                    both(want, parts)
+                }
+            }
+            (Rule::Rule(name), _) => {
+                let named = self
+                    .definitions
+                    .get(Kind::Rule, name)
+                    .zip(self.definitions.rule(name));
+                let Some(((_, origin), named)) = named else {
+                    let problem = Problem::error(place.origin, format!("unknown rule `{name}`"));
+                    return Err(problem.suggest(name, self.definitions.names(Kind::Rule)));
+                };
+                self.rule(&named.when, ask, Place { origin, ..place })?
+            }
+            (Rule::SameAs(action), _) => {
+                let other = self.same_as(action, place)?;
+                either(
+                    want,
+                    self.each(
+                        &other.rules,
+                        ask,
+                        Place {
+                            of_type: other.of_type,
+                            ..place
+                        },
+                    )?,
+                )
+            }
+            (Rule::UnitsFrom { attribute, rule }, _) => self.rule(
+                rule,
+                ask,
+                Place {
+                    units_from: Some(attribute),
+                    ..place
+                },
+            )?,
+            (
+                Rule::If {
+                    condition,
+                    then,
+                    r#else,
+                },
+                _,
+            ) => {
+                let (holds, fails) = (
+                    self.condition(condition, true, place)?,
+                    self.condition(condition, false, place)?,
+                );
+                let then = either(want, self.each(then, ask, place)?);
+                let otherwise = either(want, self.each(r#else, ask, place)?);
+                if want {
+                    Expr::any([Expr::all([holds, then]), Expr::all([fails, otherwise])])
+                } else {
+                    Expr::all([Expr::any([fails, then]), Expr::any([holds, otherwise])])
+                }
+            }
+            (Rule::Exclude(inner), Ask::Excludes(_)) => self.condition(inner, want, place)?,
+            (Rule::Disable, Ask::Excludes(_)) => Expr::Is(Test::System, !want),
+            (Rule::SystemWithoutSuperuser, Ask::Excludes(_)) => Expr::Is(
+                Test::Holds(self.symbols.permissions.intern(SUPERUSER)),
+                want,
+            ),
+            (Rule::Holder(name), Ask::Excludes(_)) => {
+                Expr::Is(Test::Denied(self.symbols.permissions.intern(name)), want)
+            }
+            (_, Ask::Excludes(_)) => constant(!want),
+            (_, Ask::Admits(_)) => self.admits(rule, want, place)?,
+        })
+    }
+
+    /// Whether a rule that holds no list of others certainly admits, or certainly does not.
+    fn admits(&mut self, rule: &'a Rule, want: bool, place: Place<'a>) -> Result<Expr, Problem> {
+        let is = |test| Expr::Is(test, want);
+        let in_unit = |standing| is(Test::InUnit(standing, place.units_from.map(Box::from)));
+        let compare = |left, how, right| comparison(left, how, right, place).map(is);
+        let id = || "id".to_owned();
+        Ok(match rule {
+            Rule::Anyone => Expr::Is(Test::System, !want),
+            Rule::Authenticated => is(Test::SignedIn),
+            Rule::System | Rule::SystemWithoutSuperuser => is(Test::System),
+            Rule::Owners => is(Test::Owner),
+            Rule::AnyoneIfPublic => both(want, [Expr::Is(Test::System, !want), is(Test::Public)]),
+            Rule::AuthenticatedIfPublic => both(want, [is(Test::SignedIn), is(Test::Public)]),
+            Rule::Subject => {
+                let same = Box::new((
+                    Operand::Record(id()),
+                    Comparison::Equals,
+                    Operand::User(id()),
+                ));
+                both(want, [is(Test::SignedIn), is(Test::Compare(same))])
+            }
+            Rule::UnitMember => in_unit(Standing::Member),
+            Rule::UnitRole(roles) => in_unit(Standing::Role(self.symbols.roles.intern_all(roles))),
+            Rule::UnitPermits(action) => in_unit(Standing::Permitted(self.permitted(action))),
+            Rule::Role(roles) => is(Test::Role(self.symbols.roles.intern_all(roles))),
+            Rule::Holder(name) => is(Test::Holds(self.symbols.permissions.intern(name))),
+            Rule::Not(inner) => self.condition(inner, !want, place)?,
+            Rule::Equals(left, right) => compare(left, Comparison::Equals, right)?,
+            Rule::Less(left, right) => compare(left, Comparison::Less, right)?,
+            Rule::AtMost(left, right) => compare(left, Comparison::AtMost, right)?,
+            Rule::Greater(left, right) => compare(left, Comparison::Greater, right)?,
+            Rule::AtLeast(left, right) => compare(left, Comparison::AtLeast, right)?,
+            _ => constant(!want),
+        })
+    }
+
+    /// A rule under `not`, `if` or `exclude` is a condition: it admits, and does not exclude.
+    fn condition(&mut self, rule: &'a Rule, want: bool, place: Place<'a>) -> Result<Expr, Problem> {
+        Ok(both(
+            want,
+            [
+                self.rule(rule, Ask::Admits(want), place)?,
+                self.rule(rule, Ask::Excludes(!want), place)?,
+            ],
+        ))
+    }
+
+    fn each(
+        &mut self,
+        rules: impl IntoIterator<Item = &'a Rule>,
+        ask: Ask,
+        place: Place<'a>,
+    ) -> Result<Vec<Expr>, Problem> {
+        rules
+            .into_iter()
+            .map(|rule| self.rule(rule, ask, place))
+            .collect()
+    }
+
+    fn enter(&mut self, rule: &Rule, outer: Place<'a>) -> Result<Place<'a>, Problem> {
+        self.parts += 1;
+        if self.parts > limits::RULE_PARTS {
+            let message = format!(
+                "these rules unfold to more than the limit of {} parts",
+                limits::RULE_PARTS
+            );
+            return Err(Problem::error(outer.origin, message));
+        }
+        if outer.depth >= limits::RULE_DEPTH {
+            let message = format!(
+                "rules refer to themselves, or nest deeper than the limit of {}",
+                limits::RULE_DEPTH
+            );
+            let problem = Problem::error(outer.origin, message);
+            return Err(match rule {
+                Rule::Rule(name) | Rule::SameAs(name) => problem.at(name),
+                _ => problem,
+            });
+        }
+        Ok(Place {
+            depth: outer.depth + 1,
+            ..outer
+        })
+    }
+
+    fn same_as(&self, action: &str, place: Place<'a>) -> Result<&'a Listed<'a>, Problem> {
+        let action = &*canonical(action);
+        let prefix = place
+            .of_type
+            .map(|name| format!("{name}."))
+            .unwrap_or_default();
+        let found = self
+            .listed
+            .get(&format!("{prefix}{action}"))
+            .or_else(|| self.listed.get(action));
+        found.filter(|list| !list.incomplete).ok_or_else(|| {
+            let known = self
+                .listed
+                .keys()
+                .map(|name| name.strip_prefix(&prefix).unwrap_or(name));
+            Problem::error(
+                place.origin,
+                format!("`same_as` names `{action}`, which has no rules"),
+            )
+            .suggest(action, known)
+        })
+    }
+
+    fn permitted(&mut self, action: &'a str) -> Arc<[(Symbol, Symbol)]> {
+        let pairs = self.permitted.entry(action).or_insert_with(|| {
+            let mut pairs = Vec::new();
+            for (unit, _) in self.definitions.units() {
+                for (role, _) in unit
+                    .role_actions
+                    .iter()
+                    .filter(|(_, actions)| actions.iter().any(|it| it == action))
+                {
+                    pairs.push((
+                        self.symbols.roles.intern(role),
+                        self.symbols.units.intern(&unit.id),
+                    ));
+                }
+            }
+            pairs.sort_unstable();
+            pairs.into()
+        });
+        pairs.clone()
+    }
+}
+
+fn comparison(
+    left: &Operand,
+    how: Comparison,
+    right: &Operand,
+    place: Place<'_>,
+) -> Result<Test, Problem> {
+    for operand in [left, right] {
+        let fault = match operand {
+            Operand::Value(value) if !value.is_exact() => "is too large to compare as a number",
+            Operand::Value(Value::Number(_)) => continue,
+            Operand::Value(_) if how != Comparison::Equals => {
+                "is not a number, and only numbers have an order"
+            }
+            Operand::Value(Value::List(items)) if items.is_empty() => {
+                "is an empty list, which counts as missing"
+            }
+            _ => continue,
+        };
+        return Err(Problem::error(
+            place.origin,
+            format!("a constant in a comparison {fault}"),
+        ));
+    }
+    let (left, how, right) = match (left, right) {
+        (Operand::Record(first), Operand::Record(second)) => {
+            let message = format!(
+                "`{first}` and `{second}` are both of the record, which no list filter can compare"
+            );
+            return Err(Problem::error(place.origin, message).at(second));
+        }
+        (_, Operand::Record(_)) => (right, how.mirrored(), left),
+        _ => (left, how, right),
+    };
+    Ok(Test::Compare(Box::new((left.clone(), how, right.clone()))))
+}
+
+fn constant(holds: bool) -> Expr {
+    if holds { Expr::ALWAYS } else { Expr::NEVER }
+}
+
+/// "Any of them is so" when `want`; otherwise its certain opposite, from parts asked the same way.
+fn either(want: bool, parts: impl IntoIterator<Item = Expr>) -> Expr {
+    if want {
+        Expr::any(parts)
+    } else {
+        Expr::all(parts)
+    }
+}
+
+/// "All of them are so" when `want`; otherwise its certain opposite.
+fn both(want: bool, parts: impl IntoIterator<Item = Expr>) -> Expr {
+    either(!want, parts)
+}
