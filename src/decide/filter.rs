@@ -1,0 +1,245 @@
+//! List filters: the records of a type on which [`check`](super::check) would allow.
+
+mod condition;
+pub mod cql;
+mod fields;
+pub mod opensearch;
+pub mod sql;
+
+use std::collections::BTreeSet;
+
+pub use condition::{Condition, Field};
+pub use fields::RenderError;
+
+use super::check::opens;
+use super::rules::{Datum, Scopes, View, evaluate};
+use super::subject::Subject;
+use super::{Question, Reason};
+use crate::model::Fields;
+use crate::model::name::{canonical, parse_uuid};
+use crate::snapshot::catalog::PermissionInfo;
+use crate::snapshot::rules::Comparison;
+use crate::snapshot::symbols::Symbol;
+use crate::snapshot::{Snapshot, Tenant};
+
+/// Which records of a type a user may use a permission on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Filter {
+    /// A record whose units exist matches this exactly when a check of it allows.
+    pub condition: Condition,
+    /// `Allowed` if the condition can match; otherwise why it matches nothing.
+    pub reason: Reason,
+    /// The type's field names, for rendering.
+    pub fields: Fields,
+}
+
+/// The filter for the question's user and permission. The question's resource plays no part.
+pub fn filter(snapshot: &Snapshot, question: &Question<'_>, r#type: &str) -> Filter {
+    let declared = snapshot
+        .tenant(question.tenant)
+        .and_then(|tenant| tenant.definitions().resource_type(r#type));
+    let fields = declared
+        .map(|declared| declared.fields.clone())
+        .unwrap_or_default();
+    match condition(snapshot, question, r#type) {
+        Ok(condition) => Filter {
+            condition,
+            reason: Reason::Allowed,
+            fields,
+        },
+        Err(reason) => Filter {
+            condition: Condition::Never,
+            reason,
+            fields,
+        },
+    }
+}
+
+fn condition(
+    snapshot: &Snapshot,
+    question: &Question<'_>,
+    r#type: &str,
+) -> Result<Condition, Reason> {
+    let (subject, permission) = Subject::admitted(snapshot, question)?;
+    let record = Unknown(subject.tenant);
+    let granted = match subject.catalog.ruling(permission) {
+        Some(ruling) => {
+            let read =
+                |clause: &crate::snapshot::rules::Clause| evaluate(&clause.expr, &subject, &record);
+            let spared =
+                Condition::all(ruling.spares.iter().map(read)).or_refuse(Reason::Excluded)?;
+            Condition::all([Condition::any(ruling.admits.iter().map(read)), spared])
+                .or_refuse(Reason::NoRuleAdmits)?
+        }
+        None => {
+            let anywhere = super::check(
+                snapshot,
+                &Question {
+                    resource: None,
+                    ..*question
+                },
+            );
+            let reason = if anywhere.is_allowed() {
+                Reason::OutOfScope
+            } else {
+                anywhere.reason()
+            };
+            record
+                .is_within(|test| subject.holds(permission.symbol, test), true)
+                .or_refuse(reason)?
+        }
+    };
+    let bypassed = match subject.catalog.bypass(r#type) {
+        Some(bypass) => record.is_within(|test| subject.holds(bypass, test), true),
+        None => Condition::Never,
+    };
+    let passed = Condition::any([record.is_open(&subject, permission), bypassed]);
+    Condition::all([granted, passed]).or_refuse(Reason::NotAMember)
+}
+
+/// The record of a list filter, of which nothing is known yet.
+struct Unknown<'a>(&'a Tenant);
+
+impl Unknown<'_> {
+    /// Step 5 before bypass.
+    fn is_open(&self, subject: &Subject<'_>, permission: PermissionInfo) -> Condition {
+        let (mut open, mut closed, mut deleted) = (Vec::new(), Vec::new(), Vec::new());
+        for (unit, _) in subject.catalog.units() {
+            match opens(subject, permission, unit) {
+                Some(true) => open.push(unit),
+                Some(false) => closed.push(unit),
+                None => deleted.push(unit),
+            }
+        }
+        if closed.is_empty() {
+            return Condition::Always;
+        }
+        let only_deleted =
+            Condition::all([self.in_units(&deleted, true), self.in_units(&closed, false)]);
+        Condition::any([self.in_units(&open, true), Condition::NoUnits, only_deleted])
+    }
+
+    fn in_units(&self, units: &[Symbol], want: bool) -> Condition {
+        let mut names = self.0.symbols().units.names(units.iter().copied());
+        if !want {
+            // A check knows a unit by its name too, so a row that uses the name must not slip by.
+            let second = units.iter().filter_map(|unit| {
+                let name = self
+                    .0
+                    .definitions()
+                    .unit(self.0.symbols().units.name(*unit))?
+                    .name
+                    .as_ref()?;
+                (self.0.catalog().unit_named(name) == Some(*unit)).then(|| name.clone())
+            });
+            names.extend(second);
+        }
+        Condition::has(Field::Units, spellings(names, want), want)
+    }
+
+    /// The defined units of all the scopes; `None` if one of them is everywhere.
+    fn gather(&self, scopes: impl Scopes) -> Option<Vec<Symbol>> {
+        let mut units = Vec::new();
+        let everywhere = scopes(&mut |scope| {
+            units.extend(
+                scope
+                    .unwrap_or_default()
+                    .iter()
+                    .filter(|unit| self.0.catalog().unit(**unit).is_some()),
+            );
+            scope.is_none()
+        });
+        (!everywhere).then_some(units)
+    }
+}
+
+/// Ids as a filter lists them: canonical to match, and with UUIDs in upper case too to keep out,
+/// so that a row in that spelling can be missed but is never leaked.
+fn spellings(ids: impl IntoIterator<Item = impl AsRef<str>>, want: bool) -> BTreeSet<String> {
+    let mut all = BTreeSet::new();
+    for id in ids {
+        let id = canonical(id.as_ref());
+        if !want && parse_uuid(&id).is_some() {
+            all.insert(id.to_ascii_uppercase());
+        }
+        all.insert(id.into_owned());
+    }
+    all
+}
+
+impl View for Unknown<'_> {
+    type Truth = Condition;
+
+    fn constant(holds: bool) -> Condition {
+        if holds {
+            Condition::Always
+        } else {
+            Condition::Never
+        }
+    }
+
+    fn all(parts: impl Iterator<Item = Condition>) -> Condition {
+        Condition::all(parts)
+    }
+
+    fn any(parts: impl Iterator<Item = Condition>) -> Condition {
+        Condition::any(parts)
+    }
+
+    fn is_owned_by(&self, user: &str, want: bool) -> Condition {
+        Condition::has(Field::Owners, spellings([user], want), want)
+    }
+
+    fn is_public(&self, want: bool) -> Condition {
+        if want {
+            Condition::Public
+        } else {
+            Condition::Not(Box::new(Condition::Public))
+        }
+    }
+
+    fn is_within(&self, scopes: impl Scopes, want: bool) -> Condition {
+        self.gather(scopes)
+            .map_or(Self::constant(want), |units| self.in_units(&units, want))
+    }
+
+    fn names_unit(
+        &self,
+        attribute: &str,
+        _: &Subject<'_>,
+        scopes: impl Scopes,
+        want: bool,
+    ) -> Condition {
+        let ids = self
+            .0
+            .symbols()
+            .units
+            .names(self.gather(scopes).unwrap_or_default());
+        Condition::has(Field::named(attribute), spellings(ids, want), want)
+    }
+
+    fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> Condition {
+        let field = Field::named(attribute);
+        let want = how == Comparison::Equals;
+        match (value, field) {
+            (Datum::Number(value), Field::Attribute(attribute)) => Condition::Number {
+                attribute,
+                comparison: how,
+                value,
+            },
+            _ if !want && how != Comparison::Differs => Condition::Never,
+            (Datum::Flag(flag), Field::Attribute(attribute)) => Condition::Flag {
+                attribute,
+                value: flag == want,
+            },
+            (Datum::Number(_) | Datum::Flag(_), _) => Condition::Never,
+            (Datum::Id(id), field) => Condition::has(field, spellings([id], want), want),
+            (Datum::Texts(texts), Field::Id) => {
+                Condition::has(Field::Id, spellings(texts, want), want)
+            }
+            (Datum::Texts(texts), field) => {
+                Condition::has(field, texts.iter().cloned().collect(), want)
+            }
+        }
+    }
+}

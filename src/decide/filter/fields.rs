@@ -1,0 +1,58 @@
+//! What the three renderings share: finding a fact's field, and failing to.
+
+use super::Field;
+use crate::model::FieldNames;
+use crate::snapshot::rules::Comparison;
+
+/// Why a filter cannot be written in a query language. Treat it as a denial.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum RenderError {
+    /// A field's name, configured or implied by an attribute, is not one that the language has.
+    #[error(
+        "`{name}` is not a {language} field name; name the field under the type's `fields.{language}`"
+    )]
+    Field {
+        /// `sql`, `cql` or `opensearch`.
+        language: &'static str,
+        /// The offending name.
+        name: String,
+    },
+    /// The client's CQL could reach outside its brackets.
+    #[error("the query cannot be combined with a filter: {0}")]
+    Query(&'static str),
+}
+
+/// The configured name of a field, or else its default; `units` is the default for the units.
+pub(super) fn name_of<'a>(
+    names: &'a FieldNames,
+    field: &'a Field,
+    units: &'a str,
+    owners: &'a str,
+) -> &'a str {
+    match field {
+        Field::Id => names.id.as_deref().unwrap_or("id"),
+        Field::Units => names.units.as_deref().unwrap_or(units),
+        Field::Owners => names.owners.as_deref().unwrap_or(owners),
+        Field::Attribute(name) => attribute(names, name),
+    }
+}
+
+pub(super) fn attribute<'a>(names: &'a FieldNames, name: &'a str) -> &'a str {
+    names.attributes.get(name).map_or(name, String::as_str)
+}
+
+pub(super) fn public(names: &FieldNames) -> &str {
+    names.public.as_deref().unwrap_or("public")
+}
+
+/// The operator in SQL and in CQL.
+pub(super) fn operator(comparison: Comparison) -> &'static str {
+    match comparison {
+        Comparison::Equals => "=",
+        Comparison::Differs => "<>",
+        Comparison::Less => "<",
+        Comparison::AtMost => "<=",
+        Comparison::Greater => ">",
+        Comparison::AtLeast => ">=",
+    }
+}

@@ -1,0 +1,61 @@
+//! Whether a time, role or user policy holds.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::subject::Subject;
+use crate::model::Window;
+use crate::model::name::canonical;
+use crate::snapshot::catalog::PolicyTest;
+use crate::snapshot::symbols::Symbol;
+
+impl Subject<'_> {
+    /// Whether the policy holds now. One that cannot be evaluated does not, whatever its logic.
+    pub fn meets(&self, policy: Symbol) -> bool {
+        self.catalog.policy(policy).is_some_and(|policy| {
+            let matches = match &policy.test {
+                PolicyTest::Time(window, zone) => is_within(window, zone, self.now()),
+                PolicyTest::Users(ids) => {
+                    let own = canonical(self.id);
+                    Some(ids.binary_search_by(|id| id.as_str().cmp(&own)).is_ok())
+                }
+                PolicyTest::Roles(roles) => Some(
+                    roles.iter().any(|(role, _)| self.is_assigned(*role))
+                        && roles
+                            .iter()
+                            .all(|(role, required)| !required || self.is_assigned(*role)),
+                ),
+            };
+            matches == Some(!policy.negative)
+        })
+    }
+
+    /// Scopes and other policies play no part, so policies cannot depend on each other in a circle.
+    fn is_assigned(&self, wanted: Symbol) -> bool {
+        self.catalog.role(wanted).is_some()
+            && self
+                .user
+                .any_role(|role, limit| role == wanted && self.has_expired(limit) == Some(false))
+    }
+}
+
+/// Keycloak's reading: each field on its own, both ends inclusive, no wrap-around.
+fn is_within(window: &Window, zone: &TimeZone, now: Timestamp) -> Option<bool> {
+    let local = zone.to_datetime(now);
+    let fields = [
+        (window.months, local.month()),
+        (window.days, local.day()),
+        (window.hours, local.hour()),
+        (window.minutes, local.minute()),
+    ];
+    let start = window
+        .start
+        .map_or(Some(Timestamp::MIN), |moment| moment.in_zone(zone))?;
+    let end = window
+        .expires
+        .map_or(Some(Timestamp::MAX), |moment| moment.in_zone(zone))?;
+    let in_ranges = fields
+        .into_iter()
+        .all(|(range, value)| range.is_none_or(|range| range.contains(value)));
+    Some(in_ranges && (start..=end).contains(&now))
+}

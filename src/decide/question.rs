@@ -1,0 +1,233 @@
+//! What can be asked. Everything is borrowed, so asking allocates nothing.
+
+use std::time::SystemTime;
+
+use jiff::Timestamp;
+
+use crate::model::{Attributes, Record};
+
+/// May this user use this permission, on this record?
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Question<'a> {
+    pub(crate) tenant: &'a str,
+    pub(crate) user: &'a str,
+    /// The system process asks, and `user` plays no part.
+    pub(crate) system: bool,
+    pub(crate) permission: &'a str,
+    pub(crate) resource: Option<Resource<'a>>,
+    /// Without one, the clock is read when a policy or an expiry needs it.
+    pub(crate) at: Option<Timestamp>,
+    /// Records that a lookup found, which stand in for registered ones that are missing.
+    pub(crate) fetched: &'a [Record],
+}
+
+/// The record that a question is about.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Resource<'a> {
+    pub(crate) r#type: &'a str,
+    pub(crate) id: &'a str,
+    pub(crate) facts: Option<Facts<'a>>,
+}
+
+/// The caller's word on a record, in place of a registered one.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Facts<'a> {
+    pub(crate) units: Names<'a>,
+    pub(crate) owners: Names<'a>,
+    pub(crate) public: bool,
+    /// The parent's type and id.
+    pub(crate) parent: Option<(&'a str, &'a str)>,
+    pub(crate) attributes: Option<&'a Attributes>,
+}
+
+/// A borrowed list of names. Make one with `into` from a slice or array of `&str` or `String`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Names<'a> {
+    borrowed: &'a [&'a str],
+    owned: &'a [String],
+}
+
+impl<'a> Question<'a> {
+    /// Asks whether `user` holds `permission` anywhere in the default tenant. An empty user is anonymous.
+    pub fn new(user: &'a str, permission: &'a str) -> Self {
+        Self {
+            user,
+            permission,
+            ..Self::default()
+        }
+    }
+
+    /// Asks for the system process, which only the `system` rules admit.
+    pub fn by_system(permission: &'a str) -> Self {
+        Self {
+            system: true,
+            permission,
+            ..Self::default()
+        }
+    }
+
+    /// Asks about one record.
+    #[must_use]
+    pub fn on(self, resource: Resource<'a>) -> Self {
+        Self {
+            resource: Some(resource),
+            ..self
+        }
+    }
+
+    /// Asks in another tenant.
+    #[must_use]
+    pub fn in_tenant(self, tenant: &'a str) -> Self {
+        Self { tenant, ..self }
+    }
+
+    /// Asks as of `time` instead of now. Times beyond the years -9999 to 9999 count as those ends.
+    #[must_use]
+    pub fn at(self, time: SystemTime) -> Self {
+        let end = if time < SystemTime::UNIX_EPOCH {
+            Timestamp::MIN
+        } else {
+            Timestamp::MAX
+        };
+        Self {
+            at: Some(Timestamp::try_from(time).unwrap_or(end)),
+            ..self
+        }
+    }
+
+    /// The same question with the clock read, so that several answers agree on the time.
+    pub(crate) fn frozen(&self) -> Self {
+        Self {
+            at: Some(self.at.unwrap_or_else(Timestamp::now)),
+            ..*self
+        }
+    }
+}
+
+impl<'a> Resource<'a> {
+    /// A registered record.
+    pub fn new(r#type: &'a str, id: &'a str) -> Self {
+        Self {
+            r#type,
+            id,
+            facts: None,
+        }
+    }
+
+    /// Gives the record's facts, so that it need not be registered and its id may be empty.
+    #[must_use]
+    pub fn with_facts(self, facts: Facts<'a>) -> Self {
+        Self {
+            facts: Some(facts),
+            ..self
+        }
+    }
+}
+
+impl<'a> Facts<'a> {
+    /// A record in no unit, with no owner, that is not public.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Puts it in these units.
+    #[must_use]
+    pub fn units(self, units: impl Into<Names<'a>>) -> Self {
+        Self {
+            units: units.into(),
+            ..self
+        }
+    }
+
+    /// Gives it these owners, by id.
+    #[must_use]
+    pub fn owners(self, owners: impl Into<Names<'a>>) -> Self {
+        Self {
+            owners: owners.into(),
+            ..self
+        }
+    }
+
+    /// Says whether it is public.
+    #[must_use]
+    pub fn public(self, public: bool) -> Self {
+        Self { public, ..self }
+    }
+
+    /// Gives it a registered parent, whose units it takes in place of its own.
+    #[must_use]
+    pub fn parent(self, r#type: &'a str, id: &'a str) -> Self {
+        Self {
+            parent: Some((r#type, id)),
+            ..self
+        }
+    }
+
+    /// Gives it attributes for record rules to compare.
+    #[must_use]
+    pub fn attributes(self, attributes: &'a Attributes) -> Self {
+        Self {
+            attributes: Some(attributes),
+            ..self
+        }
+    }
+}
+
+impl Record {
+    /// This record's facts, as a caller would send them.
+    pub(crate) fn facts(&self) -> Facts<'_> {
+        Facts {
+            units: self.units.as_slice().into(),
+            owners: self.owners.as_slice().into(),
+            public: self.public,
+            parent: self
+                .parent
+                .as_ref()
+                .map(|parent| (parent.r#type.as_str(), parent.id.as_str())),
+            attributes: Some(&self.attributes),
+        }
+    }
+}
+
+impl<'a> Names<'a> {
+    #[inline]
+    pub(crate) fn iter(self) -> impl Iterator<Item = &'a str> {
+        self.borrowed
+            .iter()
+            .copied()
+            .chain(self.owned.iter().map(String::as_str))
+    }
+}
+
+impl<'a> From<&'a [&'a str]> for Names<'a> {
+    fn from(borrowed: &'a [&'a str]) -> Self {
+        Self {
+            borrowed,
+            owned: &[],
+        }
+    }
+}
+
+impl<'a, const N: usize> From<&'a [&'a str; N]> for Names<'a> {
+    fn from(borrowed: &'a [&'a str; N]) -> Self {
+        Self {
+            borrowed,
+            owned: &[],
+        }
+    }
+}
+
+impl<'a> From<&'a [String]> for Names<'a> {
+    fn from(owned: &'a [String]) -> Self {
+        Self {
+            borrowed: &[],
+            owned,
+        }
+    }
+}
+
+impl<'a> From<&'a Vec<String>> for Names<'a> {
+    fn from(owned: &'a Vec<String>) -> Self {
+        owned.as_slice().into()
+    }
+}

@@ -1,0 +1,278 @@
+//! Reads compiled rules, once for both uses: against a known record they come out true or
+//! false, and against the unknown record of a list filter they come out as a condition.
+
+use super::Reason;
+use super::subject::{Scope, Subject};
+use super::target::{Target, is_within};
+use crate::model::{Operand, Value, name};
+use crate::snapshot::rules::{Clause, Comparison, Expr, Ruling, Standing, Test};
+use crate::snapshot::symbols::Symbol;
+
+/// Offers scopes to a test until one passes, and says whether one did.
+pub trait Scopes: FnOnce(&mut dyn FnMut(Scope<'_>) -> bool) -> bool {}
+impl<F: FnOnce(&mut dyn FnMut(Scope<'_>) -> bool) -> bool> Scopes for F {}
+
+/// A record as rules see it. Each method that takes `want` holds when the fact is certainly that.
+pub trait View {
+    type Truth;
+
+    fn constant(holds: bool) -> Self::Truth;
+    fn all(parts: impl Iterator<Item = Self::Truth>) -> Self::Truth;
+    fn any(parts: impl Iterator<Item = Self::Truth>) -> Self::Truth;
+
+    fn is_owned_by(&self, user: &str, want: bool) -> Self::Truth;
+    fn is_public(&self, want: bool) -> Self::Truth;
+    /// Whether the record is within some scope.
+    fn is_within(&self, scopes: impl Scopes, want: bool) -> Self::Truth;
+    /// Whether an attribute names a unit of some scope.
+    fn names_unit(
+        &self,
+        attribute: &str,
+        subject: &Subject<'_>,
+        scopes: impl Scopes,
+        want: bool,
+    ) -> Self::Truth;
+    /// Whether the record's attribute, or with `id` its id, compares so with a value.
+    fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> Self::Truth;
+}
+
+/// A value that is present, borrowed.
+#[derive(Clone, Copy)]
+pub enum Datum<'a> {
+    Flag(bool),
+    Number(f64),
+    Texts(&'a [String]),
+    /// The id of a user or a record, which equals any spelling of itself.
+    Id(&'a str),
+}
+
+/// Which rule settled a known record.
+pub enum Verdict<'a> {
+    Admitted(&'a Clause),
+    Excluded(&'a Clause),
+    NotAdmitted,
+}
+
+/// The record of a check; `None` when the question names none.
+pub struct Known<'a>(pub Option<&'a Target<'a>>);
+
+/// Step 4 with rules. An exclude is the reason even where nothing admits.
+#[inline]
+pub fn decide<'a>(ruling: &'a Ruling, subject: &Subject<'_>, record: &Known<'_>) -> Verdict<'a> {
+    if let Some(clause) = ruling
+        .spares
+        .iter()
+        .find(|clause| !evaluate(&clause.expr, subject, record))
+    {
+        return Verdict::Excluded(clause);
+    }
+    let admitting = ruling
+        .admits
+        .iter()
+        .find(|clause| evaluate(&clause.expr, subject, record));
+    admitting.map_or(Verdict::NotAdmitted, Verdict::Admitted)
+}
+
+/// When `expr` holds for this caller.
+#[inline]
+pub fn evaluate<V: View>(expr: &Expr, subject: &Subject<'_>, record: &V) -> V::Truth {
+    match expr {
+        Expr::All(parts) => V::all(parts.iter().map(|part| evaluate(part, subject, record))),
+        Expr::Any(parts) => V::any(parts.iter().map(|part| evaluate(part, subject, record))),
+        Expr::Is(test, want) => is(test, *want, subject, record),
+    }
+}
+
+#[inline]
+fn is<V: View>(test: &Test, want: bool, subject: &Subject<'_>, record: &V) -> V::Truth {
+    match test {
+        Test::System => V::constant(subject.system == want),
+        Test::SignedIn => V::constant(subject.id.is_empty() != want),
+        Test::Owner if subject.id.is_empty() => V::constant(!want),
+        Test::Owner => record.is_owned_by(subject.id, want),
+        Test::Public => record.is_public(want),
+        Test::Role(roles) => {
+            let listed = |role| roles.binary_search(&role).is_ok();
+            record.is_within(|test| subject.acts_as(listed, |_, scope| test(scope)), want)
+        }
+        Test::InUnit(standing, None) => {
+            record.is_within(|test| stands(subject, standing, test), want)
+        }
+        Test::InUnit(standing, Some(attribute)) => record.names_unit(
+            attribute,
+            subject,
+            |test| stands(subject, standing, test),
+            want,
+        ),
+        Test::Holds(permission) => record.is_within(|test| subject.holds(*permission, test), want),
+        Test::Denied(permission) => V::constant(
+            subject
+                .catalog
+                .permission_at(*permission)
+                .is_some_and(|it| subject.is_denied(it))
+                == want,
+        ),
+        Test::Compare(parts) => {
+            let (left, how, right) = &**parts;
+            let how = if want { *how } else { how.opposite() };
+            match (left, known(right, subject)) {
+                (_, None) => V::constant(false),
+                (Operand::Record(attribute), Some(right)) => record.compares(attribute, how, right),
+                (left, Some(right)) => {
+                    V::constant(known(left, subject).is_some_and(|left| left.compares(how, right)))
+                }
+            }
+        }
+    }
+}
+
+/// Offers `test` each defined unit in which the caller has this standing.
+fn stands(
+    subject: &Subject<'_>,
+    standing: &Standing,
+    test: &mut dyn FnMut(Scope<'_>) -> bool,
+) -> bool {
+    let mut offer = |unit: Symbol| subject.catalog.unit(unit).is_some() && test(Some(&[unit]));
+    match standing {
+        Standing::Member => subject.user.any_unit(offer),
+        Standing::Role(roles) => subject.acts_as(
+            |role| roles.binary_search(&role).is_ok(),
+            |_, scope| scope.unwrap_or_default().iter().any(|unit| offer(*unit)),
+        ),
+        Standing::Permitted(pairs) => subject.acts_as(
+            |_| true,
+            |role, scope| {
+                scope
+                    .unwrap_or_default()
+                    .iter()
+                    .any(|unit| pairs.binary_search(&(role, *unit)).is_ok() && offer(*unit))
+            },
+        ),
+    }
+}
+
+/// The value of an operand that is not of the record, if it is present.
+fn known<'a>(operand: &'a Operand, subject: &Subject<'a>) -> Option<Datum<'a>> {
+    match operand {
+        Operand::Value(value) => Datum::of(value),
+        Operand::User(name) if name == "id" => Datum::id(subject.id),
+        Operand::User(name) => Datum::of(subject.user.profile()?.attributes.get(name)?),
+        Operand::Record(_) => None,
+    }
+}
+
+impl<'a> Datum<'a> {
+    pub fn of(value: &'a Value) -> Option<Self> {
+        match value {
+            Value::Flag(flag) => Some(Self::Flag(*flag)),
+            Value::Number(number) => value.is_exact().then_some(Self::Number(*number)),
+            Value::Text(text) => Some(Self::Texts(std::slice::from_ref(text))),
+            Value::List(texts) => (!texts.is_empty()).then_some(Self::Texts(texts)),
+        }
+    }
+
+    pub fn id(id: &'a str) -> Option<Self> {
+        (!id.is_empty()).then_some(Self::Id(id))
+    }
+
+    /// Whether the comparison certainly holds. Values of different kinds never do.
+    pub fn compares(self, how: Comparison, other: Self) -> bool {
+        let equal = match (self, other) {
+            (Self::Number(left), Self::Number(right)) => match how {
+                Comparison::Less => return left < right,
+                Comparison::AtMost => return left <= right,
+                Comparison::Greater => return left > right,
+                Comparison::AtLeast => return left >= right,
+                Comparison::Equals | Comparison::Differs => left == right,
+            },
+            (Self::Flag(left), Self::Flag(right)) => left == right,
+            (Self::Texts(left), Self::Texts(right)) => left.iter().any(|text| right.contains(text)),
+            (Self::Id(id), Self::Texts(texts)) | (Self::Texts(texts), Self::Id(id)) => {
+                texts.iter().any(|text| name::same(text, id))
+            }
+            (Self::Id(left), Self::Id(right)) => name::same(left, right),
+            _ => return false,
+        };
+        how == if equal {
+            Comparison::Equals
+        } else {
+            Comparison::Differs
+        }
+    }
+}
+
+impl Verdict<'_> {
+    #[inline]
+    pub fn outcome(&self) -> Result<(), Reason> {
+        match self {
+            Self::Admitted(_) => Ok(()),
+            Self::Excluded(_) => Err(Reason::Excluded),
+            Self::NotAdmitted => Err(Reason::NoRuleAdmits),
+        }
+    }
+}
+
+impl Known<'_> {
+    fn attribute(&self, name: &str) -> Option<Datum<'_>> {
+        match name {
+            "id" => Datum::id(self.0?.id),
+            _ => Datum::of(self.0?.attributes?.get(name)?),
+        }
+    }
+}
+
+/// With no record, as in Invenio, nobody is an owner and it counts as public.
+impl View for Known<'_> {
+    type Truth = bool;
+
+    fn constant(holds: bool) -> bool {
+        holds
+    }
+
+    fn all(mut parts: impl Iterator<Item = bool>) -> bool {
+        parts.all(|holds| holds)
+    }
+
+    fn any(mut parts: impl Iterator<Item = bool>) -> bool {
+        parts.any(|holds| holds)
+    }
+
+    fn is_owned_by(&self, user: &str, want: bool) -> bool {
+        self.0
+            .is_some_and(|target| target.owners.iter().any(|owner| name::same(owner, user)))
+            == want
+    }
+
+    fn is_public(&self, want: bool) -> bool {
+        self.0.is_none_or(|target| target.public) == want
+    }
+
+    #[inline]
+    fn is_within(&self, scopes: impl Scopes, want: bool) -> bool {
+        scopes(&mut |scope| is_within(self.0, scope)) == want
+    }
+
+    fn names_unit(
+        &self,
+        attribute: &str,
+        subject: &Subject<'_>,
+        scopes: impl Scopes,
+        want: bool,
+    ) -> bool {
+        let Some(value @ (Datum::Texts(_) | Datum::Id(_))) = self.attribute(attribute) else {
+            return false;
+        };
+        let is_named = |unit: &Symbol| {
+            value.compares(
+                Comparison::Equals,
+                Datum::Id(subject.tenant.symbols().units.name(*unit)),
+            )
+        };
+        scopes(&mut |scope| scope.unwrap_or_default().iter().any(is_named)) == want
+    }
+
+    fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> bool {
+        self.attribute(attribute)
+            .is_some_and(|own| own.compares(how, value))
+    }
+}

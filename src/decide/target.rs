@@ -1,0 +1,208 @@
+//! The record's side of a decision: step 3.
+
+use super::subject::Scope;
+use super::{Facts, Names, Question, Reason};
+use crate::model::{Attributes, limits, name};
+use crate::snapshot::Tenant;
+use crate::snapshot::catalog::Catalog;
+use crate::snapshot::record::PackedRecord;
+use crate::snapshot::symbols::Symbol;
+
+/// The units that a caller can name before each use has to look the names up again.
+const FEW: usize = 6;
+
+/// The facts of the record asked about, with the units of the top of its chain of parents.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub id: &'a str,
+    units: Units<'a>,
+    pub owners: Names<'a>,
+    pub public: bool,
+    pub attributes: Option<&'a Attributes>,
+}
+
+/// A record's units, every one of them defined.
+#[derive(Clone, Copy)]
+enum Units<'a> {
+    Few(usize, [Symbol; FEW]),
+    Many(&'a [Symbol]),
+    Named(Names<'a>, &'a Catalog),
+}
+
+/// Why a record's facts cannot be had.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault<'a> {
+    /// The type and id of the record, or of a parent, that was not found.
+    NotFound(&'a str, &'a str),
+    ParentLoop,
+    UnknownUnit(&'a str),
+}
+
+/// Where the facts of one link of the chain come from.
+enum Source<'a> {
+    Given(Facts<'a>),
+    Registered(&'a PackedRecord),
+}
+
+impl From<Fault<'_>> for Reason {
+    fn from(fault: Fault<'_>) -> Self {
+        match fault {
+            Fault::NotFound(..) => Self::RecordNotFound,
+            Fault::ParentLoop => Self::ParentLoop,
+            Fault::UnknownUnit(_) => Self::UnknownUnit,
+        }
+    }
+}
+
+impl<'a> Target<'a> {
+    /// The question's record; `None` when it names none.
+    #[inline]
+    pub fn of(tenant: &'a Tenant, question: &Question<'a>) -> Result<Option<Self>, Fault<'a>> {
+        let Some(resource) = question.resource else {
+            return Ok(None);
+        };
+        let own = match resource.facts {
+            Some(facts) => Source::Given(facts),
+            None => Source::find(tenant, question, resource.r#type, resource.id)?,
+        };
+        let units = match own.parent() {
+            None => own.units(tenant)?,
+            Some(parent) => Source::top(tenant, question, parent)?.units(tenant)?,
+        };
+        let (owners, public, attributes) = match own {
+            Source::Given(facts) => (facts.owners, facts.public, facts.attributes),
+            Source::Registered(PackedRecord::Plain { .. }) => (Names::default(), false, None),
+            Source::Registered(PackedRecord::Full(it)) => {
+                (Names::from(&*it.owners), it.public, Some(&it.attributes))
+            }
+        };
+        Ok(Some(Self {
+            id: resource.id,
+            units,
+            owners,
+            public,
+            attributes,
+        }))
+    }
+
+    /// Whether `test` passes for some unit of the record, deleted ones included.
+    #[inline]
+    pub fn any_unit(&self, test: impl FnMut(Symbol) -> bool) -> bool {
+        match &self.units {
+            Units::Few(count, units) => units.iter().take(*count).copied().any(test),
+            Units::Many(units) => units.iter().copied().any(test),
+            Units::Named(names, catalog) => names
+                .iter()
+                .filter_map(|name| catalog.unit_named(name))
+                .any(test),
+        }
+    }
+
+    /// The record's units, sorted and without repeats.
+    pub fn units(&self) -> Vec<Symbol> {
+        let mut units = Vec::new();
+        self.any_unit(|unit| {
+            units.push(unit);
+            false
+        });
+        units.sort_unstable();
+        units.dedup();
+        units
+    }
+}
+
+/// Whether something that counts in `scope` counts here. With no record, every scope does.
+#[inline]
+pub fn is_within(target: Option<&Target<'_>>, scope: Scope<'_>) -> bool {
+    match (target, scope) {
+        (Some(target), Some(scope)) => target.any_unit(|unit| scope.binary_search(&unit).is_ok()),
+        _ => true,
+    }
+}
+
+impl<'a> Source<'a> {
+    #[inline]
+    fn find(
+        tenant: &'a Tenant,
+        question: &Question<'a>,
+        r#type: &'a str,
+        id: &'a str,
+    ) -> Result<Self, Fault<'a>> {
+        let fetched = || {
+            let found = question
+                .fetched
+                .iter()
+                .find(|it| name::same(&it.r#type, r#type) && name::same(&it.id, id));
+            found.map(|record| Self::Given(record.facts()))
+        };
+        let found = tenant
+            .packed_record(r#type, id)
+            .map(Self::Registered)
+            .or_else(fetched);
+        found
+            .filter(|_| !id.is_empty())
+            .ok_or(Fault::NotFound(r#type, id))
+    }
+
+    fn top(
+        tenant: &'a Tenant,
+        question: &Question<'a>,
+        mut parent: (&'a str, &'a str),
+    ) -> Result<Self, Fault<'a>> {
+        for _ in 0..limits::PARENT_DEPTH {
+            let source = Self::find(tenant, question, parent.0, parent.1)?;
+            match source.parent() {
+                Some(above) => parent = above,
+                None => return Ok(source),
+            }
+        }
+        Err(Fault::ParentLoop)
+    }
+
+    #[inline]
+    fn parent(&self) -> Option<(&'a str, &'a str)> {
+        match self {
+            Self::Given(facts) => facts.parent,
+            Self::Registered(PackedRecord::Plain { .. }) => None,
+            Self::Registered(PackedRecord::Full(record)) => record
+                .parent
+                .as_ref()
+                .map(|parent| (parent.r#type.as_str(), parent.id.as_str())),
+        }
+    }
+
+    #[inline]
+    fn units(&self, tenant: &'a Tenant) -> Result<Units<'a>, Fault<'a>> {
+        let catalog = tenant.catalog();
+        let defined = |unit: Symbol| match catalog.unit(unit) {
+            Some(_) => Ok(()),
+            None => Err(Fault::UnknownUnit(tenant.symbols().units.name(unit))),
+        };
+        match self {
+            Self::Given(facts) => {
+                let (mut count, mut few) = (0, [0; FEW]);
+                for name in facts.units.iter() {
+                    let unit = catalog.unit_named(name).ok_or(Fault::UnknownUnit(name))?;
+                    if let Some(slot) = few.get_mut(count) {
+                        *slot = unit;
+                    }
+                    count += 1;
+                }
+                Ok(if count <= FEW {
+                    Units::Few(count, few)
+                } else {
+                    Units::Named(facts.units, catalog)
+                })
+            }
+            Self::Registered(PackedRecord::Plain { count, units, .. }) => {
+                let (count, units) = (usize::from(*count), units.map(Symbol::from));
+                units.into_iter().take(count).try_for_each(defined)?;
+                Ok(Units::Few(count, units))
+            }
+            Self::Registered(PackedRecord::Full(record)) => {
+                record.units.iter().copied().try_for_each(defined)?;
+                Ok(Units::Many(&record.units))
+            }
+        }
+    }
+}
