@@ -1,0 +1,1 @@
+//! Validated writes to the store, and who may make them.

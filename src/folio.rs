@@ -1,0 +1,1 @@
+//! Bringing a FOLIO tenant over: import, migration and Keycloak's view.

@@ -1,0 +1,1 @@
+//! Reviewing a policy: diff, lint, policy tests and replay.

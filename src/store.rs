@@ -1,0 +1,1 @@
+//! The store: what administrators change at run time, in SQLite or PostgreSQL.

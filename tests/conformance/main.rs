@@ -1,0 +1,16 @@
+//! Other systems' own data and answers, read from the folder in `POSTERN_CONFORMANCE_DATA`.
+#![expect(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    reason = "a test fails by panicking"
+)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod authzen;
+mod folio;
+mod lint;
+mod routes;

@@ -1,0 +1,19 @@
+//! The built binary, tested from outside. One test binary keeps the build short.
+#![expect(
+    clippy::unwrap_used,
+    clippy::expect_used,
+    clippy::panic,
+    clippy::indexing_slicing,
+    reason = "a test fails by panicking"
+)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod admin;
+mod console;
+mod files;
+mod folio;
+mod gateway;
+mod review;
+mod server;
