@@ -1,1 +1,3 @@
-//! The store: what administrators change at run time, in SQLite or PostgreSQL.
+//! Where administrators' changes are kept.
+
+pub mod connector;
