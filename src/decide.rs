@@ -11,11 +11,18 @@ pub mod filter;
 mod policy;
 mod question;
 mod reason;
-mod rules;
+pub mod rules;
 pub mod search;
-mod subject;
-mod target;
+pub mod subject;
+pub mod target;
 
 pub use check::{check, missing_record};
 pub use question::{Facts, Names, Question, Resource};
 pub use reason::{Decision, Reason};
+
+#[cfg(test)]
+mod tests {
+    mod filter_law;
+    mod properties;
+    mod readers;
+}

@@ -11,6 +11,8 @@ mod review;
 mod server;
 mod snapshot;
 mod store;
+#[cfg(test)]
+mod testing;
 
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -131,6 +131,17 @@ impl Tenant {
             .map(|(name, table)| (&**name, table.len()))
     }
 
+    /// Whether the two are known, without a scan, to have the same registered records.
+    pub fn shares_records(&self, other: &Self) -> bool {
+        let is_shared = |(name, table)| {
+            other
+                .records
+                .get(name)
+                .is_some_and(|same| Arc::ptr_eq(table, same))
+        };
+        self.records.len() == other.records.len() && self.records.iter().all(is_shared)
+    }
+
     /// The ids of one type's registered records, in no order.
     pub fn record_ids<'a>(&'a self, r#type: &str) -> impl Iterator<Item = Cow<'a, str>> + use<'a> {
         self.records_of(r#type)

@@ -1,6 +1,5 @@
-//! Running the binary and real tools.
+//! Running real tools.
 
-use std::ffi::OsStr;
 use std::io::{BufRead, BufReader, Read};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -9,21 +8,6 @@ use std::sync::{Arc, Mutex};
 pub use rustix::process::Signal;
 
 use super::{eventually, repo};
-
-/// The built binary, run from the repository's root with no `POSTERN_*` variable inherited.
-pub fn postern<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_postern"));
-    for (name, _) in
-        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("POSTERN_"))
-    {
-        command.env_remove(name);
-    }
-    command
-        .args(arguments)
-        .current_dir(repo(""))
-        .env("NO_COLOR", "1");
-    command
-}
 
 /// Where a tool that `scripts/install-tools` provides is.
 pub fn tool_path(name: &str) -> PathBuf {

@@ -1,11 +1,26 @@
-//! A running `postern serve`.
+//! The built binary, and a running `postern serve`.
 
 use std::ffi::OsStr;
 use std::process::Command;
 
 use serde_json::Value;
 
-use super::{Daemon, Finished, eventually, postern, run, tool};
+use super::{Daemon, Finished, eventually, repo, run, tool};
+
+/// The built binary, run from the repository's root with no `POSTERN_*` variable inherited.
+pub fn postern<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_postern"));
+    for (name, _) in
+        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("POSTERN_"))
+    {
+        command.env_remove(name);
+    }
+    command
+        .args(arguments)
+        .current_dir(repo(""))
+        .env("NO_COLOR", "1");
+    command
+}
 
 /// A sidecar that is ready. Give it `--http 127.0.0.1:0` or `--admin 127.0.0.1:0` as needed.
 pub struct Sidecar {

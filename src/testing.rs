@@ -1,0 +1,44 @@
+//! For tests within the crate: seeded random policies, and the slow evaluator that judges the fast one.
+
+mod generate;
+pub mod oracle;
+
+#[path = "../tests/support"]
+#[expect(
+    dead_code,
+    reason = "these are shared with the tests outside the crate"
+)]
+pub mod support {
+    mod basics;
+    pub mod postgres;
+    mod process;
+
+    pub use basics::*;
+    pub use process::*;
+}
+
+pub use generate::*;
+
+use crate::model::{DEFAULT_TENANT, Entry, Item, Origin};
+use crate::snapshot::Snapshot;
+
+/// Entries of the default tenant, as if from one file.
+pub fn file_items(entries: impl IntoIterator<Item = Entry>) -> Vec<Item> {
+    let origin = Origin::File {
+        path: "policy.yaml".into(),
+        line: 0,
+    };
+    entries
+        .into_iter()
+        .map(|entry| Item {
+            tenant: DEFAULT_TENANT.into(),
+            entry,
+            origin: origin.clone(),
+        })
+        .collect()
+}
+
+/// The snapshot of [`file_items`].
+pub fn compile(entries: &[Entry]) -> Snapshot {
+    Snapshot::compile(file_items(entries.iter().cloned()), 0)
+}

@@ -1,0 +1,455 @@
+//! Random policies over a small vocabulary, so that everything collides with everything.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use jiff::Timestamp;
+
+use crate::model::*;
+
+/// Defined, undefined, renamed and of every operation, by chance.
+pub const PERMISSIONS: [&str; 10] = [
+    "a.get", "a.put", "a.post", "a.delete", "a.all", "b.view", "b.run", "old", "bypass", SUPERUSER,
+];
+/// The actions of type `doc`, which have record rules when they are defined.
+pub const ACTIONS: [&str; 3] = ["doc.read", "doc.update", "doc.publish"];
+pub const ROLES: [&str; 4] = ["r0", "r1", "r2", "r3"];
+pub const UNITS: [&str; 8] = [
+    "main",
+    "law",
+    "u'\"; --",
+    "0ebb1f7d-983f-3026-8a4c-5318e0ebc041",
+    "a b*",
+    "(x) or %_?\\",
+    "main law",
+    "[\u{e9}]",
+];
+pub const USERS: [&str; 5] = [
+    "joe",
+    "7c9e6679-7425-40de-944b-e07fc1f90ae7",
+    "a.very.long.name@library.example",
+    "o'\"*\\) or (",
+    "jo",
+];
+pub const TYPES: [&str; 2] = ["order", "doc"];
+pub const RECORD_IDS: [&str; 5] = ["1", "2", USERS[0], USERS[1], USERS[3]];
+const POLICIES: [&str; 3] = ["p0", "p1", "p2"];
+const TEXTS: [&str; 5] = ["x", UNITS[0], UNITS[5], USERS[0], USERS[3]];
+/// Each attribute's usual kind is in its name.
+pub const ATTRIBUTES: [&str; 4] = ["text", "list", "number", "flag"];
+
+/// Times before and after every expiry, inside and outside the policies' hours.
+pub fn times() -> [Timestamp; 3] {
+    [
+        "2026-06-01T09:00:00Z",
+        "2027-01-01T00:00:00Z",
+        "2027-06-01T21:30:00Z",
+    ]
+    .map(|time| time.parse().unwrap())
+}
+
+/// A seeded source of policies. Turn a field off to leave that feature out.
+pub struct Generator {
+    pub rng: fastrand::Rng,
+    /// Record rules, and the attributes that they read.
+    pub rules: bool,
+    /// Policies and expiries.
+    pub time: bool,
+    /// Attributes of another kind than their name says.
+    pub mixed_kinds: bool,
+}
+
+impl Generator {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            rng: fastrand::Rng::with_seed(seed),
+            rules: true,
+            time: true,
+            mixed_kinds: true,
+        }
+    }
+
+    /// A policy with no two entries of one key. Its references may dangle, as a store's can.
+    pub fn policy(&mut self) -> Vec<Entry> {
+        let mut entries = Vec::new();
+        for name in PERMISSIONS {
+            entries.extend(self.chance(85).then(|| self.permission(name)));
+        }
+        for name in ROLES {
+            entries.extend(self.chance(90).then(|| self.role(name)));
+        }
+        for id in UNITS {
+            entries.extend(self.chance(92).then(|| self.unit(id)));
+        }
+        entries.extend(TYPES.map(|name| self.resource_type(name)));
+        if self.rules {
+            let when = self.rule(2, false);
+            entries.push(Entry::Rule(Box::new(NamedRule {
+                name: "named".into(),
+                description: None,
+                when,
+            })));
+        }
+        for _ in 0..self.rng.usize(20..70) {
+            entries.push(self.entry());
+        }
+        let mut keys = BTreeSet::new();
+        entries.retain(|entry| keys.insert(entry.key()));
+        entries
+    }
+
+    /// One entry, most often part of a user.
+    pub fn entry(&mut self) -> Entry {
+        let user = self.pick(&USERS);
+        match self.rng.u8(..100) {
+            0..25 => Entry::Assignment(Box::new(Assignment {
+                user,
+                role: self.pick(&ROLES),
+                units: self.scope(),
+                expires: self.expiry(),
+                policy: self.attached(),
+            })),
+            25..50 => Entry::Membership(Membership {
+                user,
+                unit: self.pick(&UNITS),
+            }),
+            50..57 => Entry::Grant(Box::new(Grant {
+                user,
+                permission: self.pick(&PERMISSIONS),
+                alone: self.chance(25),
+                units: self.scope(),
+                expires: self.expiry(),
+                policy: self.attached(),
+            })),
+            57 => Entry::Denial(Denial {
+                user,
+                permission: self.pick(&PERMISSIONS),
+            }),
+            58 if self.chance(40) => Entry::Forbidden(Forbidden {
+                permission: self.pick(&PERMISSIONS),
+            }),
+            58..64 => Entry::User(Box::new(User {
+                id: user,
+                username: self
+                    .chance(40)
+                    .then(|| self.pick(&["nick", "nack", USERS[4]])),
+                active: self.chance(85),
+                attributes: self.attributes(),
+            })),
+            64..72 if self.time => self.time_role_or_user_policy(),
+            72..74 => {
+                let name = self.pick(&PERMISSIONS);
+                self.permission(&name)
+            }
+            74..76 => {
+                let name = self.pick(&ROLES);
+                self.role(&name)
+            }
+            76..78 => {
+                let id = self.pick(&UNITS);
+                self.unit(&id)
+            }
+            _ => {
+                let mut record = self.record();
+                if self.chance(25) {
+                    record.units.clear();
+                    record.parent = Some(RecordRef {
+                        r#type: self.pick(&TYPES),
+                        id: self.pick(&RECORD_IDS),
+                    });
+                }
+                Entry::Record(Box::new(record))
+            }
+        }
+    }
+
+    /// A record without a parent.
+    pub fn record(&mut self) -> Record {
+        let most = if self.chance(5) { 24 } else { 2 };
+        let rich = self.rules && self.chance(80);
+        Record {
+            r#type: self.pick(&TYPES),
+            id: self.pick(&RECORD_IDS),
+            units: self.some(&UNITS, 0, most),
+            parent: None,
+            owners: if rich {
+                self.some(&USERS, 0, 2)
+            } else {
+                Vec::new()
+            },
+            public: rich && self.chance(40),
+            attributes: if rich {
+                self.attributes()
+            } else {
+                Attributes::new()
+            },
+        }
+    }
+
+    /// A name to ask as: known, unknown, anonymous, or a username.
+    pub fn caller(&mut self) -> String {
+        if self.chance(80) {
+            self.pick(&USERS)
+        } else {
+            self.pick(&["", "stranger", "nick"])
+        }
+    }
+
+    /// A permission to ask about.
+    pub fn asked(&mut self) -> String {
+        if self.rules && self.chance(50) {
+            self.pick(&ACTIONS)
+        } else {
+            self.pick(&PERMISSIONS)
+        }
+    }
+
+    pub fn chance(&mut self, percent: u8) -> bool {
+        self.rng.u8(..100) < percent
+    }
+
+    pub fn pick(&mut self, names: &[&str]) -> String {
+        names[self.rng.usize(..names.len())].to_owned()
+    }
+
+    /// Some of the names, sorted and without repeats.
+    pub fn some(&mut self, names: &[&str], least: usize, most: usize) -> Vec<String> {
+        let picked: BTreeSet<String> = (0..self.rng.usize(least..=most))
+            .map(|_| self.pick(names))
+            .collect();
+        picked.into_iter().collect()
+    }
+
+    fn scope(&mut self) -> Option<Vec<String>> {
+        self.chance(35).then(|| self.some(&UNITS, 1, 3))
+    }
+
+    fn expiry(&mut self) -> Option<Moment> {
+        (self.time && self.chance(10)).then(|| "2027-01-01".parse().unwrap())
+    }
+
+    fn attached(&mut self) -> Option<String> {
+        (self.time && self.chance(8)).then(|| self.pick(&POLICIES))
+    }
+
+    fn permission(&mut self, name: &str) -> Entry {
+        Entry::Permission(Box::new(Permission {
+            operation: self.chance(15).then(|| Operation::ALL[self.rng.usize(..4)]),
+            includes: if self.chance(45) {
+                self.some(&PERMISSIONS, 1, 3)
+            } else {
+                Vec::new()
+            },
+            replaces: if self.chance(25) {
+                self.some(&PERMISSIONS, 1, 2)
+            } else {
+                Vec::new()
+            },
+            rules: (self.rules && self.chance(8)).then(|| self.rule_list(2, true)),
+            ..Permission::named(name)
+        }))
+    }
+
+    fn role(&mut self, name: &str) -> Entry {
+        let grants = self.some(&PERMISSIONS, 0, 4).into_iter();
+        Entry::Role(Box::new(Role {
+            name: name.into(),
+            permissions: grants
+                .map(|permission| RoleGrant {
+                    permission,
+                    alone: self.chance(20),
+                    policy: self.attached(),
+                })
+                .collect(),
+            deny: if self.chance(10) {
+                self.some(&PERMISSIONS, 1, 1)
+            } else {
+                Vec::new()
+            },
+            policy: self.attached(),
+            ..Role::default()
+        }))
+    }
+
+    fn unit(&mut self, id: &str) -> Entry {
+        let mut role_actions = BTreeMap::new();
+        for role in ROLES {
+            if self.rules && self.chance(50) {
+                role_actions.insert(role.to_owned(), self.some(&["read", "update"], 1, 2));
+            }
+        }
+        Entry::Unit(Box::new(Unit {
+            protect: Operation::ALL
+                .into_iter()
+                .filter(|_| self.chance(60))
+                .collect(),
+            deleted: self.chance(15),
+            role_actions,
+            ..Unit::with_id(id)
+        }))
+    }
+
+    fn resource_type(&mut self, name: &str) -> Entry {
+        let mut actions = Actions::new();
+        if self.rules && name == "doc" {
+            actions.insert("read".into(), self.rule_list(3, true));
+            actions.insert("update".into(), self.rule_list(3, true));
+            if self.chance(70) {
+                actions.insert(
+                    "publish".into(),
+                    vec![Rule::SameAs("update".into()), self.rule(1, true)],
+                );
+            }
+        }
+        let bypass = self.chance(50).then(|| "bypass".to_owned());
+        Entry::Type(Box::new(ResourceType {
+            name: name.into(),
+            actions,
+            bypass,
+            ..ResourceType::default()
+        }))
+    }
+
+    fn time_role_or_user_policy(&mut self) -> Entry {
+        let logic = if self.chance(30) {
+            Logic::Negative
+        } else {
+            Logic::Positive
+        };
+        let mut policy = Policy {
+            name: self.pick(&POLICIES),
+            logic,
+            ..Policy::default()
+        };
+        match self.rng.u8(..3) {
+            0 => {
+                let hours = self.chance(70).then_some(Range(8, 20));
+                policy.time = Some(Window {
+                    hours,
+                    start: self.expiry(),
+                    expires: self.expiry(),
+                    ..Window::default()
+                });
+            }
+            1 => policy.users = Some(self.some(&USERS, 0, 4)),
+            _ => {
+                let roles = self.some(&ROLES, 0, 3).into_iter();
+                policy.roles = Some(
+                    roles
+                        .map(|role| PolicyRole {
+                            role,
+                            required: self.chance(30),
+                        })
+                        .collect(),
+                );
+            }
+        }
+        Entry::Policy(Box::new(policy))
+    }
+
+    fn rule_list(&mut self, depth: u8, named: bool) -> Vec<Rule> {
+        (0..self.rng.usize(0..4))
+            .map(|_| self.rule(depth, named))
+            .collect()
+    }
+
+    fn rule(&mut self, depth: u8, named: bool) -> Rule {
+        let inner = |this: &mut Self| Box::new(this.rule(depth - 1, named));
+        match self.rng.u8(..if depth == 0 { 22 } else { 36 }) {
+            0 => Rule::Anyone,
+            1 => Rule::Authenticated,
+            2 => Rule::System,
+            3 if self.chance(50) => Rule::Disable,
+            3 => Rule::SystemWithoutSuperuser,
+            4 | 5 => Rule::Owners,
+            6 => Rule::AnyoneIfPublic,
+            7 => Rule::AuthenticatedIfPublic,
+            8 => Rule::Subject,
+            9 => Rule::UnitMember,
+            10 => Rule::UnitPermits(self.pick(&["read", "update"])),
+            11 => Rule::Role(self.some(&ROLES, 1, 2)),
+            12 => Rule::UnitRole(self.some(&ROLES, 1, 3)),
+            13 => Rule::Holder(self.pick(&PERMISSIONS)),
+            14 if named => Rule::Rule("named".into()),
+            14..22 => self.comparison(),
+            22 | 23 => Rule::Exclude(inner(self)),
+            24..27 => Rule::Not(inner(self)),
+            27..30 => Rule::All(self.rule_list(depth - 1, named)),
+            30 | 31 => Rule::Any(self.rule_list(depth - 1, named)),
+            32 | 33 => {
+                let rule = if self.chance(60) {
+                    Box::new(Rule::UnitMember)
+                } else {
+                    inner(self)
+                };
+                Rule::UnitsFrom {
+                    attribute: self.attribute(0),
+                    rule,
+                }
+            }
+            _ => Rule::If {
+                condition: inner(self),
+                then: self.rule_list(depth - 1, named),
+                r#else: self.rule_list(depth - 1, named),
+            },
+        }
+    }
+
+    fn comparison(&mut self) -> Rule {
+        let kind = self.rng.usize(..4);
+        let is_text = kind < 2;
+        let mut left = match self.rng.u8(..10) {
+            0 if is_text => Operand::Record("id".into()),
+            0 | 1 => Operand::User(self.attribute(kind)),
+            _ => Operand::Record(self.attribute(kind)),
+        };
+        let mut right = match self.rng.u8(..10) {
+            0 | 1 if is_text => Operand::User("id".into()),
+            0..4 => Operand::User(self.attribute(kind)),
+            _ => Operand::Value(self.value(kind, 1)),
+        };
+        if self.chance(30) {
+            std::mem::swap(&mut left, &mut right);
+        }
+        let ordered = [
+            Rule::Equals,
+            Rule::Less,
+            Rule::AtMost,
+            Rule::Greater,
+            Rule::AtLeast,
+        ];
+        ordered[if kind == 2 { self.rng.usize(..5) } else { 0 }](left, right)
+    }
+
+    /// The name of an attribute that compares with this kind, unless kinds are mixed.
+    fn attribute(&mut self, kind: usize) -> String {
+        match kind {
+            _ if self.mixed_kinds && self.chance(10) => self.pick(&ATTRIBUTES),
+            0 | 1 => self.pick(&ATTRIBUTES[..2]),
+            _ => ATTRIBUTES[kind].into(),
+        }
+    }
+
+    fn attributes(&mut self) -> Attributes {
+        let mut attributes = Attributes::new();
+        for (kind, name) in ATTRIBUTES.into_iter().enumerate() {
+            let kind = if self.mixed_kinds && self.chance(10) {
+                self.rng.usize(..4)
+            } else {
+                kind
+            };
+            if self.rules && self.chance(75) {
+                attributes.insert(name.into(), self.value(kind, 0));
+            }
+        }
+        attributes
+    }
+
+    fn value(&mut self, kind: usize, least: usize) -> Value {
+        match kind {
+            0 => Value::Text(self.pick(&TEXTS)),
+            1 => Value::List(self.some(&TEXTS, least, 3)),
+            2 => Value::Number(f64::from(self.rng.i8(-1..3)) / 2.0),
+            _ => Value::Flag(self.rng.bool()),
+        }
+    }
+}
