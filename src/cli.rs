@@ -3,6 +3,7 @@
 mod admin;
 mod ask;
 mod bench;
+mod client;
 mod files;
 mod folio;
 mod gateway;

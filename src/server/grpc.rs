@@ -1,0 +1,70 @@
+//! gRPC over HTTP/2, with a short way for the calls that matter most.
+//!
+//! A unary call whose message has arrived, and whose method has a [`Shortcut`], is answered in
+//! the connection's own task: no task, timer, router or codec buffer of its own. Every other call,
+//! and any that the shortcut declines, goes to the tonic services.
+
+use bytes::{Bytes, BytesMut};
+use http::HeaderMap;
+use miette::miette;
+use tonic::Status;
+use tonic::service::Routes;
+
+use super::limits::STREAMED_MESSAGE_BYTES;
+use super::proto::DESCRIPTORS;
+
+/// Answers one unary method without waiting for anything. It runs on an event loop.
+pub trait Shortcut: Send + Sync + 'static {
+    /// The method, such as `/postern.v1.Authorizer/Check`.
+    fn path(&self) -> &'static str;
+
+    /// Appends the encoded response to `response` and returns true. False hands the call to the
+    /// method's tonic service, so nothing may have been recorded.
+    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool;
+
+    /// Appends a response to send in place of an error of the transport (overload, a timeout, a
+    /// message too large) and returns true, for a method whose clients may fail open on errors.
+    fn refuse(&self, _error: &Status, _response: &mut BytesMut) -> bool {
+        false
+    }
+}
+
+/// Adds reflection, v1 and v1alpha, which lists `services`, health and itself.
+pub fn with_reflection(routes: Routes, services: &[&str]) -> miette::Result<Routes> {
+    const OWN: [&str; 3] = [
+        "grpc.health.v1.Health",
+        "grpc.reflection.v1.ServerReflection",
+        "grpc.reflection.v1alpha.ServerReflection",
+    ];
+    let builder = || {
+        let sets = [
+            DESCRIPTORS,
+            tonic_health::pb::FILE_DESCRIPTOR_SET,
+            tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET,
+            tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET,
+        ];
+        let builder =
+            tonic_reflection::server::Builder::configure().include_reflection_service(false);
+        let builder = sets.into_iter().fold(builder, |builder, set| {
+            builder.register_encoded_file_descriptor_set(set)
+        });
+        services
+            .iter()
+            .chain(&OWN)
+            .fold(builder, |builder, name| builder.with_service_name(*name))
+    };
+    let broken = |error| miette!("cannot build gRPC reflection: {error}");
+    Ok(routes
+        .add_service(
+            builder()
+                .build_v1()
+                .map_err(broken)?
+                .max_decoding_message_size(STREAMED_MESSAGE_BYTES),
+        )
+        .add_service(
+            builder()
+                .build_v1alpha()
+                .map_err(broken)?
+                .max_decoding_message_size(STREAMED_MESSAGE_BYTES),
+        ))
+}

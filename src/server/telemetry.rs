@@ -1,0 +1,269 @@
+//! Metrics, the decision log and recent denials. None of them can make a check wait.
+
+mod counts;
+mod entry;
+pub mod logs;
+mod recent;
+mod spool;
+
+use std::cell::Cell;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use prometheus_client::collector::Collector;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
+use prometheus_client::registry::{Metric, Registry};
+
+use self::counts::Counts;
+use self::recent::Recent;
+use self::spool::{Sink, Spool};
+use crate::decide::Reason;
+use crate::model::logged::LoggedDecision;
+
+/// One call in this many is timed, on each thread.
+const TIMED: u8 = 16;
+
+/// The protocol that asked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// `postern.v1.Authorizer`.
+    Grpc,
+    /// AuthZEN.
+    Authzen,
+    /// Envoy's ext_authz.
+    ExtAuthz,
+    /// Forward-auth.
+    ForwardAuth,
+}
+
+/// How a decision came out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// As the engine decided. A public route is `Allowed` too.
+    Decided(Reason),
+    /// Denied before the engine was asked, with a code such as `no_route`.
+    Refused(&'static str),
+}
+
+/// Where the decision log goes, and how much of it.
+#[derive(Clone, Debug)]
+pub struct DecisionLog {
+    /// A file, or `-` for standard output.
+    pub path: PathBuf,
+    /// The share of allows that is logged, from 0 to 1.
+    pub allows: f64,
+    /// The same for denials.
+    pub denials: f64,
+}
+
+/// What the sidecar tells about itself.
+pub struct Telemetry {
+    registry: Mutex<Registry>,
+    counts: Arc<Counts>,
+    latency: [Histogram; Source::ALL.len()],
+    log: Option<(DecisionLog, Spool)>,
+    recent: Recent,
+}
+
+/// Times a call until it is dropped.
+pub struct Timer<'a>(Option<(Instant, &'a Histogram)>);
+
+impl Source {
+    const ALL: [Self; 4] = [Self::Grpc, Self::Authzen, Self::ExtAuthz, Self::ForwardAuth];
+
+    fn code(self) -> &'static str {
+        match self {
+            Self::Grpc => "grpc",
+            Self::Authzen => "authzen",
+            Self::ExtAuthz => "ext_authz",
+            Self::ForwardAuth => "forward_auth",
+        }
+    }
+}
+
+impl Verdict {
+    fn code(self) -> &'static str {
+        match self {
+            Self::Decided(reason) => reason.code(),
+            Self::Refused(code) => code,
+        }
+    }
+}
+
+impl From<Reason> for Verdict {
+    fn from(reason: Reason) -> Self {
+        Self::Decided(reason)
+    }
+}
+
+impl Telemetry {
+    /// Opens the decision log, if there is one.
+    pub fn new(log: Option<DecisionLog>) -> miette::Result<Self> {
+        let mut registry = Registry::with_prefix("postern");
+        let counts = Arc::new(Counts::default());
+        registry.register_collector(Box::new(counts.clone()));
+
+        let by_source = Family::<_, _>::new_with_constructor(|| {
+            Histogram::new(exponential_buckets(1e-6, 4.0, 12))
+        });
+        let latency = Source::ALL.map(|source| {
+            by_source
+                .get_or_create(&[("source", source.code())])
+                .clone()
+        });
+        registry.register(
+            "decision_duration_seconds",
+            "Time to answer a sample of calls",
+            by_source,
+        );
+
+        let open = |log: DecisionLog| {
+            let sink = if log.path.as_os_str() == "-" {
+                Sink::Output
+            } else {
+                Sink::File(log.path.clone())
+            };
+            match Spool::start(sink) {
+                Ok(spool) => Ok((log, spool)),
+                Err(error) => Err(miette::miette!(
+                    "cannot open the decision log `{}`: {error}",
+                    log.path.display()
+                )),
+            }
+        };
+        let log = log.map(open).transpose()?;
+        let dropped = log
+            .as_ref()
+            .map(|(_, spool)| spool.dropped())
+            .unwrap_or_default();
+        registry.register(
+            "decision_log_dropped",
+            "Lines that the decision log could not take",
+            dropped,
+        );
+        Ok(Self {
+            registry: Mutex::new(registry),
+            counts,
+            latency,
+            log,
+            recent: Recent::default(),
+        })
+    }
+
+    /// Counts a decision. Only if it is also to be logged or shown is `describe` called, for
+    /// everything but the time, source, verdict and shadow flag, which are filled in here.
+    #[inline]
+    pub fn record(
+        &self,
+        source: Source,
+        verdict: impl Into<Verdict>,
+        shadow: bool,
+        describe: impl FnOnce() -> LoggedDecision,
+    ) {
+        let verdict = verdict.into();
+        self.counts.add(source, verdict, shadow);
+        let allowed = verdict == Verdict::Decided(Reason::Allowed);
+        let log = self
+            .log
+            .as_ref()
+            .filter(|(log, _)| fastrand::f64() < if allowed { log.allows } else { log.denials });
+        let shown = !allowed && self.recent.wants_one();
+        if log.is_none() && !shown {
+            return;
+        }
+        let decision = LoggedDecision {
+            time: jiff::Timestamp::now(),
+            source: source.code().into(),
+            allowed,
+            reason: verdict.code().into(),
+            shadow,
+            ..describe()
+        };
+        if let Some((_, spool)) = log
+            && let Ok(mut line) = serde_json::to_vec(&decision)
+        {
+            line.push(b'\n');
+            spool.push(&line);
+        }
+        if shown {
+            self.recent.push(decision);
+        }
+    }
+
+    /// Starts timing a call, if it is one of the sample.
+    #[inline]
+    pub fn timer(&self, source: Source) -> Timer<'_> {
+        thread_local!(static CALLS: Cell<[u8; Source::ALL.len()]> = const { Cell::new([0; Source::ALL.len()]) });
+        let mut calls = CALLS.get();
+        let is_timed = calls
+            .get_mut(source as usize)
+            .is_some_and(|count| std::mem::replace(count, (*count + 1) % TIMED) == 0);
+        CALLS.set(calls);
+        Timer(
+            self.latency
+                .get(source as usize)
+                .filter(|_| is_timed)
+                .map(|latency| (Instant::now(), latency)),
+        )
+    }
+
+    /// The latest denials of every tenant, newest first. Under a flood they are a sample.
+    pub fn recent_denials(&self) -> Vec<LoggedDecision> {
+        self.recent.list()
+    }
+
+    /// Adds a metric. Its name gets the prefix `postern_`, a counter's the suffix `_total`, and
+    /// the help a full stop.
+    pub fn register(&self, name: &str, help: &str, metric: impl Metric) {
+        self.registry().register(name, help, metric);
+    }
+
+    /// Adds metrics that are read at each scrape.
+    pub fn register_collector(&self, collector: impl Collector) {
+        self.registry().register_collector(Box::new(collector));
+    }
+
+    /// Every metric, as OpenMetrics text.
+    pub fn metrics(&self) -> String {
+        let mut text = String::new();
+        // Writing to a string cannot fail.
+        let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry());
+        text
+    }
+
+    /// Call it once a second.
+    pub(super) fn tick(&self) {
+        self.recent.refill();
+    }
+
+    /// Opens the decision log's file anew, after it has been rotated.
+    pub(super) fn reopen(&self) {
+        self.log.iter().for_each(|(_, spool)| spool.reopen());
+    }
+
+    /// Waits a short while for the decision log to be written.
+    pub(super) fn flush(&self) {
+        self.log.iter().for_each(|(_, spool)| spool.flush());
+    }
+
+    fn registry(&self) -> MutexGuard<'_, Registry> {
+        self.registry.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Timer<'_> {
+    /// Leaves the call to be timed by whoever takes it over.
+    pub fn cancel(mut self) {
+        self.0 = None;
+    }
+}
+
+impl Drop for Timer<'_> {
+    fn drop(&mut self) {
+        if let Some((start, latency)) = self.0 {
+            latency.observe(start.elapsed().as_secs_f64());
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The sidecar's own log, on standard error.
+
+use std::io::{self, IsTerminal};
+
+use miette::miette;
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
+
+use super::spool::{Sink, Spool};
+
+/// How log lines are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    /// For people.
+    Text,
+    /// One object a line, with the fields beside `message`.
+    Json,
+}
+
+/// The installed log. Dropping it waits a short while for the last lines.
+pub struct Logs(Spool);
+
+/// Sends `tracing` events to standard error through a buffer, so that a reader who stops reading
+/// stops no request.
+pub fn install(format: Format, filter: Targets) -> miette::Result<Logs> {
+    let spool =
+        Spool::start(Sink::Errors).map_err(|error| miette!("cannot start the log: {error}"))?;
+    let lines = spool.clone();
+    let layer = tracing_subscriber::fmt::layer()
+        .with_target(false)
+        .with_writer(move || Line(lines.clone()));
+    let layer = match format {
+        Format::Text => layer
+            .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
+            .boxed(),
+        Format::Json => layer
+            .json()
+            .flatten_event(true)
+            .with_span_list(false)
+            .boxed(),
+    };
+    let subscriber = tracing_subscriber::registry().with(layer).with(filter);
+    subscriber
+        .try_init()
+        .map_err(|error| miette!("cannot start the log: {error}"))?;
+    Ok(Logs(spool))
+}
+
+impl Drop for Logs {
+    fn drop(&mut self) {
+        self.0.flush();
+    }
+}
+
+/// The formatter hands over each event in one write.
+struct Line(Spool);
+
+impl io::Write for Line {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        self.0.push(line);
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
