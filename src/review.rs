@@ -1,1 +1,5 @@
-//! Reviewing a policy: diff, lint, policy tests and replay.
+//! Seeing what a policy does before it is in force: diff, policy tests, replay and lint.
+
+pub mod diff;
+mod endpoint;
+pub mod words;

@@ -1,0 +1,193 @@
+//! Callers, sorted into classes whose members neither policy can tell apart.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+
+use super::sides::{Both, Sides};
+use crate::decide::Question;
+use crate::decide::subject::Subject;
+use crate::model::name::{canonical, same};
+use crate::model::{Moment, Operand, Value};
+use crate::snapshot::rules::{Expr, Test};
+use crate::snapshot::symbols::Symbol;
+use crate::snapshot::user::Limit;
+use crate::snapshot::{FoundUser, Tenant};
+
+/// Stands for every signed-in user of whom nothing is known: no real id holds a control character.
+const STRANGER: &str = "\0";
+
+/// Callers with the same standing.
+pub enum Class<'a> {
+    /// Users, by the names that a question would give.
+    Users(Vec<Cow<'a, str>>),
+    /// Signed-in users whom neither policy mentions.
+    Strangers,
+    Anonymous,
+    System,
+}
+
+/// One thing about a user that a decision can depend on.
+#[derive(PartialEq, Eq, Hash, Clone)]
+enum Mark<'a> {
+    /// Opens each policy's marks: whether the user gets anything at all.
+    Active(bool),
+    Role(Symbol),
+    Unit(Symbol),
+    Grant(Symbol, bool),
+    Denial(Symbol),
+    Limit(Box<(Option<&'a [Symbol]>, Option<Moment>, Option<Symbol>)>),
+    Text(Box<str>),
+}
+
+/// What rules and policies read of a user besides roles, grants and memberships.
+#[derive(Default)]
+struct Read<'a> {
+    /// The ids that they name.
+    ids: BTreeSet<Cow<'a, str>>,
+    attributes: BTreeSet<&'a str>,
+    /// Whether one compares a user's id with an attribute of the same user.
+    own_id: bool,
+}
+
+impl Class<'_> {
+    /// A question as one of them would put it.
+    pub fn question(&self) -> Question<'_> {
+        match self {
+            Self::Users(names) => Question::new(names.first().map_or(STRANGER, |name| name), ""),
+            Self::Strangers => Question::new(STRANGER, ""),
+            Self::Anonymous => Question::new("", ""),
+            Self::System => Question::by_system(""),
+        }
+    }
+}
+
+/// Every caller whose access may have changed; with `only`, those users alone. Users who are
+/// the same in both policies are left out if `settled`: when nothing but users differs.
+pub fn classes<'a>(sides: &Sides<'a>, only: &'a [String], settled: bool) -> Vec<Class<'a>> {
+    let (tenants, read) = (sides.tenants(), Read::of(sides));
+    let names = match only {
+        [] => names(tenants, &read, !sides.ruled.is_empty()),
+        _ => only.iter().map(|name| canonical(name)).collect(),
+    };
+    let mut classes = HashMap::<Vec<Mark<'_>>, Vec<Cow<'a, str>>>::default();
+    for name in &names {
+        let question = Question::new(name, "");
+        let subjects = tenants.map(|tenant| Subject::new(tenant, &question).ok());
+        let [mut marks, new] = subjects
+            .each_ref()
+            .map(|subject| read.marks(subject.as_ref()));
+        let is_other = matches!(&subjects, [Some(old), Some(new)] if !same(old.id, new.id));
+        if settled && marks == new && !is_other {
+            continue;
+        }
+        marks.extend(new);
+        marks.extend(is_other.then(|| Mark::Text(name.as_ref().into())));
+        classes.entry(marks).or_default().push(name.clone());
+    }
+    let unnamed = [Class::Strangers, Class::Anonymous, Class::System];
+    let unnamed = unnamed.into_iter().filter(|_| only.is_empty());
+    classes
+        .into_values()
+        .map(Class::Users)
+        .chain(unnamed)
+        .collect()
+}
+
+/// Each id in either policy, and each username that no longer means what it did.
+fn names<'a>(tenants: Both<&'a Tenant>, read: &Read<'a>, has_rules: bool) -> Vec<Cow<'a, str>> {
+    let mut names: Vec<_> = read.ids.iter().cloned().collect();
+    for (tenant, other) in tenants.into_iter().zip(tenants.into_iter().rev()) {
+        for (id, user) in tenant.users() {
+            if let Some(username) = user.profile().and_then(|it| it.username.as_deref()) {
+                let is_news = match (tenant.find_user(username), other.find_user(username)) {
+                    (FoundUser::Known(own, _), FoundUser::Known(theirs, _)) => !same(own, theirs),
+                    (FoundUser::Ambiguous, FoundUser::Ambiguous) => false,
+                    // A user who comes or goes is listed once, unless the name could own records.
+                    (FoundUser::Known(..), FoundUser::Unknown) => {
+                        has_rules || !matches!(other.find_user(&id), FoundUser::Unknown)
+                    }
+                    _ => true,
+                };
+                names.extend(is_news.then_some(Cow::Borrowed(username)));
+            }
+            names.push(id);
+        }
+    }
+    names.sort_unstable();
+    names.dedup();
+    names
+}
+
+impl<'a> Read<'a> {
+    fn of(sides: &Sides<'a>) -> Self {
+        let (mut read, mut pending) = (Self::default(), Vec::new());
+        for side in &sides.both {
+            let policies = side.tenant.definitions().policies();
+            let listed = policies.flat_map(|(policy, _)| policy.users.iter().flatten());
+            read.ids.extend(listed.map(|id| canonical(id)));
+            let rules = sides
+                .ruled
+                .iter()
+                .filter_map(|group| side.rules(group.first()?));
+            pending.extend(rules.flatten().flatten());
+        }
+        while let Some(expr) = pending.pop() {
+            match expr {
+                Expr::All(parts) | Expr::Any(parts) => pending.extend(parts),
+                Expr::Is(Test::Compare(parts), _) => {
+                    read.note(&parts.0, &parts.2);
+                    read.note(&parts.2, &parts.0);
+                }
+                Expr::Is(..) => {}
+            }
+        }
+        read.ids.remove("");
+        read
+    }
+
+    fn note(&mut self, operand: &'a Operand, other: &'a Operand) {
+        match (operand, other) {
+            (Operand::User(name), _) if name != "id" => _ = self.attributes.insert(name),
+            (Operand::User(_), Operand::User(_)) => self.own_id = true,
+            (Operand::User(_), Operand::Value(Value::Text(id))) => {
+                _ = self.ids.insert(canonical(id))
+            }
+            (Operand::User(_), Operand::Value(Value::List(ids))) => {
+                self.ids.extend(ids.iter().map(|id| canonical(id)));
+            }
+            _ => {}
+        }
+    }
+
+    fn marks<'s>(&self, subject: Option<&Subject<'s>>) -> Vec<Mark<'s>> {
+        let mut marks = vec![Mark::Active(subject.is_some())];
+        let Some(Subject { user, id, .. }) = subject else {
+            return marks;
+        };
+        let limited = |limit: Option<&'s Limit>| {
+            limit.map(|it| Mark::Limit(Box::new((it.units.as_deref(), it.expires, it.policy))))
+        };
+        user.any_role(|role, limit| {
+            marks.extend([Mark::Role(role)].into_iter().chain(limited(limit)));
+            false
+        });
+        user.any_unit(|unit| {
+            marks.push(Mark::Unit(unit));
+            false
+        });
+        for grant in user.grants() {
+            marks.push(Mark::Grant(grant.symbol, grant.alone));
+            marks.extend(limited(grant.limit.as_deref()));
+        }
+        marks.extend(user.denials().iter().map(|it| Mark::Denial(it.symbol)));
+        let attributes = user.profile().into_iter().flat_map(|it| &it.attributes);
+        let attributes = attributes.filter(|(name, _)| self.attributes.contains(name.as_str()));
+        marks.extend(attributes.map(|it| Mark::Text(format!("{it:?}").into())));
+        if self.own_id && user.profile().is_some() || self.ids.contains(&*canonical(id)) {
+            marks.push(Mark::Text((*id).into()));
+        }
+        marks
+    }
+}

@@ -1,0 +1,216 @@
+//! What is left of a grant or of record rules once the caller is known: a condition on the record.
+
+use std::collections::BTreeSet;
+
+use super::bits::Bits;
+use super::sides::Side;
+use crate::decide::rules::{Datum, Scopes, View};
+use crate::decide::subject::Subject;
+use crate::model::name::same;
+use crate::snapshot::rules::Comparison;
+
+/// A condition on a record. Each `bool` is the answer that makes it hold.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Formula {
+    Always,
+    Never,
+    /// The record is in one of these units.
+    Within(Bits, bool),
+    /// The caller owns it.
+    Owned(bool),
+    Public(bool),
+    Opaque(Opaque),
+    All(BTreeSet<Formula>),
+    Any(BTreeSet<Formula>),
+}
+
+/// A test of a fact with endless values. Treating such tests as independent of each other can
+/// see a difference that no record shows, and never misses one.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Opaque {
+    /// The fact, such as `record.status`.
+    pub fact: String,
+    /// Tells this test from others of the same fact.
+    test: String,
+}
+
+/// A record, as far as a [`Formula`] can tell.
+#[derive(Clone, Copy)]
+pub struct Sample<'a> {
+    pub units: &'a [usize],
+    pub owned: bool,
+    pub public: bool,
+    /// The opaque tests that it passes.
+    pub passes: &'a [&'a Opaque],
+}
+
+/// What some formulas ask about.
+#[derive(Default)]
+pub struct Asked<'a> {
+    pub scopes: Vec<&'a Bits>,
+    pub owned: bool,
+    pub public: bool,
+    pub opaque: BTreeSet<&'a Opaque>,
+}
+
+/// The view of a record that turns rules into a [`Formula`].
+pub struct Unknown<'a> {
+    pub side: &'a Side<'a>,
+    /// The caller's id. It is kept out of formulas, which hold for the caller's whole class.
+    pub me: &'a str,
+}
+
+impl Formula {
+    /// In one of `units`, or with `None` anywhere.
+    pub fn within(units: Option<Bits>, want: bool) -> Self {
+        match units {
+            None => Unknown::constant(want),
+            Some(units) if units.is_empty() => Unknown::constant(!want),
+            Some(units) => Self::Within(units, want),
+        }
+    }
+
+    pub fn holds(&self, record: &Sample<'_>) -> bool {
+        match self {
+            Self::Always => true,
+            Self::Never => false,
+            Self::Within(units, want) => record.units.iter().any(|it| units.has(*it)) == *want,
+            Self::Owned(want) => record.owned == *want,
+            Self::Public(want) => record.public == *want,
+            Self::Opaque(test) => record.passes.contains(&test),
+            Self::All(parts) => parts.iter().all(|part| part.holds(record)),
+            Self::Any(parts) => parts.iter().any(|part| part.holds(record)),
+        }
+    }
+
+    fn join(
+        parts: impl Iterator<Item = Self>,
+        make: fn(BTreeSet<Self>) -> Self,
+        [neutral, decisive]: [Self; 2],
+    ) -> Self {
+        let mut parts: BTreeSet<Self> = parts.filter(|part| *part != neutral).collect();
+        match parts.len() {
+            _ if parts.contains(&decisive) => decisive,
+            0 | 1 => parts.pop_first().unwrap_or(neutral),
+            _ => make(parts),
+        }
+    }
+
+    fn opaque(fact: &str, test: String) -> Self {
+        Self::Opaque(Opaque {
+            fact: format!("record.{fact}"),
+            test,
+        })
+    }
+}
+
+impl<'a> Asked<'a> {
+    pub fn by(formulas: impl IntoIterator<Item = &'a Formula>) -> Self {
+        let (mut asked, mut pending) = (Self::default(), Vec::from_iter(formulas));
+        while let Some(formula) = pending.pop() {
+            match formula {
+                Formula::Always | Formula::Never => {}
+                Formula::Within(units, _) => asked.scopes.push(units),
+                Formula::Owned(_) => asked.owned = true,
+                Formula::Public(_) => asked.public = true,
+                Formula::Opaque(test) => _ = asked.opaque.insert(test),
+                Formula::All(parts) | Formula::Any(parts) => pending.extend(parts),
+            }
+        }
+        asked
+    }
+
+    /// The facts behind the opaque tests.
+    pub fn facts(&self) -> BTreeSet<String> {
+        self.opaque.iter().map(|it| it.fact.clone()).collect()
+    }
+
+    /// Each choice of opaque tests that a record might pass, unless there are too many.
+    pub fn outcomes(&self) -> Option<Vec<Vec<&'a Opaque>>> {
+        const MOST: usize = 6;
+        let tests = Vec::from_iter(self.opaque.iter().copied());
+        (tests.len() <= MOST).then(|| subsets(&tests).collect())
+    }
+}
+
+/// Every subset of a short list, the empty one first.
+pub fn subsets<T: Copy>(items: &[T]) -> impl Iterator<Item = Vec<T>> {
+    (0..1_usize << items.len()).map(move |mask| {
+        let chosen = items
+            .iter()
+            .enumerate()
+            .filter(|(at, _)| mask >> at & 1 == 1);
+        chosen.map(|(_, item)| *item).collect()
+    })
+}
+
+impl Unknown<'_> {
+    fn gather(&self, scopes: impl Scopes) -> Option<Bits> {
+        let mut units = Bits::default();
+        let everywhere = scopes(&mut |scope| {
+            units.join(&self.side.scope(scope.unwrap_or_default()));
+            scope.is_none()
+        });
+        (!everywhere).then_some(units)
+    }
+}
+
+impl View for Unknown<'_> {
+    type Truth = Formula;
+
+    fn constant(holds: bool) -> Formula {
+        if holds {
+            Formula::Always
+        } else {
+            Formula::Never
+        }
+    }
+
+    fn all(parts: impl Iterator<Item = Formula>) -> Formula {
+        Formula::join(parts, Formula::All, [Formula::Always, Formula::Never])
+    }
+
+    fn any(parts: impl Iterator<Item = Formula>) -> Formula {
+        Formula::join(parts, Formula::Any, [Formula::Never, Formula::Always])
+    }
+
+    fn is_owned_by(&self, user: &str, want: bool) -> Formula {
+        if same(user, self.me) {
+            Formula::Owned(want)
+        } else {
+            Formula::opaque("owners", format!("{:?}", (user, want)))
+        }
+    }
+
+    fn is_public(&self, want: bool) -> Formula {
+        Formula::Public(want)
+    }
+
+    fn is_within(&self, scopes: impl Scopes, want: bool) -> Formula {
+        Formula::within(self.gather(scopes), want)
+    }
+
+    fn names_unit(
+        &self,
+        attribute: &str,
+        _: &Subject<'_>,
+        scopes: impl Scopes,
+        want: bool,
+    ) -> Formula {
+        match self.gather(scopes).unwrap_or_default() {
+            units if units.is_empty() && want => Formula::Never,
+            units => Formula::opaque(attribute, format!("{:?}", (units, want))),
+        }
+    }
+
+    fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> Formula {
+        let value = match value {
+            Datum::Flag(flag) => flag.to_string(),
+            Datum::Number(number) => number.to_string(),
+            Datum::Texts(texts) => format!("{:?}", BTreeSet::from_iter(texts)),
+            Datum::Id(id) if same(id, self.me) => "own id".to_owned(),
+            Datum::Id(id) => format!("id {id}"),
+        };
+        Formula::opaque(attribute, format!("{how:?} {value}"))
+    }
+}

@@ -1,0 +1,218 @@
+//! One tenant before and after, with one numbering of permissions and of units for both.
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::bits::Bits;
+use crate::model::Kind;
+use crate::snapshot::Tenant;
+use crate::snapshot::catalog::{Operations, PermissionInfo, has};
+use crate::snapshot::rules::{Clause, Expr};
+use crate::snapshot::symbols::Symbol;
+
+/// Something of the old policy, then the same of the new.
+pub type Both<T> = [T; 2];
+
+/// What the two policies are compared over.
+pub struct Sides<'a> {
+    pub both: Both<Side<'a>>,
+    /// Every permission that either defines, in order.
+    pub permissions: Vec<&'a str>,
+    /// Every unit that either defines, in order.
+    pub units: Vec<&'a str>,
+    /// The permissions without record rules, grouped by the units that protect them.
+    pub plain: Vec<Bits>,
+    /// The permissions with record rules in either policy, grouped where those are the same.
+    pub ruled: Vec<Bits>,
+    /// The resource types with a bypass permission, grouped by which it is.
+    pub bypassed: BTreeMap<Both<Option<Symbol>>, Vec<String>>,
+}
+
+/// One of the two policies.
+pub struct Side<'a> {
+    pub tenant: &'a Tenant,
+    permissions: Vec<Option<PermissionInfo>>,
+    /// The permissions that are defined and not forbidden.
+    pub usable: Bits,
+    units: HashMap<Symbol, usize>,
+    pub defined: Bits,
+    pub deleted: Bits,
+    protecting: Vec<(Operations, Bits)>,
+    brought: RefCell<HashMap<Source, Rc<Bits>>>,
+}
+
+/// Something that brings a set of permissions.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// A role's grants that have no policy of their own.
+    Role(Symbol),
+    /// What a role is denied.
+    RoleDenials(Symbol),
+    /// A name, and whether it leaves out what it includes.
+    Name(Symbol, bool),
+}
+
+impl<'a> Sides<'a> {
+    pub fn new(tenants: Both<&'a Tenant>) -> Self {
+        let sorted = |names: BTreeSet<&'a str>| Vec::from_iter(names);
+        let permissions = tenants.iter().flat_map(|it| it.catalog().permissions());
+        let permissions = sorted(permissions.map(|(name, _)| name).collect());
+        let units = tenants
+            .iter()
+            .flat_map(|it| it.definitions().names(Kind::Unit));
+        let units = sorted(units.collect());
+        let both = tenants.map(|tenant| Side::new(tenant, &permissions, &units));
+
+        let (mut plain, mut ruled) = (BTreeMap::<_, Bits>::new(), Vec::<(_, Bits)>::new());
+        for at in 0..permissions.len() {
+            let protecting = both.each_ref().map(|side| side.protecting(at));
+            let rules = both.each_ref().map(|side| side.rules(at));
+            if rules.iter().all(Option::is_none) {
+                plain.entry(protecting).or_default().insert(at);
+                continue;
+            }
+            let key = (protecting, rules);
+            match ruled.iter_mut().find(|(known, _)| *known == key) {
+                Some((_, group)) => group.insert(at),
+                None => ruled.push((key, Bits::from_iter([at]))),
+            }
+        }
+        let (plain, ruled) = (
+            plain.into_values().collect(),
+            ruled.into_iter().map(|it| it.1).collect(),
+        );
+
+        let mut bypassed = BTreeMap::<_, Vec<String>>::new();
+        let types = tenants
+            .iter()
+            .flat_map(|it| it.definitions().names(Kind::Type));
+        for name in sorted(types.collect()) {
+            let bypass = tenants.map(|it| it.catalog().bypass(name));
+            if bypass != [None; 2] {
+                bypassed.entry(bypass).or_default().push(name.to_owned());
+            }
+        }
+        Self {
+            both,
+            permissions,
+            units,
+            plain,
+            ruled,
+            bypassed,
+        }
+    }
+
+    pub fn tenants(&self) -> Both<&'a Tenant> {
+        self.both.each_ref().map(|side| side.tenant)
+    }
+
+    /// Whether the same units exist, and the same are deleted.
+    pub fn have_same_units(&self) -> bool {
+        let [old, new] = &self.both;
+        old.defined == new.defined && old.deleted == new.deleted
+    }
+
+    pub fn permission(&self, name: &str) -> Option<usize> {
+        self.permissions.binary_search(&name).ok()
+    }
+}
+
+impl<'a> Side<'a> {
+    fn new(tenant: &'a Tenant, permissions: &[&str], unit_ids: &[&str]) -> Self {
+        let catalog = tenant.catalog();
+        let permissions: Vec<_> = permissions
+            .iter()
+            .map(|name| catalog.permission(name))
+            .collect();
+        let place = |unit| {
+            unit_ids
+                .binary_search(&tenant.symbols().units.name(unit))
+                .ok()
+        };
+        let units: Vec<_> = (catalog.units())
+            .filter_map(|(unit, info)| Some((unit, place(unit)?, info)))
+            .collect();
+        let mut protecting: Vec<(Operations, Bits)> = Vec::new();
+        for operations in permissions.iter().flatten().map(|it| it.operations) {
+            if protecting.iter().all(|(known, _)| *known != operations) {
+                let guards = units
+                    .iter()
+                    .filter(|it| !it.2.deleted && it.2.protects.meets(operations));
+                protecting.push((operations, guards.map(|it| it.1).collect()));
+            }
+        }
+        Self {
+            tenant,
+            usable: select(&permissions, |it| !it.forbidden),
+            permissions,
+            defined: units.iter().map(|it| it.1).collect(),
+            deleted: units
+                .iter()
+                .filter(|it| it.2.deleted)
+                .map(|it| it.1)
+                .collect(),
+            units: units.iter().map(|it| (it.0, it.1)).collect(),
+            protecting,
+            brought: RefCell::default(),
+        }
+    }
+
+    /// The permission, if this policy defines it.
+    pub fn info(&self, permission: usize) -> Option<PermissionInfo> {
+        *self.permissions.get(permission)?
+    }
+
+    /// The units that keep a permission to their members, if this policy defines it.
+    pub fn protecting(&self, permission: usize) -> Option<&Bits> {
+        let operations = self.info(permission)?.operations;
+        self.protecting
+            .iter()
+            .find(|it| it.0 == operations)
+            .map(|it| &it.1)
+    }
+
+    /// The unit's place in the shared list, if this policy defines it.
+    pub fn unit(&self, unit: Symbol) -> Option<usize> {
+        self.units.get(&unit).copied()
+    }
+
+    /// The defined units of a scope.
+    pub fn scope(&self, units: &[Symbol]) -> Bits {
+        units.iter().filter_map(|unit| self.unit(*unit)).collect()
+    }
+
+    /// The defined permissions that `source` brings.
+    pub fn brought_by(&self, source: Source) -> Rc<Bits> {
+        let catalog = self.tenant.catalog();
+        let work_out = || {
+            Rc::new(select(&self.permissions, |it| match source {
+                Source::Role(role) => has(catalog.holders(it.symbol), role),
+                Source::RoleDenials(role) => has(catalog.denied(it.symbol), role),
+                Source::Name(name, alone) => catalog.gives(name, alone, it.symbol),
+            }))
+        };
+        self.brought
+            .borrow_mut()
+            .entry(source)
+            .or_insert_with(work_out)
+            .clone()
+    }
+
+    /// What a permission's rules say, without their labels.
+    pub fn rules(&self, permission: usize) -> Option<[Vec<&'a Expr>; 2]> {
+        let ruling = self.tenant.catalog().ruling(self.info(permission)?)?;
+        let exprs = |clauses: &'a [Clause]| clauses.iter().map(|it| &it.expr).collect();
+        Some([exprs(&ruling.admits), exprs(&ruling.spares)])
+    }
+}
+
+fn select(permissions: &[Option<PermissionInfo>], test: impl Fn(PermissionInfo) -> bool) -> Bits {
+    let places = permissions.iter().enumerate();
+    places
+        .filter(|(_, info)| info.is_some_and(&test))
+        .map(|(at, _)| at)
+        .collect()
+}

@@ -1,0 +1,72 @@
+//! Counts and lists as people read them.
+
+use std::borrow::Cow;
+
+/// `12,345`.
+pub fn number(value: usize) -> String {
+    let digits = value.to_string();
+    let mut text = String::new();
+    for (at, digit) in digits.chars().enumerate() {
+        if at > 0 && (digits.len() - at).is_multiple_of(3) {
+            text.push(',');
+        }
+        text.push(digit);
+    }
+    text
+}
+
+/// `1 user`, `10,000 users`.
+pub fn count(value: usize, noun: &str) -> String {
+    format!(
+        "{} {noun}{}",
+        number(value),
+        if value == 1 { "" } else { "s" }
+    )
+}
+
+/// `a, b, c and 7 more`: up to `most` names out of `total`.
+pub fn some_of(names: &[impl AsRef<str>], total: usize, most: usize) -> String {
+    let shown: Vec<&str> = names.iter().take(most).map(AsRef::as_ref).collect();
+    match total.saturating_sub(shown.len()) {
+        0 => shown.join(", "),
+        rest => format!("{} and {} more", shown.join(", "), number(rest)),
+    }
+}
+
+/// [`some_of`] a whole list.
+pub fn list(names: &[impl AsRef<str>], most: usize) -> String {
+    some_of(names, names.len(), most)
+}
+
+/// One line that cannot move a terminal's cursor or turn its text around.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let acts = |c: char| {
+        c.is_control()
+            || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
+    };
+    if !text.contains(acts) {
+        return Cow::Borrowed(text);
+    }
+    let mut safe = String::new();
+    for c in text.chars() {
+        if acts(c) {
+            safe.extend(c.escape_default());
+        } else {
+            safe.push(c);
+        }
+    }
+    Cow::Owned(safe)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_things_are_short_and_control_characters_inert() {
+        assert_eq!(count(1, "user"), "1 user");
+        assert_eq!(count(1_234_567, "user"), "1,234,567 users");
+        assert_eq!(list(&["a", "b", "c"], 2), "a, b and 1 more");
+        assert_eq!(printable("a\x1b[2J\n\u{202e}é"), r"a\u{1b}[2J\n\u{202e}é");
+    }
+}
