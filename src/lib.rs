@@ -1,8 +1,32 @@
-//! Postern's engine as a library.
+//! Postern's engine as a library: the same policy files and the same answers as the sidecar.
+//!
+//! ```
+//! use postern::{Engine, Facts, Question, Resource};
+//!
+//! let engine = Engine::from_text(
+//!     "
+//!     postern: 1
+//!     permissions: [orders.item.get]
+//!     roles: [{name: viewer, permissions: [orders.item.get]}]
+//!     units: [{id: law, protect: [read]}]
+//!     users: [{id: joe, roles: [viewer]}, {id: ben, roles: [viewer], units: [law]}]
+//!     ",
+//! )?;
+//! let order = Resource::new("order", "8309").with_facts(Facts::new().units(&["law"]));
+//!
+//! assert!(engine.check(&Question::new("ben", "orders.item.get").on(order)).is_allowed());
+//!
+//! let why = engine.explain(&Question::new("joe", "orders.item.get").on(order));
+//! assert!(!why.decision().is_allowed());
+//! assert!(why.summary().contains("law"));
+//! assert_eq!(engine.permissions("", "joe"), ["orders.item.get"]);
+//! # Ok::<(), postern::Error>(())
+//! ```
 
 mod admin;
 mod cli;
 mod decide;
+mod engine;
 mod folio;
 mod gateway;
 mod load;
@@ -18,4 +42,5 @@ mod testing;
 pub use cli::main as run_command_line;
 pub use decide::explain::Explanation;
 pub use decide::{Decision, Facts, Names, Question, Reason, Resource};
+pub use engine::{Engine, Error};
 pub use model::Value;

@@ -1,1 +1,172 @@
-//! From policy files to the model.
+//! From files to items, and back.
+//!
+//! Bytes become `text`, then `events`, then a `tree` of nodes. `document` tells whose format that
+//! is, and `native` or `folio` turns it into entries through `de`. What needs every file comes
+//! last: `duplicates`, `names` and the `environment`.
+
+mod batch;
+mod de;
+mod document;
+mod duplicates;
+mod environment;
+mod events;
+mod excerpt;
+mod folio;
+mod limits;
+mod listing;
+mod names;
+mod native;
+mod node;
+mod report;
+pub mod text;
+mod tree;
+pub mod watch;
+pub mod write;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+pub use self::listing::{Listed, Listing, split_tenant};
+pub use self::names::Undefined;
+pub use self::report::{Report, count, printable};
+
+use self::batch::Batch;
+use self::document::Input;
+use self::names::Names;
+use crate::model::{Item, Origin, Problem};
+
+/// What some files say. If `report` has errors, `items` is incomplete and must not be used.
+#[derive(Debug)]
+pub struct Loaded {
+    /// Prepared entries, one for each definition.
+    pub items: Vec<Item>,
+    /// Errors, warnings and skipped files.
+    pub report: Report,
+    /// The names that no entry defines. Presets and built-in permissions define more, so
+    /// `engine` judges these once it has compiled the items.
+    pub undefined: Vec<Undefined>,
+}
+
+/// A whole policy, with second names resolved. A path is a file, a folder or `TENANT=PATH`.
+pub fn files(paths: &[PathBuf]) -> Loaded {
+    listed(&Listing::of(paths), paths)
+}
+
+/// [`files`], for paths that have been listed.
+pub fn listed(listing: &Listing, paths: &[PathBuf]) -> Loaded {
+    let mut batch = Batch::of_files(listing, paths);
+    environment::choose_presets(&mut batch);
+    batch.whole()
+}
+
+/// A whole policy in one text. `name` stands in messages, and is never opened.
+pub fn whole_text(name: &str, bytes: &[u8]) -> Loaded {
+    Batch::of_text(name, bytes, "").whole()
+}
+
+/// Part of a policy: parsed and prepared, with its references left as they were written.
+pub fn fragment(paths: &[PathBuf]) -> Loaded {
+    Batch::of_files(&Listing::of(paths), paths).fragment()
+}
+
+/// [`fragment`] for one text. `tenant` is that of whatever names none; empty is `default`.
+pub fn fragment_text(name: &str, bytes: &[u8], tenant: &str) -> Loaded {
+    Batch::of_text(name, bytes, tenant).fragment()
+}
+
+/// Any other YAML or JSON file, read as strictly as a policy.
+pub fn from_yaml<T: DeserializeOwned>(path: &Path) -> Result<T, Report> {
+    let name: Arc<str> = path.to_string_lossy().into();
+    let text = text::read(path, None).map_err(|error| vec![error.into_problem(&name)])?;
+    let mut report = Report::default();
+    let mut documents = tree::Documents::new(&name, &text);
+    let mut next = || documents.next(&mut |_, _, _| {});
+    let value = match next().and_then(|first| Ok((first, next()?))) {
+        Ok((Some(root), None)) => de::read(&root, "", de::Dialect::Native, &name, &mut report),
+        Ok(_) => {
+            report.push(Problem::error(&whole_file(path), "the file must hold exactly one document"));
+            None
+        }
+        Err(error) => {
+            report.push(error.into_problem(&name));
+            None
+        }
+    };
+    report.add_source(&name, text, None);
+    report.locate();
+    value.filter(|_| !report.has_errors()).ok_or(report)
+}
+
+fn whole_file(path: impl AsRef<Path>) -> Origin {
+    Origin::File {
+        path: path.as_ref().to_string_lossy().into(),
+        line: 0,
+    }
+}
+
+impl Batch {
+    fn of_files(listing: &Listing, paths: &[PathBuf]) -> Self {
+        let mut batch = Self {
+            report: listing.report.clone(),
+            ..Self::default()
+        };
+        for file in &listing.files {
+            let input = Input {
+                name: &file.path.to_string_lossy(),
+                path: Some(file.path.clone()),
+                tenant: file.tenant.as_deref(),
+                named: file.named,
+            };
+            batch.read(input, text::read(&file.path, None));
+        }
+        if let Some(first) = paths.first().filter(|_| batch.report.files() == 0 && !batch.report.has_errors()) {
+            let problem = Problem::error(&whole_file(first), "no policy file was found");
+            batch.report.push(problem.help("`postern init` writes a starter policy"));
+        }
+        batch
+    }
+
+    fn of_text(name: &str, bytes: &[u8], tenant: &str) -> Self {
+        let mut batch = Self::default();
+        let input = Input {
+            name,
+            path: None,
+            tenant: Some(tenant),
+            named: true,
+        };
+        batch.read(input, text::decode(bytes, None));
+        batch
+    }
+
+    fn whole(mut self) -> Loaded {
+        let names = self.join();
+        duplicates::share_consortium_roles(&mut self);
+        let names = if self.items.len() == names.1 { names.0 } else { Names::of(&self.items, &mut Report::default()) };
+        let undefined = names.resolve(&mut self);
+        self.into_loaded(undefined)
+    }
+
+    fn fragment(mut self) -> Loaded {
+        self.join();
+        self.items.append(&mut self.by_username);
+        self.into_loaded(Vec::new())
+    }
+
+    /// Makes one policy of the files. Gives its names, and the number of items that they cover.
+    fn join(&mut self) -> (Names, usize) {
+        duplicates::settle(self);
+        let names = Names::of(&self.items, &mut self.report);
+        (names, self.items.len())
+    }
+
+    fn into_loaded(mut self, undefined: Vec<Undefined>) -> Loaded {
+        self.report.locate();
+        Loaded {
+            items: self.items,
+            report: self.report,
+            undefined,
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! From policy files to a published snapshot.
+
+mod library;
+mod loosening;
+mod watch;
+
+use std::path::PathBuf;
+
+use foldhash::HashSet;
+
+pub use self::library::{Engine, Error};
+pub use self::watch::{Watch, Watching};
+
+use crate::load::{self, Listing, Loaded, Report, Undefined};
+use crate::model::name::nearest;
+use crate::model::{Item, Kind, Origin, Problem, Reference, SUPERUSER};
+use crate::snapshot::{Published, Snapshot, Tenant};
+
+/// How often a load starts again because the files changed under it.
+const ATTEMPTS: usize = 3;
+
+/// Loads and compiles a whole policy. The report that comes with a snapshot has no errors.
+pub fn compile(paths: &[PathBuf]) -> Result<(Snapshot, Report), Report> {
+    build(read(paths)?, |items| Snapshot::compile(items, 0))
+}
+
+/// Puts the files in force in place of the former ones, unless they have errors. Stored items
+/// stay. It blocks, so call it off the async threads.
+pub fn reload(published: &Published, paths: &[PathBuf]) -> Result<Report, Report> {
+    publish(published, read(paths)?, |_, _| Ok(()))
+}
+
+/// Compiles what was loaded with `compile`, and adds what only a snapshot can tell to the report.
+pub fn build(
+    loaded: Loaded,
+    compile: impl FnOnce(Vec<Item>) -> Snapshot,
+) -> Result<(Snapshot, Report), Report> {
+    let (mut report, mut undefined) = (loaded.report, loaded.undefined);
+    let snapshot = compile(loaded.items);
+    report.extend(snapshot.problems().filter(|it| !it.origin.is_store()).cloned());
+    let mut former = HashSet::default();
+    for (id, tenant) in snapshot.tenants() {
+        let permissions = tenant.definitions().permissions();
+        former.extend(permissions.flat_map(|(it, _)| &it.replaces).map(|name| (id, name.as_str())));
+    }
+    undefined.retain(|it| {
+        let is_former = it.reference != Reference::Required && former.contains(&(&*it.tenant, &*it.name));
+        let is_implied = || {
+            let tenant = snapshot.tenant(&it.tenant);
+            it.name == SUPERUSER || tenant.is_some_and(|tenant| tenant.catalog().permission(&it.name).is_some())
+        };
+        it.reference.kind() != Kind::Permission || !(is_former || is_implied())
+    });
+    let slip_for = |it: &Undefined| nearest_name(snapshot.tenant(&it.tenant)?, it);
+    Undefined::report(&undefined, slip_for, &mut report);
+    report.locate();
+    drop(former);
+    if report.has_errors() { Err(report) } else { Ok((snapshot, report)) }
+}
+
+fn nearest_name(tenant: &Tenant, undefined: &Undefined) -> Option<String> {
+    let (name, definitions) = (&undefined.name, tenant.definitions());
+    let found = match undefined.reference.kind() {
+        Kind::Permission => nearest(name, tenant.catalog().permissions().map(|(name, _)| name)),
+        Kind::Unit => {
+            let second = definitions.units().filter_map(|(it, _)| it.name.as_deref());
+            nearest(name, definitions.names(Kind::Unit).chain(second))
+        }
+        kind => nearest(name, definitions.names(kind)),
+    };
+    found.map(str::to_owned)
+}
+
+/// Loads the files as they were at one moment, and never some from before a change and some from after.
+fn read(paths: &[PathBuf]) -> Result<Loaded, Report> {
+    (0..ATTEMPTS).find_map(|_| read_as(&Listing::of(paths), paths)).ok_or_else(|| {
+        let path = paths.first().map(|it| it.to_string_lossy()).unwrap_or_default();
+        let origin = Origin::File { path: path.into(), line: 0 };
+        Report::from(vec![Problem::error(&origin, "the files kept changing while they were read")])
+    })
+}
+
+/// `None` if the files are no longer as in `listing` once they have been read.
+fn read_as(listing: &Listing, paths: &[PathBuf]) -> Option<Loaded> {
+    let loaded = load::listed(listing, paths);
+    Listing::of(paths).is_like(listing).then_some(loaded)
+}
+
+/// Publishes what was loaded, if it has no errors and `approve` of the old and the new snapshot agrees.
+fn publish(
+    published: &Published,
+    loaded: Loaded,
+    approve: impl FnOnce(&Snapshot, &Snapshot) -> Result<(), Report>,
+) -> Result<Report, Report> {
+    let mut said = Report::default();
+    published.try_update(|old| {
+        let (new, report) = build(loaded, |items| old.with_files(items))?;
+        said = report;
+        approve(old, &new).map(|()| new)
+    })?;
+    Ok(said)
+}

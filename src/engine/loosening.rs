@@ -1,0 +1,64 @@
+//! Whether losing part of a file could let somebody do more.
+//!
+//! The answer errs towards yes, which only delays a reload.
+
+use std::sync::Arc;
+
+use crate::model::{Entry, Key, Logic, Origin, Role, Rule};
+use crate::snapshot::{Snapshot, Tenant};
+
+/// An entry of one of `files` whose loss or change between the snapshots may lift a restriction.
+pub fn first(old: &Snapshot, new: &Snapshot, files: &[Arc<str>]) -> Option<(Key, Origin)> {
+    if files.is_empty() {
+        return None;
+    }
+    old.tenants().find_map(|(id, before)| {
+        let after = new.tenant(id)?;
+        let is_monotonic = is_monotonic(before);
+        before.entries().find_map(|(entry, origin)| {
+            if !matches!(&origin, Origin::File { path, .. } if files.contains(path)) {
+                return None;
+            }
+            let key = entry.key();
+            let is_safe = match (after.entry(&key).map(|it| it.0), &entry) {
+                (Some(now), _) if now == entry => true,
+                (Some(Entry::Role(now)), Entry::Role(was)) => is_monotonic && holds_less(&now, was),
+                (Some(_), _) => false,
+                (None, _) => is_monotonic && only_grants(&entry, before),
+            };
+            (!is_safe).then_some((key, origin))
+        })
+    })
+}
+
+fn holds_less(now: &Role, was: &Role) -> bool {
+    (&now.deny, &now.policy) == (&was.deny, &was.policy) && was.permissions.starts_with(&now.permissions)
+}
+
+fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
+    match entry {
+        Entry::Grant(_) | Entry::Membership(_) | Entry::Record(_) | Entry::Unit(_) => true,
+        Entry::User(it) => it.active && it.username.is_none(),
+        Entry::Role(it) => it.deny.is_empty(),
+        Entry::Assignment(it) => tenant.definitions().role(&it.role).is_none_or(|it| it.deny.is_empty()),
+        _ => false,
+    }
+}
+
+/// Whether holding less can only ever mean being allowed less.
+fn is_monotonic(tenant: &Tenant) -> bool {
+    let definitions = tenant.definitions();
+    let actions = (definitions.types().map(|(it, _)| &it.actions)).chain(definitions.presets().map(|(it, _)| &it.actions));
+    let mut pending: Vec<&Rule> = actions.flat_map(|it| it.values().flatten()).collect();
+    pending.extend(definitions.rules().map(|(it, _)| &it.when));
+    pending.extend(definitions.permissions().flat_map(|(it, _)| it.rules.iter().flatten()));
+    while let Some(rule) = pending.pop() {
+        match rule {
+            Rule::Exclude(_) | Rule::Not(_) | Rule::If { .. } | Rule::SystemWithoutSuperuser => return false,
+            Rule::All(rules) | Rule::Any(rules) => pending.extend(rules),
+            Rule::UnitsFrom { rule, .. } => pending.push(rule),
+            _ => {}
+        }
+    }
+    definitions.policies().all(|(it, _)| it.logic == Logic::Positive)
+}

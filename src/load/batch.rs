@@ -1,0 +1,97 @@
+//! What has been read so far, before the files are joined.
+
+use std::sync::Arc;
+
+use foldhash::HashSet;
+use serde::de::DeserializeOwned;
+
+use super::Report;
+use super::de::{self, Dialect};
+use super::node::Node;
+use crate::model::{Entry, Item, Origin, Problem};
+
+/// The yield of every file of one load.
+#[derive(Default)]
+pub struct Batch {
+    pub items: Vec<Item>,
+    /// Parts of users who are named by username and not by id.
+    pub by_username: Vec<Item>,
+    /// Grants that can be made only once every permission is known.
+    pub capabilities: Vec<CapabilityGrant>,
+    /// The files in FOLIO's formats, where an unknown name is to be expected.
+    pub folio_files: HashSet<Arc<str>>,
+    pub report: Report,
+}
+
+/// A capability or capability set, by name or id, that is given to a role or a user.
+pub struct CapabilityGrant {
+    pub tenant: Arc<str>,
+    pub holder: Holder,
+    pub name: String,
+    pub is_set: bool,
+    pub origin: Origin,
+}
+
+/// Who is given something.
+#[derive(Clone)]
+pub enum Holder {
+    Role(String),
+    User(String),
+    Username(String),
+}
+
+/// One file being read into a batch.
+pub struct File<'a> {
+    pub path: Arc<str>,
+    pub tenant: Arc<str>,
+    pub dialect: Dialect,
+    pub batch: &'a mut Batch,
+}
+
+impl Batch {
+    /// Whether `origin` lies in one of FOLIO's files.
+    pub fn is_folio(&self, origin: &Origin) -> bool {
+        matches!(origin, Origin::File { path, .. } if self.folio_files.contains(path))
+    }
+
+    /// Prepares an entry and adds it.
+    pub fn add(&mut self, tenant: &Arc<str>, mut entry: Entry, origin: Origin) {
+        self.report.extend(entry.prepare(&origin));
+        self.items.push(Item {
+            tenant: tenant.clone(),
+            entry,
+            origin,
+        });
+    }
+}
+
+impl File<'_> {
+    pub fn origin(&self, node: &Node) -> Origin {
+        Origin::File {
+            path: self.path.clone(),
+            line: node.line,
+        }
+    }
+
+    /// The value of `node`, which stands under `key`; see [`de::read`].
+    pub fn read<T: DeserializeOwned>(&mut self, node: &Node, key: &str) -> Option<T> {
+        de::read(node, key, self.dialect, &self.path, &mut self.batch.report)
+    }
+
+    /// Adds the entry that `node` spells.
+    pub fn add(&mut self, node: &Node, entry: Entry) {
+        self.batch.add(&self.tenant, entry, self.origin(node));
+    }
+
+    /// An error about `node`, yet to be reported.
+    pub fn error(&self, node: &Node, message: impl Into<String>) -> Problem {
+        Problem {
+            text: node.text().map(|text| super::node::brief(text).to_owned()),
+            ..Problem::error(&self.origin(node), message)
+        }
+    }
+
+    pub fn report(&mut self, problem: Problem) {
+        self.batch.report.push(problem);
+    }
+}

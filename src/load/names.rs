@@ -1,0 +1,225 @@
+//! Rewrites second names to the primary ones, and finds the names that nothing defines.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Report;
+use super::batch::Batch;
+use super::report::count;
+use crate::model::{Entry, Item, Kind, Origin, Problem, Reference, Severity};
+
+/// Up to this many undefined names of one sort in FOLIO's files get a warning each.
+const SPELT_OUT: usize = 8;
+
+/// What each name of each tenant stands for.
+#[derive(Default)]
+pub struct Names(BTreeMap<Arc<str>, HashMap<Kind, OfKind>>);
+
+#[derive(Default)]
+struct OfKind {
+    primary: HashSet<String>,
+    second: HashMap<String, String>,
+}
+
+/// A name that is used and not defined, with its first use.
+#[derive(Debug)]
+pub struct Undefined {
+    pub tenant: Arc<str>,
+    pub reference: Reference,
+    pub name: String,
+    origin: Origin,
+    in_folio: bool,
+    uses: usize,
+}
+
+/// The primary and the second name of what can be referred to.
+fn names_of(entry: &Entry) -> Option<(&String, Option<&String>)> {
+    Some(match entry {
+        Entry::Permission(it) => (&it.name, None),
+        Entry::Role(it) => (&it.name, it.id.as_ref()),
+        Entry::Policy(it) => (&it.name, it.id.as_ref()),
+        Entry::Unit(it) => (&it.id, it.name.as_ref()),
+        Entry::User(it) => (&it.id, it.username.as_ref()),
+        _ => return None,
+    })
+}
+
+impl Names {
+    /// The names that `items` define. A second name that two things share is an error.
+    pub fn of(items: &[Item], report: &mut Report) -> Self {
+        let mut names = Self::default();
+        let has_usernames = items.iter().any(|it| matches!(&it.entry, Entry::User(it) if it.username.is_some()));
+        for item in items {
+            let (kind, name) = match (item.entry.user(), names_of(&item.entry)) {
+                // Ids matter only where a username could be taken for one.
+                (Some(id), _) if has_usernames => (Kind::User, id),
+                (None, Some((name, _))) => (item.entry.kind(), name.as_str()),
+                _ => continue,
+            };
+            let known = &mut names.of_kind(&item.tenant, kind).primary;
+            if !known.contains(name) {
+                known.insert(name.to_owned());
+            }
+        }
+        for item in items {
+            let Some((name, Some(second))) = names_of(&item.entry).filter(|it| it.1 != Some(it.0)) else {
+                continue;
+            };
+            let noun = item.entry.kind().noun();
+            let known = names.of_kind(&item.tenant, item.entry.kind());
+            if known.primary.contains(second) {
+                report.push_with(Severity::Warning, || {
+                    let message = format!("`{second}` names {noun} `{second}`, so it cannot also name {noun} `{name}`");
+                    Problem::warning(&item.origin, message).at(second)
+                });
+            } else if let Some(other) = known.second.insert(second.clone(), name.clone()) {
+                report.push_with(Severity::Error, || {
+                    let message = format!("`{second}` names both {noun} `{other}` and {noun} `{name}`");
+                    Problem::error(&item.origin, message).at(second).help("rename one of them")
+                });
+            }
+        }
+        names
+    }
+
+    fn of_kind(&mut self, tenant: &Arc<str>, kind: Kind) -> &mut OfKind {
+        self.0.entry(tenant.clone()).or_default().entry(kind).or_default()
+    }
+
+    /// The primary name behind a second one.
+    pub fn behind(&self, tenant: &str, kind: Kind, second: &str) -> Option<&String> {
+        self.0.get(tenant)?.get(&kind)?.second.get(second)
+    }
+
+    /// The id of the user with this username, or an error in `report`.
+    pub fn user_named(&self, tenant: &str, username: &str, origin: &Origin, report: &mut Report) -> Option<&String> {
+        let id = self.behind(tenant, Kind::User, username);
+        if id.is_none() {
+            report.push_with(Severity::Error, || {
+                let users = self.0.get(tenant).and_then(|it| it.get(&Kind::User));
+                let known = users.into_iter().flat_map(|it| it.second.keys().map(String::as_str));
+                Problem::error(origin, format!("no user has the username `{username}`"))
+                    .help("give the user an `id`")
+                    .suggest(username, known)
+            });
+        }
+        id
+    }
+
+    /// Rewrites every reference in `batch`, and gives those that lead nowhere.
+    pub fn resolve(&self, batch: &mut Batch) -> Vec<Undefined> {
+        for mut item in std::mem::take(&mut batch.by_username) {
+            let username = item.entry.user().unwrap_or_default();
+            if let Some(id) = self.user_named(&item.tenant, username, &item.origin, &mut batch.report) {
+                item.entry.references(&mut |reference, name| {
+                    if reference == Reference::User {
+                        name.clone_from(id);
+                    }
+                });
+                batch.items.push(item);
+            }
+        }
+        let mut items = std::mem::take(&mut batch.items);
+        let (mut undefined, mut places) = (Vec::new(), HashMap::default());
+        for Item { tenant, entry, origin } in &mut items {
+            let known = self.0.get(tenant);
+            entry.references(&mut |reference, name| {
+                let known = known.and_then(|it| it.get(&reference.kind()));
+                if let Some(primary) = known.and_then(|it| it.second.get(name)) {
+                    name.clone_from(primary);
+                } else if reference != Reference::User && !known.is_some_and(|it| it.primary.contains(name)) {
+                    let in_folio = batch.is_folio(origin);
+                    let place = places.entry((tenant.clone(), reference, name.clone(), in_folio));
+                    let at = *place.or_insert_with(|| {
+                        undefined.push(Undefined {
+                            tenant: tenant.clone(),
+                            reference,
+                            name: name.clone(),
+                            origin: origin.clone(),
+                            in_folio,
+                            uses: 0,
+                        });
+                        undefined.len() - 1
+                    });
+                    undefined.get_mut(at).into_iter().for_each(|it| it.uses += 1);
+                }
+            });
+        }
+        batch.items = items;
+        undefined
+    }
+}
+
+impl Undefined {
+    /// Reports each of `all`. `nearest` finds the defined name that one may be a slip for.
+    pub fn report(all: &[Self], nearest: impl Fn(&Self) -> Option<String>, report: &mut Report) {
+        let mut groups: Vec<Vec<&Self>> = Vec::new();
+        let mut places = HashMap::default();
+        for it in all {
+            let at = *places.entry((&it.tenant, it.reference, it.in_folio)).or_insert(groups.len());
+            match groups.get_mut(at) {
+                Some(group) => group.push(it),
+                None => groups.push(vec![it]),
+            }
+        }
+        for group in groups {
+            match group.as_slice() {
+                [first, ..] if first.in_folio && group.len() > SPELT_OUT => report.push(first.with_others(&group)),
+                _ => {
+                    for it in group {
+                        report.push_with(it.severity(), || it.problem(nearest(it)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// A slip in a name that restricts or assigns is an error. FOLIO's files are taken as they come.
+    fn severity(&self) -> Severity {
+        use Reference::{Granted, RecordUnit, Required};
+        if self.in_folio || matches!(self.reference, Granted | Required | RecordUnit) {
+            Severity::Warning
+        } else {
+            Severity::Error
+        }
+    }
+
+    fn effect(&self) -> &'static str {
+        match self.reference {
+            Reference::Granted => "grants nothing until it is defined",
+            Reference::Required => "is held by nobody",
+            Reference::Vetoed => "cannot be denied or forbidden",
+            Reference::RecordUnit => "closes its records to everyone",
+            _ => "counts for nothing",
+        }
+    }
+
+    fn problem(&self, nearest: Option<String>) -> Problem {
+        let (noun, name) = (self.reference.kind().noun(), &self.name);
+        let mut message = format!("unknown {noun} `{name}`");
+        if self.severity() == Severity::Warning || self.reference == Reference::Vetoed {
+            message = format!("{message} {}", self.effect());
+        }
+        if self.uses > 1 {
+            message = format!("{message} (used {} times)", self.uses);
+        }
+        Problem {
+            help: nearest.map(|it| format!("did you mean `{it}`?")),
+            ..Problem::error(&self.origin, message).at(name)
+        }
+    }
+
+    fn with_others(&self, group: &[&Self]) -> Problem {
+        let some: Vec<&str> = group.iter().take(3).map(|it| it.name.as_str()).collect();
+        let message = format!(
+            "FOLIO's files name {}, such as `{}`; each {}",
+            count(group.len(), &format!("unknown {}", self.reference.kind().noun())),
+            some.join("`, `"),
+            self.effect()
+        );
+        let help = "this is usual when only some of a platform's modules or collections are loaded";
+        Problem::warning(&self.origin, message).at(&self.name).help(help)
+    }
+}
