@@ -37,17 +37,28 @@ pub fn build(
 ) -> Result<(Snapshot, Report), Report> {
     let (mut report, mut undefined) = (loaded.report, loaded.undefined);
     let snapshot = compile(loaded.items);
-    report.extend(snapshot.problems().filter(|it| !it.origin.is_store()).cloned());
+    report.extend(
+        snapshot
+            .problems()
+            .filter(|it| !it.origin.is_store())
+            .cloned(),
+    );
     let mut former = HashSet::default();
     for (id, tenant) in snapshot.tenants() {
         let permissions = tenant.definitions().permissions();
-        former.extend(permissions.flat_map(|(it, _)| &it.replaces).map(|name| (id, name.as_str())));
+        former.extend(
+            permissions
+                .flat_map(|(it, _)| &it.replaces)
+                .map(|name| (id, name.as_str())),
+        );
     }
     undefined.retain(|it| {
-        let is_former = it.reference != Reference::Required && former.contains(&(&*it.tenant, &*it.name));
+        let is_former =
+            it.reference != Reference::Required && former.contains(&(&*it.tenant, &*it.name));
         let is_implied = || {
             let tenant = snapshot.tenant(&it.tenant);
-            it.name == SUPERUSER || tenant.is_some_and(|tenant| tenant.catalog().permission(&it.name).is_some())
+            it.name == SUPERUSER
+                || tenant.is_some_and(|tenant| tenant.catalog().permission(&it.name).is_some())
         };
         it.reference.kind() != Kind::Permission || !(is_former || is_implied())
     });
@@ -55,7 +66,11 @@ pub fn build(
     Undefined::report(&undefined, slip_for, &mut report);
     report.locate();
     drop(former);
-    if report.has_errors() { Err(report) } else { Ok((snapshot, report)) }
+    if report.has_errors() {
+        Err(report)
+    } else {
+        Ok((snapshot, report))
+    }
 }
 
 fn nearest_name(tenant: &Tenant, undefined: &Undefined) -> Option<String> {
@@ -73,11 +88,22 @@ fn nearest_name(tenant: &Tenant, undefined: &Undefined) -> Option<String> {
 
 /// Loads the files as they were at one moment, and never some from before a change and some from after.
 fn read(paths: &[PathBuf]) -> Result<Loaded, Report> {
-    (0..ATTEMPTS).find_map(|_| read_as(&Listing::of(paths), paths)).ok_or_else(|| {
-        let path = paths.first().map(|it| it.to_string_lossy()).unwrap_or_default();
-        let origin = Origin::File { path: path.into(), line: 0 };
-        Report::from(vec![Problem::error(&origin, "the files kept changing while they were read")])
-    })
+    (0..ATTEMPTS)
+        .find_map(|_| read_as(&Listing::of(paths), paths))
+        .ok_or_else(|| {
+            let path = paths
+                .first()
+                .map(|it| it.to_string_lossy())
+                .unwrap_or_default();
+            let origin = Origin::File {
+                path: path.into(),
+                line: 0,
+            };
+            Report::from(vec![Problem::error(
+                &origin,
+                "the files kept changing while they were read",
+            )])
+        })
 }
 
 /// `None` if the files are no longer as in `listing` once they have been read.

@@ -86,7 +86,10 @@ pub fn from_yaml<T: DeserializeOwned>(path: &Path) -> Result<T, Report> {
     let value = match next().and_then(|first| Ok((first, next()?))) {
         Ok((Some(root), None)) => de::read(&root, "", de::Dialect::Native, &name, &mut report),
         Ok(_) => {
-            report.push(Problem::error(&whole_file(path), "the file must hold exactly one document"));
+            report.push(Problem::error(
+                &whole_file(path),
+                "the file must hold exactly one document",
+            ));
             None
         }
         Err(error) => {
@@ -121,9 +124,14 @@ impl Batch {
             };
             batch.read(input, text::read(&file.path, None));
         }
-        if let Some(first) = paths.first().filter(|_| batch.report.files() == 0 && !batch.report.has_errors()) {
+        if let Some(first) = paths
+            .first()
+            .filter(|_| batch.report.files() == 0 && !batch.report.has_errors())
+        {
             let problem = Problem::error(&whole_file(first), "no policy file was found");
-            batch.report.push(problem.help("`postern init` writes a starter policy"));
+            batch
+                .report
+                .push(problem.help("`postern init` writes a starter policy"));
         }
         batch
     }
@@ -143,7 +151,11 @@ impl Batch {
     fn whole(mut self) -> Loaded {
         let names = self.join();
         duplicates::share_consortium_roles(&mut self);
-        let names = if self.items.len() == names.1 { names.0 } else { Names::of(&self.items, &mut Report::default()) };
+        let names = if self.items.len() == names.1 {
+            names.0
+        } else {
+            Names::of(&self.items, &mut Report::default())
+        };
         let undefined = names.resolve(&mut self);
         self.into_loaded(undefined)
     }

@@ -32,7 +32,12 @@ pub fn first(old: &Snapshot, new: &Snapshot, files: &[Arc<str>]) -> Option<(Key,
 }
 
 fn holds_less(now: &Role, was: &Role) -> bool {
-    (&now.deny, &now.policy) == (&was.deny, &was.policy) && was.permissions.starts_with(&now.permissions)
+    let mut former = was.permissions.iter();
+    (&now.deny, &now.policy) == (&was.deny, &was.policy)
+        && now
+            .permissions
+            .iter()
+            .all(|grant| former.any(|it| it == grant))
 }
 
 fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
@@ -40,7 +45,10 @@ fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
         Entry::Grant(_) | Entry::Membership(_) | Entry::Record(_) | Entry::Unit(_) => true,
         Entry::User(it) => it.active && it.username.is_none(),
         Entry::Role(it) => it.deny.is_empty(),
-        Entry::Assignment(it) => tenant.definitions().role(&it.role).is_none_or(|it| it.deny.is_empty()),
+        Entry::Assignment(it) => tenant
+            .definitions()
+            .role(&it.role)
+            .is_none_or(|it| it.deny.is_empty()),
         _ => false,
     }
 }
@@ -48,17 +56,26 @@ fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
 /// Whether holding less can only ever mean being allowed less.
 fn is_monotonic(tenant: &Tenant) -> bool {
     let definitions = tenant.definitions();
-    let actions = (definitions.types().map(|(it, _)| &it.actions)).chain(definitions.presets().map(|(it, _)| &it.actions));
+    let actions = (definitions.types().map(|(it, _)| &it.actions))
+        .chain(definitions.presets().map(|(it, _)| &it.actions));
     let mut pending: Vec<&Rule> = actions.flat_map(|it| it.values().flatten()).collect();
     pending.extend(definitions.rules().map(|(it, _)| &it.when));
-    pending.extend(definitions.permissions().flat_map(|(it, _)| it.rules.iter().flatten()));
+    pending.extend(
+        definitions
+            .permissions()
+            .flat_map(|(it, _)| it.rules.iter().flatten()),
+    );
     while let Some(rule) = pending.pop() {
         match rule {
-            Rule::Exclude(_) | Rule::Not(_) | Rule::If { .. } | Rule::SystemWithoutSuperuser => return false,
+            Rule::Exclude(_) | Rule::Not(_) | Rule::If { .. } | Rule::SystemWithoutSuperuser => {
+                return false;
+            }
             Rule::All(rules) | Rule::Any(rules) => pending.extend(rules),
             Rule::UnitsFrom { rule, .. } => pending.push(rule),
             _ => {}
         }
     }
-    definitions.policies().all(|(it, _)| it.logic == Logic::Positive)
+    definitions
+        .policies()
+        .all(|(it, _)| it.logic == Logic::Positive)
 }

@@ -66,7 +66,8 @@ impl Watch {
                 Cause::Demanded | Cause::Unchanged => Vec::new(),
             };
             let result = publish(published, loaded, |old, new| {
-                hold_back(old, new, &suspects).inspect_err(|_| deadline = Some(Instant::now() + GRACE))
+                hold_back(old, new, &suspects)
+                    .inspect_err(|_| deadline = Some(Instant::now() + GRACE))
             });
             if result.is_ok() {
                 in_force.clone_from(&listing.files);
@@ -92,18 +93,26 @@ impl Drop for Watching {
 /// A file that was renamed into place is whole, so only its absence or its shrinking in place is suspect.
 fn cut_or_gone(before: &[Listed], now: &[Listed]) -> Vec<Arc<str>> {
     let now: foldhash::HashMap<_, _> = now.iter().map(|it| (&it.path, it.stamp)).collect();
-    let suspects = before.iter().filter(|was| match (was.stamp, now.get(&was.path)) {
-        (Some(was), Some(Some(now))) => was.inode == now.inode && now.bytes < was.bytes,
-        _ => true,
-    });
-    suspects.map(|it| it.path.to_string_lossy().into()).collect()
+    let suspects = before
+        .iter()
+        .filter(|was| match (was.stamp, now.get(&was.path)) {
+            (Some(was), Some(Some(now))) => was.inode == now.inode && now.bytes < was.bytes,
+            _ => true,
+        });
+    suspects
+        .map(|it| it.path.to_string_lossy().into())
+        .collect()
 }
 
 fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[Arc<str>]) -> Result<(), Report> {
     let Some((key, origin)) = loosening::first(old, new, suspects) else {
         return Ok(());
     };
-    let message = format!("the file has shrunk or gone, and losing {key} as it was may open access");
-    let help = format!("the change counts if it lasts {} seconds, or at once on SIGHUP", GRACE.as_secs());
+    let message =
+        format!("the file has shrunk or gone, and losing {key} as it was may open access");
+    let help = format!(
+        "the change counts if it lasts {} seconds, or at once on SIGHUP",
+        GRACE.as_secs()
+    );
     Err(vec![Problem::warning(&origin, message).help(help)].into())
 }

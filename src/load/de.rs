@@ -136,7 +136,9 @@ impl<'de> Deserializer<'de> for Reader<'_> {
                 if let Ok(flag) = text.to_ascii_lowercase().parse() {
                     visitor.visit_bool(flag)
                 } else if let Ok(number) = text.parse::<serde_json::Number>() {
-                    number.deserialize_any(visitor).map_err(serde::de::Error::custom)
+                    number
+                        .deserialize_any(visitor)
+                        .map_err(serde::de::Error::custom)
                 } else {
                     visitor.visit_str(text)
                 }
@@ -224,7 +226,9 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         let is_short = self.dialect == Dialect::Native && self.node.text().is_some();
         match fields.first() {
             _ if self.node.is_map() => visitor.visit_map(Fields::of(self, Some(fields))),
-            Some(first) if is_short => visitor.visit_map(Fields::only(self.given("a value")?, first)),
+            Some(first) if is_short => {
+                visitor.visit_map(Fields::only(self.given("a value")?, first))
+            }
             _ => Err(self.mismatch("a mapping")),
         }
     }

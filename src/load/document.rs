@@ -75,8 +75,9 @@ impl Batch {
         match read_documents(&mut file, &text) {
             Err(error) => self.report.push(error.into_problem(&path)),
             Ok(None) => self.report.push(
-                Problem::error(&whole, "the file is empty, and may be half-written")
-                    .help("a policy file holds at least `postern: 1`; remove it if it is not needed"),
+                Problem::error(&whole, "the file is empty, and may be half-written").help(
+                    "a policy file holds at least `postern: 1`; remove it if it is not needed",
+                ),
             ),
             Ok(Some(Content::Policy)) => {}
             Ok(Some(Content::Tests)) => return,
@@ -85,7 +86,9 @@ impl Batch {
                     .help("a policy file starts with `postern: 1`"),
             ),
             Ok(Some(Content::Unrelated)) => {
-                return self.report.skip(&path, "neither a policy nor one of FOLIO's files");
+                return self
+                    .report
+                    .skip(&path, "neither a policy nor one of FOLIO's files");
             }
         }
         self.report.add_source(&path, text, input.path);
@@ -136,13 +139,17 @@ fn lacks_marker(root: &Node) -> bool {
     let is_near_marker = |text: &str| nearest(text, [MARKER]).is_some();
     match &root.shape {
         Shape::Map(pairs) => {
-            let ours = pairs.iter().filter(|(key, _)| native::is_top_key(key) && !key.spells("$schema"));
+            let ours = pairs
+                .iter()
+                .filter(|(key, _)| native::is_top_key(key) && !key.spells("$schema"));
             2 * ours.count() >= pairs.len()
                 || pairs.iter().any(|(key, value)| {
                     native::is_known_version(value) && key.text().is_some_and(is_near_marker)
                 })
         }
         Shape::List(_) | Shape::Tagged(_) => false,
-        _ => root.text().is_some_and(|it| MARKER.starts_with(it) || it.starts_with(MARKER)),
+        _ => root
+            .text()
+            .is_some_and(|it| MARKER.starts_with(it) || it.starts_with(MARKER)),
     }
 }

@@ -104,9 +104,7 @@ fn next_of_yaml<'a>(parser: &mut Parser<'a, StrInput<'a>>) -> Result<(Event, u32
                 let is_text = tag.as_ref().is_some_and(|tag| tag.suffix == "str");
                 let shape = match foreign(tag.as_deref()) {
                     Some(tag) => Shape::Tagged(tag),
-                    None if is_text || style != ScalarStyle::Plain => {
-                        Shape::Quoted((*text).into())
-                    }
+                    None if is_text || style != ScalarStyle::Plain => Shape::Quoted((*text).into()),
                     None if text.is_empty() || text == "~" => Shape::Blank,
                     None => Shape::Plain((*text).into()),
                 };

@@ -37,7 +37,8 @@ impl<'a> Lines<'a> {
         let (marked, after) = rest.split_at_checked(length)?;
         *line += before.matches('\n').count() as u32;
         let before = before.rsplit('\n').next()?;
-        let before = before.get(before.ceil_char_boundary(before.len().saturating_sub(CONTEXT))..)?;
+        let before =
+            before.get(before.ceil_char_boundary(before.len().saturating_sub(CONTEXT))..)?;
         let after = after.lines().next().unwrap_or_default();
         let after = after.get(..after.floor_char_boundary(2 * CONTEXT - before.len()))?;
         let parts = [before.trim_start(), marked, after.trim_end()];
@@ -60,7 +61,11 @@ fn find_word(text: &str, word: &str) -> Option<usize> {
 impl fmt::Display for Excerpt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [before, marked, after] = &self.0;
-        writeln!(f, "    | {}", format!("{before}{marked}{after}").trim_start())?;
+        writeln!(
+            f,
+            "    | {}",
+            format!("{before}{marked}{after}").trim_start()
+        )?;
         if !marked.is_empty() {
             let (indent, width) = (before.chars().count(), marked.chars().count());
             writeln!(f, "    | {}{}", " ".repeat(indent), "^".repeat(width))?;

@@ -83,8 +83,8 @@ pub fn decode<'a>(
     let (encoding, mark) = match (Encoding::for_bom(&bytes), encoding, &*bytes) {
         (Some(marked), ..) => marked,
         (None, Some(given), _) => (given, 0),
-        (None, None, [1.., 0, ..]) => (UTF_16LE, 0),
-        (None, None, [0, 1.., ..]) => (UTF_16BE, 0),
+        (None, None, [1..=255, 0, ..]) => (UTF_16LE, 0),
+        (None, None, [0, 1..=255, ..]) => (UTF_16BE, 0),
         (None, None, _) => (UTF_8, 0),
     };
     let mut text = if encoding == UTF_8 && mark == 0 {

@@ -110,8 +110,13 @@ impl Changes {
             if shared.stopped {
                 return None;
             }
-            shared.open.retain(|_, written| written.elapsed() < WRITER_PATIENCE);
-            let is_open = now.files.iter().any(|file| shared.open.contains_key(&file.real));
+            shared
+                .open
+                .retain(|_, written| written.elapsed() < WRITER_PATIENCE);
+            let is_open = now
+                .files
+                .iter()
+                .any(|file| shared.open.contains_key(&file.real));
             let is_changed = !now.is_like(&self.seen);
             let is_settled = !is_open && unsettled.as_ref().is_some_and(|it| it.is_like(&now));
             let cause = if is_changed && !is_settled {
@@ -180,7 +185,9 @@ impl Remote {
         match event.kind {
             // Only Linux also tells when the writer closes the file.
             EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => {
-                shared.open.extend(event.paths.into_iter().map(|path| (path, Instant::now())));
+                shared
+                    .open
+                    .extend(event.paths.into_iter().map(|path| (path, Instant::now())));
                 return;
             }
             EventKind::Access(AccessKind::Close(AccessMode::Write))

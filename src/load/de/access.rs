@@ -220,8 +220,10 @@ impl<'de> VariantAccess<'de> for Variant<'_> {
         let name = self.name;
         match self.content {
             None => Ok(()),
-            Some(_) => Err(Fault::new(self.whole.node, format!("`{name}` takes no value"))
-                .help(format!("write `{name}` alone"))),
+            Some(_) => Err(
+                Fault::new(self.whole.node, format!("`{name}` takes no value"))
+                    .help(format!("write `{name}` alone")),
+            ),
         }
     }
 

@@ -97,10 +97,16 @@ impl UserInFile {
             })));
         }
         for permission in self.deny {
-            emit(Entry::Denial(Denial { user: id.into(), permission }));
+            emit(Entry::Denial(Denial {
+                user: id.into(),
+                permission,
+            }));
         }
         for unit in self.units {
-            emit(Entry::Membership(Membership { user: id.into(), unit }));
+            emit(Entry::Membership(Membership {
+                user: id.into(),
+                unit,
+            }));
         }
         for it in self.roles {
             emit(Entry::Assignment(Box::new(Assignment {
