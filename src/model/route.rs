@@ -1,7 +1,9 @@
 //! Routes, and where a gateway finds the facts of a record.
 
+use std::fmt;
+
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use super::{RecordRef, Reference, is_default};
 
@@ -9,42 +11,185 @@ use super::{RecordRef, Reference, is_default};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Route {
-    /// The HTTP method, in upper case.
-    pub method: String,
-    /// The path; `{name}` takes one segment.
+    /// One HTTP method or several; `*` is any. `GET` does not imply `HEAD`.
+    #[serde(deserialize_with = "methods", serialize_with = "one_or_list")]
+    #[schemars(with = "OneOrList")]
+    pub method: Vec<String>,
+    /// The path. `{name}` takes one segment, and a final `{*name}` takes the rest.
     pub path: String,
-    /// Limits the route to this host.
+    /// Limits the route to this host, on any port.
     #[serde(default, skip_serializing_if = "is_default")]
     pub host: Option<String>,
-    /// The permission needed.
+    /// The permission needed, or several that are all needed.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub permission: Option<String>,
+    #[serde(deserialize_with = "texts", serialize_with = "one_or_list")]
+    #[schemars(with = "OneOrList")]
+    pub permission: Vec<String>,
     /// Lets every request through.
     #[serde(default, skip_serializing_if = "is_default")]
     pub public: bool,
-    /// The record acted on; `{name}` in its id is taken from the path.
+    /// Lets every signed-in caller through.
     #[serde(default, skip_serializing_if = "is_default")]
-    pub resource: Option<RecordRef>,
+    pub signed_in: bool,
+    /// Adds to the handler of a module descriptor that has this method and path pattern.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub attach: bool,
+    /// The record acted on.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub resource: Option<RouteResource>,
+    /// Where the JSON body of a create or an update says what the record will be.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub body: Option<RouteBody>,
+    /// Hands the caller's list filter to the upstream.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub filter: Option<RouteFilter>,
+    /// Accepts `%2F` within what a placeholder takes, as a slash that is part of an id.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub encoded_slashes: bool,
+    /// Decides and records, but lets the request through.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub shadow: bool,
+}
+
+/// The record of a route. In `id` and `unit`, `{name}` is taken from the path and `{query.name}`
+/// from the query.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RouteResource {
+    /// The resource type.
+    pub r#type: String,
+    /// The id of a record that exists. A route without one creates a record.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    /// The unit of a new record, where the URL names it.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unit: Option<String>,
+}
+
+/// Fields of a JSON body. Dots lead into objects, and into each item of a list.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RouteBody {
+    /// The field that holds the record's units.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub units: Option<String>,
+    /// The type of the record's parent, and the field that holds its id.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub parent: Option<RecordRef>,
+    /// Other records that the body names.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub links: Vec<RouteLink>,
+}
+
+/// Records that a body links to, such as the funds of an order line.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RouteLink {
+    /// Their resource type.
+    pub r#type: String,
+    /// The field that holds their ids.
+    pub id: String,
+    /// What the caller must be allowed on each.
+    pub permission: String,
+}
+
+/// How a list route hands its filter on.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct RouteFilter {
+    /// The resource type that is listed.
+    pub r#type: String,
+    /// The language of the filter: `json` in the header and `cql` in a parameter when absent.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub format: Option<FilterFormat>,
+    /// A query parameter that holds CQL, to be rewritten. Without one the filter goes in a header.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub parameter: Option<String>,
+}
+
+/// The language of a list filter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum FilterFormat {
+    /// The condition tree.
+    Json,
+    /// A PostgreSQL clause with its parameters, as JSON.
+    Sql,
+    /// FOLIO's CQL.
+    Cql,
+    /// An OpenSearch query.
+    Opensearch,
 }
 
 /// A query that finds a record's facts in the application's own PostgreSQL.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Lookup {
-    /// A statement whose one parameter is the record's id.
+    /// A `SELECT` of at most one row, where `$1` is the record's id and `$2`, if used, the tenant.
+    /// It gives `units`, or `parent_type` and `parent_id`; `owners` and `public` if there are
+    /// any; and attributes in its other columns.
     pub sql: String,
+    /// The name of one of the sidecar's `--lookup-database` URLs; the unnamed one when absent.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub database: Option<String>,
 }
 
 impl Route {
-    /// What identifies the route, such as `GET /orders/{id}`.
+    /// What identifies the route, such as `GET,HEAD /orders/{id}`.
     pub fn name(&self) -> String {
+        let mut methods = self.method.clone();
+        methods.sort_unstable();
         let host = self.host.as_deref().unwrap_or_default();
-        format!("{} {host}{}", self.method, self.path)
+        let (methods, host) = (methods.join(","), host.to_ascii_lowercase());
+        format!("{methods} {host}{}", self.path)
     }
 
     pub(super) fn references(&mut self, visit: &mut dyn FnMut(Reference, &mut String)) {
-        if let Some(permission) = &mut self.permission {
+        let links = self.body.iter_mut().flat_map(|body| &mut body.links);
+        for permission in (self.permission.iter_mut()).chain(links.map(|it| &mut it.permission)) {
             visit(Reference::Required, permission);
         }
     }
+}
+
+/// One name, or a list of them.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it only describes a field to the schema")]
+enum OneOrList {
+    One(String),
+    List(Vec<String>),
+}
+
+fn one_or_list<S: Serializer>(texts: &[String], serializer: S) -> Result<S::Ok, S::Error> {
+    match texts {
+        [one] => one.serialize(serializer),
+        list => list.serialize(serializer),
+    }
+}
+
+fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    struct Texts;
+    impl<'de> de::Visitor<'de> for Texts {
+        type Value = Vec<String>;
+
+        fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+            f.write_str("a name or a list of names")
+        }
+
+        fn visit_str<E: de::Error>(self, text: &str) -> Result<Self::Value, E> {
+            Ok(vec![text.to_owned()])
+        }
+
+        fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
+            Vec::deserialize(de::value::SeqAccessDeserializer::new(items))
+        }
+    }
+    deserializer.deserialize_any(Texts)
+}
+
+fn methods<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
+    let mut methods = texts(deserializer)?;
+    methods.iter_mut().for_each(|it| it.make_ascii_uppercase());
+    Ok(methods)
 }

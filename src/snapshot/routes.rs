@@ -1,22 +1,151 @@
 //! A tenant's routes, compiled for matching.
+//!
+//! Routes are numbered in order of precedence, so the winner is the match with the lowest number.
 
-use super::Definitions;
-use crate::model::Problem;
+mod compile;
+mod overlap;
+pub mod pattern;
+pub mod template;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use foldhash::HashMap;
+
+use self::pattern::Pattern;
+use self::template::Template;
+use self::tree::Tree;
+use crate::model::{Origin, Problem, RouteBody, RouteFilter};
 
 /// Native routes and modules' handlers.
 #[derive(Debug, Default)]
 pub struct RouteTable {
+    routes: Vec<CompiledRoute>,
+    any_host: Tree,
+    by_host: HashMap<String, Tree>,
+    /// The handlers of `multiple` interfaces, under their module's name and under its id.
+    by_module: HashMap<String, Tree>,
     problems: Vec<Problem>,
 }
 
+/// A native route, or a handler with whatever is attached to it.
+#[derive(Clone, Debug)]
+pub struct CompiledRoute {
+    /// Such as `GET /orders/{id}`.
+    pub name: String,
+    /// Where the route or its module is defined.
+    pub origin: Origin,
+    /// In upper case; `*` is any.
+    pub methods: Vec<String>,
+    /// In lower case.
+    pub host: Option<String>,
+    /// The path.
+    pub pattern: Pattern,
+    /// Who passes.
+    pub access: Access,
+    /// What only a descriptor's handler has.
+    pub handler: Option<HandlerInfo>,
+    /// The record acted on.
+    pub resource: Option<ResourceTemplate>,
+    /// What is read from the body.
+    pub body: Option<RouteBody>,
+    /// The list filter to hand on.
+    pub filter: Option<RouteFilter>,
+    /// Whether `%2F` may stand in a placeholder.
+    pub encoded_slashes: bool,
+    /// Whether denials are only recorded.
+    pub shadow: bool,
+}
+
+/// Who passes a route.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Access {
+    /// Nobody: the route has an error. It stays, so that a broader route does not take its place.
+    Nobody,
+    /// Everybody.
+    Public,
+    /// Every signed-in caller.
+    SignedIn,
+    /// Callers allowed all of these, of which there is at least one.
+    Permissions(Vec<String>),
+}
+
+/// The FOLIO side of a route.
+#[derive(Clone, Debug)]
+pub struct HandlerInfo {
+    /// The module's name.
+    pub module: String,
+    /// Whether it is reached only by naming the module.
+    pub multiple: bool,
+    /// Needed instead when a signed-in caller's tenant is the path's `{tenantId}`.
+    pub required_tenant: Option<Vec<String>>,
+    /// Passed on when held; `*` is any run of characters.
+    pub desired: Vec<String>,
+    /// What the module may do while it serves the request.
+    pub module_permissions: Vec<String>,
+}
+
+/// How a route's record follows from a URL.
+#[derive(Clone, Debug)]
+pub struct ResourceTemplate {
+    /// The resource type.
+    pub r#type: String,
+    /// The id; none for a record that is being created.
+    pub id: Option<Template>,
+    /// The unit of a record that is being created.
+    pub unit: Option<Template>,
+}
+
 impl RouteTable {
-    /// Compiles the routes and modules among `definitions`. It runs when either kind changes.
-    pub(super) fn compile(_definitions: &Definitions) -> Self {
-        Self::default()
+    /// Every route that a client can reach, in order of precedence.
+    pub fn routes(&self) -> &[CompiledRoute] {
+        &self.routes
+    }
+
+    /// The route that wins. `host` is in lower case without a port, and `path` has no query.
+    /// Naming a `module` turns every route off but those of its `multiple` interfaces.
+    pub fn find(
+        &self,
+        method: &str,
+        host: &str,
+        path: &str,
+        module: Option<&str>,
+    ) -> Option<&CompiledRoute> {
+        let trees = match module {
+            Some(module) => [self.by_module.get(module), None],
+            None => [Some(&self.any_host), self.by_host.get(host)],
+        };
+        let mut best = usize::MAX;
+        for tree in trees.into_iter().flatten() {
+            tree.candidates(path, &mut |number, is_certain| {
+                let wins = |route: &CompiledRoute| {
+                    route.takes(method) && (is_certain || route.pattern.matches(path))
+                };
+                if number < best && self.routes.get(number).is_some_and(wins) {
+                    best = number;
+                }
+            });
+        }
+        self.routes.get(best)
     }
 
     /// What could not be compiled.
     pub fn problems(&self) -> &[Problem] {
         &self.problems
+    }
+}
+
+impl CompiledRoute {
+    /// Whether the route is for this method.
+    pub fn takes(&self, method: &str) -> bool {
+        self.methods.iter().any(|it| it == method || it == "*")
+    }
+
+    /// The permissions that are all needed; none for a route that is public or has an error.
+    pub fn required(&self) -> &[String] {
+        match &self.access {
+            Access::Permissions(names) => names,
+            _ => &[],
+        }
     }
 }

@@ -1,0 +1,354 @@
+//! From a request and its caller to a verdict.
+
+mod record;
+
+use jiff::Timestamp;
+
+use super::extra::Lent;
+use super::url::{self, ENCODED_SLASH};
+use super::{Body, Handoff, Refusal};
+use crate::decide::filter::{Condition, Filter, filter};
+use crate::decide::{Question, Reason, missing_record};
+use crate::model::{DEFAULT_TENANT, Record, RecordRef, RouteFilter};
+use crate::snapshot::routes::pattern::Captures;
+use crate::snapshot::routes::{Access, CompiledRoute};
+use crate::snapshot::{FoundUser, Snapshot, Tenant};
+
+/// What a client asks for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Request<'a> {
+    /// As sent: methods are case-sensitive.
+    pub method: &'a str,
+    /// The path with its query, still percent-encoded.
+    pub target: &'a str,
+    /// With or without a port.
+    pub host: &'a str,
+    /// The module named by `X-Okapi-Module-Id`.
+    pub module: Option<&'a str>,
+    /// The body, which only some routes read.
+    pub body: Body<'a>,
+    /// A route from the gateway's own configuration, in place of the tenant's.
+    pub route: Option<&'a CompiledRoute>,
+}
+
+/// Who asks.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Caller<'a> {
+    /// Empty for `default`.
+    pub tenant: &'a str,
+    /// Empty for the anonymous.
+    pub user: &'a str,
+    /// Whether it is the system process.
+    pub system: bool,
+    /// The permissions that a module token adds to the user's own.
+    pub lent: &'a [String],
+    /// When they ask; now if absent.
+    pub at: Option<Timestamp>,
+}
+
+/// What became of a request, as far as it got.
+#[derive(Clone, Debug, Default)]
+pub struct Verdict<'a> {
+    /// Why it does not pass; `None` if it does.
+    pub refusal: Option<Refusal>,
+    /// The route that matched.
+    pub route: Option<&'a CompiledRoute>,
+    /// The user's id, also where they were named by username.
+    pub user: &'a str,
+    /// The permissions that are all needed.
+    pub required: &'a [String],
+    /// The one that was refused, or else the last checked; empty if none was.
+    pub permission: &'a str,
+    /// The record's type and id. The id is empty for a record that is being created.
+    pub record: Option<(&'a str, String)>,
+    wanted: Option<record::Wanted<'a>>,
+    /// The ids of the record's units.
+    pub units: Vec<&'a str>,
+    /// The list filter.
+    pub handoff: Option<Handoff>,
+    /// The handler's desired permissions that the caller holds.
+    pub desired: Vec<&'a str>,
+    /// Records that are not known. Looking them up and judging again may change the verdict.
+    pub missing: Vec<RecordRef>,
+    /// Why a create or an update was refused, in words for an administrator.
+    pub detail: Option<String>,
+}
+
+impl<'a> Request<'a> {
+    /// A what-if without a body. `url` is a path, or a whole `http(s)://` URL, which gives the host.
+    pub fn of_url(method: &'a str, url: &'a str) -> Self {
+        let absolute = (url.strip_prefix("https://")).or_else(|| url.strip_prefix("http://"));
+        let (host, target) = match absolute {
+            Some(rest) => {
+                (rest.find('/').and_then(|at| rest.split_at_checked(at))).unwrap_or((rest, "/"))
+            }
+            None => ("", url),
+        };
+        Self {
+            method,
+            target,
+            host,
+            body: Body::Unstated,
+            ..Self::default()
+        }
+    }
+}
+
+impl<'a> Caller<'a> {
+    /// Their question about a permission.
+    pub fn question(&self, permission: &'a str) -> Question<'a> {
+        Question {
+            tenant: self.tenant,
+            user: self.user,
+            system: self.system,
+            permission,
+            at: self.at,
+            ..Question::default()
+        }
+    }
+
+    fn is_anonymous(&self) -> bool {
+        self.user.is_empty() && !self.system
+    }
+}
+
+impl Verdict<'_> {
+    /// Whether the request passes on its merits. Shadow mode plays no part.
+    pub fn is_allowed(&self) -> bool {
+        self.refusal.is_none()
+    }
+
+    /// `allowed`, or the refusal's code.
+    pub fn code(&self) -> &'static str {
+        self.refusal.map_or(Reason::Allowed.code(), Refusal::code)
+    }
+}
+
+/// Decides a request. `fetched` stands in for records that are not registered.
+pub fn judge<'a>(
+    snapshot: &'a Snapshot,
+    request: &Request<'a>,
+    caller: &Caller<'a>,
+    fetched: &[Record],
+) -> Verdict<'a> {
+    let mut verdict = Verdict {
+        user: caller.user,
+        ..Verdict::default()
+    };
+    let outcome = match snapshot.tenant(caller.tenant) {
+        None if snapshot.is_stale() => Err(Reason::Stale.into()),
+        None => Err(Reason::UnknownTenant.into()),
+        Some(tenant) => Case {
+            snapshot,
+            tenant,
+            request,
+            caller,
+            fetched,
+        }
+        .decide(&mut verdict),
+    };
+    verdict.refusal = outcome.err().map(|refusal| match refusal {
+        Refusal::Denied(Reason::Stale | Reason::UnknownTenant) => refusal,
+        // The anonymous are told to sign in, and not whether the record exists.
+        Refusal::Denied(_) if caller.is_anonymous() => Refusal::Unauthenticated,
+        _ => refusal,
+    });
+    verdict
+}
+
+struct Case<'a, 'c> {
+    snapshot: &'a Snapshot,
+    tenant: &'a Tenant,
+    request: &'c Request<'a>,
+    caller: &'c Caller<'a>,
+    fetched: &'c [Record],
+}
+
+impl<'a> Case<'a, '_> {
+    fn decide(&self, verdict: &mut Verdict<'a>) -> Result<(), Refusal> {
+        let (raw, query) = url::split(self.request.target);
+        let path = url::decode_path(raw)?;
+        if url::overrides_method(query) {
+            return Err(Refusal::MethodOverride);
+        }
+        let route = self.route(raw, &path)?;
+        let captures = route.pattern.captures(&path).ok_or(Refusal::NoRoute)?;
+        verdict.route = Some(route);
+        if self.snapshot.is_stale() {
+            return Err(Reason::Stale.into());
+        }
+        verdict.user = self.user_id()?;
+        verdict.required = self.required(route, &captures)?;
+        if let Some(permission) = verdict.required.iter().find(|it| self.needs_a_user(it)) {
+            verdict.permission = permission;
+            return Err(Refusal::Unauthenticated);
+        }
+        let question = Question {
+            fetched: self.fetched,
+            ..self.caller.question("")
+        };
+        match &route.resource {
+            Some(resource) => self.on_record(&question, route, resource, &captures, verdict)?,
+            // A filter judges the permissions itself: rules may admit to some records only.
+            None if route.filter.is_some() => self.note_desired(&question, verdict),
+            None => {
+                self.note_desired(&question, verdict);
+                self.check_each(&question, verdict)?;
+            }
+        }
+        match &route.filter {
+            Some(how) => self.hand_filter_on(&question, how, verdict),
+            None => Ok(()),
+        }
+    }
+
+    /// The route, provided that every reading of the path that an upstream may take leads to it.
+    fn route(&self, raw: &str, path: &str) -> Result<&'a CompiledRoute, Refusal> {
+        let Request {
+            method,
+            host,
+            module,
+            route: given,
+            ..
+        } = *self.request;
+        let host = url::host(host);
+        let find =
+            |path: &str| given.or_else(|| self.tenant.routes().find(method, &host, path, module));
+        let is_other = |one: &CompiledRoute, other: &CompiledRoute| !std::ptr::eq(one, other);
+        let route = find(path);
+        if path.contains(ENCODED_SLASH) {
+            let route = route
+                .filter(|it| it.encoded_slashes)
+                .ok_or(Refusal::BadPath)?;
+            if find(&path.replace(ENCODED_SLASH, "/")).is_some_and(|it| is_other(it, route)) {
+                return Err(Refusal::BadPath);
+            }
+        }
+        let route = route.ok_or(Refusal::NoRoute)?;
+        // Okapi matches without decoding, and the module behind it may not.
+        if route.handler.is_some()
+            && raw != path
+            && is_other(find(raw).ok_or(Refusal::NoRoute)?, route)
+        {
+            return Err(Refusal::BadPath);
+        }
+        Ok(route)
+    }
+
+    /// A user who gets nothing does not pass a public route under their name either.
+    fn user_id(&self) -> Result<&'a str, Reason> {
+        match self.caller.user {
+            name if name.is_empty() || self.caller.system => Ok(name),
+            name => match self.tenant.find_user(name) {
+                FoundUser::Known(_, user) if user.profile().is_some_and(|it| !it.active) => {
+                    Err(Reason::UserDeactivated)
+                }
+                FoundUser::Known(id, _) => Ok(id),
+                FoundUser::Unknown => Ok(name),
+                FoundUser::Ambiguous => Err(Reason::AmbiguousUser),
+            },
+        }
+    }
+
+    fn required(
+        &self,
+        route: &'a CompiledRoute,
+        captures: &Captures<'_, '_>,
+    ) -> Result<&'a [String], Refusal> {
+        let is_own_tenant = || {
+            let own = Some(self.caller.tenant).filter(|it| !it.is_empty());
+            let own = own.unwrap_or(DEFAULT_TENANT);
+            captures
+                .iter()
+                .all(|(name, value)| *name != "tenantId" || *value == own)
+        };
+        let instead = route
+            .handler
+            .as_ref()
+            .and_then(|it| it.required_tenant.as_deref());
+        match (&route.access, instead) {
+            (Access::Nobody, _) => Err(Refusal::InvalidRoute),
+            (Access::SignedIn, _) if self.caller.is_anonymous() => Err(Refusal::Unauthenticated),
+            (_, Some(instead)) if !self.caller.is_anonymous() && is_own_tenant() => Ok(instead),
+            _ => Ok(route.required()),
+        }
+    }
+
+    /// Only a record rule can admit the anonymous. Without one they cause no lookup and no parsing.
+    fn needs_a_user(&self, permission: &str) -> bool {
+        let catalog = self.tenant.catalog();
+        self.caller.is_anonymous()
+            && self.caller.lent.is_empty()
+            && catalog
+                .permission(permission)
+                .is_none_or(|it| catalog.ruling(it).is_none())
+    }
+
+    fn lent(&self) -> Lent<'a> {
+        Lent {
+            snapshot: self.snapshot,
+            tenant: self.tenant,
+            names: self.caller.lent,
+        }
+    }
+
+    fn check_each(
+        &self,
+        question: &Question<'_>,
+        verdict: &mut Verdict<'a>,
+    ) -> Result<(), Refusal> {
+        for permission in verdict.required {
+            verdict.permission = permission;
+            match self.lent().check(&Question {
+                permission,
+                ..*question
+            }) {
+                Reason::Allowed => {}
+                reason => {
+                    verdict
+                        .missing
+                        .extend(missing_record(self.snapshot, question));
+                    return Err(reason.into());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn note_desired(&self, question: &Question<'_>, verdict: &mut Verdict<'a>) {
+        if let Some(handler) = verdict.route.and_then(|it| it.handler.as_ref()) {
+            verdict.desired = self.lent().held(self.tenant, question, &handler.desired);
+        }
+    }
+
+    fn hand_filter_on(
+        &self,
+        question: &Question<'_>,
+        how: &RouteFilter,
+        verdict: &mut Verdict<'a>,
+    ) -> Result<(), Refusal> {
+        let mut all = None::<Filter>;
+        for permission in verdict.required {
+            verdict.permission = permission;
+            let question = Question {
+                permission,
+                ..*question
+            };
+            let mut next = filter(self.snapshot, &question, &how.r#type);
+            if self.lent().opens_every(&question, &how.r#type) {
+                next.condition = Condition::Always;
+            } else if next.condition == Condition::Never {
+                return Err(next.reason.into());
+            }
+            next.condition = Condition::all(
+                all.map(|it| it.condition)
+                    .into_iter()
+                    .chain([next.condition]),
+            );
+            all = Some(next);
+        }
+        let all = all.ok_or(Refusal::InvalidRoute)?;
+        verdict.handoff = Some(Handoff::of(&all, how, url::split(self.request.target).1)?);
+        Ok(())
+    }
+}

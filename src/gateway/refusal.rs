@@ -1,0 +1,68 @@
+//! Why a request does not pass.
+
+use crate::decide::Reason;
+
+macro_rules! refusals {
+    ($($variant:ident $status:literal $code:literal $meaning:literal,)*) => {
+        /// A decision's denial, or something that kept the request from becoming a question.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Refusal {
+            /// The decision's own reason.
+            Denied(Reason),
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl Refusal {
+            /// The stable code used in JSON, logs and metrics.
+            pub fn code(self) -> &'static str {
+                match self {
+                    Self::Denied(reason) => reason.code(),
+                    $(Self::$variant => $code,)*
+                }
+            }
+
+            /// What it means, in a sentence that names no user and no record.
+            pub fn meaning(self) -> &'static str {
+                match self {
+                    Self::Denied(reason) => reason.meaning(),
+                    $(Self::$variant => $meaning,)*
+                }
+            }
+
+            /// The HTTP status for the client.
+            pub fn status(self) -> u16 {
+                match self {
+                    Self::Denied(Reason::Stale | Reason::LookupFailed) => 503,
+                    Self::Denied(Reason::UnknownTenant) => 400,
+                    Self::Denied(Reason::RecordNotFound) => 404,
+                    Self::Denied(_) => 403,
+                    $(Self::$variant => $status,)*
+                }
+            }
+        }
+    };
+}
+
+refusals! {
+    BadRequest 400 "bad_request" "The request's method or URL is missing, repeated or unreadable.",
+    BadPath 400 "bad_path" "The path is malformed, too long, or can be read in two ways.",
+    BadQuery 400 "bad_query" "A query parameter that the route needs is missing, malformed, or can be read in two ways.",
+    BadBody 400 "bad_body" "The route needs a whole JSON object as the body, with no key given twice.",
+    MethodOverride 400 "method_override" "The request asks to be run as another method.",
+    AmbiguousCredentials 400 "ambiguous_credentials" "The request carries several different credentials or tenants.",
+    Unauthenticated 401 "unauthenticated" "The route is not open to anonymous callers.",
+    InvalidToken 401 "invalid_token" "The token is not valid.",
+    ExpiredToken 401 "expired_token" "The token has expired.",
+    TenantMismatch 403 "tenant_mismatch" "The token is for another tenant.",
+    UserMismatch 403 "user_mismatch" "The token is for another user.",
+    InvalidRoute 403 "invalid_route" "The route's definition has an error.",
+    FilterFailed 403 "filter_failed" "The list filter cannot be handed to the upstream.",
+    NoRoute 404 "no_route" "No route matches the request.",
+    KeysUnavailable 503 "keys_unavailable" "The keys that verify tokens have not been loaded.",
+}
+
+impl From<Reason> for Refusal {
+    fn from(reason: Reason) -> Self {
+        Self::Denied(reason)
+    }
+}

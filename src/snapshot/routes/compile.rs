@@ -1,0 +1,410 @@
+//! From routes and modules as written to a table in order of precedence.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use super::pattern::Pattern;
+use super::template::{Template, is_parameter};
+use super::{Access, CompiledRoute, HandlerInfo, ResourceTemplate, RouteTable};
+use crate::model::name::canonical;
+use crate::model::{FilterFormat, Handler, InterfaceType, Module, Origin, Problem, Route};
+use crate::snapshot::Definitions;
+
+/// An attaching route, and which of its methods have found a handler.
+struct Attachment<'a> {
+    route: &'a Route,
+    origin: &'a Origin,
+    unused: Vec<&'a String>,
+}
+
+impl RouteTable {
+    /// Compiles the routes and modules among `definitions`. It runs when either kind changes.
+    pub(in crate::snapshot) fn compile(definitions: &Definitions) -> Self {
+        let mut table = Self::default();
+        table.add_native(definitions);
+        table.add_handlers(definitions);
+        table
+    }
+
+    /// The most specific path first, then a named host, then a named method.
+    fn add_native(&mut self, definitions: &Definitions) {
+        let mut routes: Vec<CompiledRoute> = (definitions.routes())
+            .filter(|(route, _)| !route.attach)
+            .filter_map(|(route, origin)| CompiledRoute::native(route, origin, &mut self.problems))
+            .collect();
+        self.close_twins(&mut routes);
+        routes.sort_by_cached_key(|route| {
+            let outline = route.pattern.example("{", "}");
+            let breadth = |segment| ["{", "}"].iter().position(|it| *it == segment);
+            let breadths: Vec<_> = outline.split('/').map(breadth).collect();
+            (breadths, route.host.is_none(), route.takes("*"))
+        });
+        routes.into_iter().for_each(|route| self.push(route, None));
+    }
+
+    /// Nothing could choose between two routes of one shape, host and method, so both admit nobody.
+    fn close_twins(&mut self, routes: &mut [CompiledRoute]) {
+        let (mut first, mut twins) = (BTreeMap::new(), Vec::new());
+        for (number, route) in routes.iter().enumerate() {
+            for method in &route.methods {
+                let key = (route.pattern.example("{", "}"), &route.host, method);
+                let (earlier, twin) = *first.entry(key).or_insert((number, route));
+                if earlier != number {
+                    let why = format!(
+                        "it matches the same {method} requests as `{}` in {}",
+                        twin.name, twin.origin
+                    );
+                    (self.problems).push(problem(
+                        &route.name,
+                        route.pattern.text(),
+                        &route.origin,
+                        why,
+                    ));
+                    twins.extend([earlier, number]);
+                }
+            }
+        }
+        for number in twins {
+            routes
+                .get_mut(number)
+                .into_iter()
+                .for_each(CompiledRoute::close);
+        }
+    }
+
+    /// Okapi's order: the longest key first, then modules by name, then handlers by position.
+    fn add_handlers(&mut self, definitions: &Definitions) {
+        let mut attachments = BTreeMap::<&str, Vec<Attachment<'_>>>::new();
+        for (route, origin) in definitions.routes().filter(|(route, _)| route.attach) {
+            let unused = route.method.iter().collect();
+            (attachments.entry(&route.path).or_default()).push(Attachment {
+                route,
+                origin,
+                unused,
+            });
+        }
+        let mut handlers: Vec<_> = (definitions.modules())
+            .flat_map(|(module, origin)| module.handlers.iter().map(move |it| (it, module, origin)))
+            .filter(|(handler, ..)| handler.interface != InterfaceType::System)
+            .collect();
+        handlers.sort_by_key(|(handler, ..)| Reverse(key_length(handler)));
+        for (handler, module, origin) in &handlers {
+            match CompiledRoute::of_handler(handler, module, origin) {
+                Ok(route) => {
+                    let attached = attachments.get_mut(handler.path.as_str());
+                    self.add_handler(route, module, attached.map_or(&mut [], Vec::as_mut_slice));
+                }
+                Err(why) => {
+                    let name = format!("{} {}", handler.methods.join(","), handler.path);
+                    self.problems
+                        .push(problem(&name, &handler.path, origin, why));
+                }
+            }
+        }
+        for Attachment {
+            route,
+            origin,
+            unused,
+        } in attachments.into_values().flatten()
+        {
+            let method = match unused.first() {
+                Some(method) => method,
+                None if route.method.is_empty() => "no method",
+                None => continue,
+            };
+            let why = format!("no module has a handler for {method} with this pattern");
+            let known = handlers.iter().map(|(it, ..)| it.path.as_str());
+            let problem = problem(&route.name(), &route.path, origin, why);
+            (self.problems)
+                .push(problem.suggest(&route.path, known.filter(|it| *it != route.path)));
+        }
+    }
+
+    /// Adds a handler: once for each attachment, and once for the methods that have none.
+    fn add_handler(
+        &mut self,
+        mut plain: CompiledRoute,
+        module: &Module,
+        all: &mut [Attachment<'_>],
+    ) {
+        let mut variants = Vec::<CompiledRoute>::new();
+        for Attachment {
+            route,
+            origin,
+            unused,
+        } in all
+        {
+            let wanted = if route.method.iter().any(|it| it == "*") {
+                &plain.methods
+            } else {
+                &route.method
+            };
+            let methods: Vec<String> = wanted
+                .iter()
+                .filter(|it| plain.takes(it))
+                .cloned()
+                .collect();
+            if methods.is_empty() {
+                continue;
+            }
+            unused.retain(|it| *it != "*" && !methods.contains(it));
+            let mut variant = plain.for_methods(methods);
+            let twin = (variants.iter_mut()).find(|it| it.overlap(&variant).is_some());
+            let outcome = match twin {
+                Some(twin) => {
+                    twin.close();
+                    Err("another route attaches to the same handler and method".into())
+                }
+                None => variant.attach(route),
+            };
+            if let Err(why) = outcome {
+                variant.close();
+                self.problems
+                    .push(problem(&route.name(), &route.path, origin, why));
+            }
+            variants.push(variant);
+        }
+        if !variants.is_empty() {
+            let is_free = |method: &&String| !variants.iter().any(|it| it.takes(method));
+            plain = plain.for_methods(plain.methods.iter().filter(is_free).cloned().collect());
+        }
+        variants.extend((!plain.methods.is_empty()).then_some(plain));
+        variants
+            .into_iter()
+            .for_each(|route| self.push(route, Some(module)));
+    }
+
+    fn push(&mut self, route: CompiledRoute, module: Option<&Module>) {
+        let number = self.routes.len();
+        let is_multiple = route.handler.as_ref().is_some_and(|it| it.multiple);
+        if let Some(module) = module.filter(|_| is_multiple) {
+            for name in module.id.iter().chain([&module.name]) {
+                let tree = self.by_module.entry(name.clone()).or_default();
+                tree.insert(&route.pattern, number);
+            }
+        } else if let Some(host) = &route.host {
+            let tree = self.by_host.entry(host.clone()).or_default();
+            tree.insert(&route.pattern, number);
+        } else {
+            self.any_host.insert(&route.pattern, number);
+        }
+        self.routes.push(route);
+    }
+}
+
+impl CompiledRoute {
+    /// Compiles a native route. One with an error admits nobody, if it can be matched at all.
+    pub fn native(route: &Route, origin: &Origin, problems: &mut Vec<Problem>) -> Option<Self> {
+        let name = route.name();
+        let mut report = |why| problems.push(problem(&name, &route.path, origin, why));
+        let pattern = Pattern::native(&route.path).map_err(&mut report).ok()?;
+        let mut compiled = Self::bare(name.clone(), origin, route.method.clone(), pattern);
+        compiled.host = route.host.as_deref().map(str::to_ascii_lowercase);
+        let outcome = native_access(route).and_then(|access| {
+            compiled.access = access;
+            compiled.take_options(route)
+        });
+        if let Err(why) = outcome {
+            compiled.close();
+            report(why);
+        }
+        Some(compiled)
+    }
+
+    fn of_handler(handler: &Handler, module: &Module, origin: &Origin) -> Result<Self, String> {
+        let pattern = match handler.prefix {
+            _ if handler.path.contains(char::is_control) => {
+                Err("it holds a control character".into())
+            }
+            true => Pattern::prefix(&handler.path),
+            false => Pattern::okapi(&handler.path),
+        }?;
+        let name = format!("{} {}", handler.methods.join(","), handler.path);
+        Ok(Self {
+            access: match handler.required.as_slice() {
+                [] => Access::Public,
+                names => Access::Permissions(names.to_vec()),
+            },
+            handler: Some(HandlerInfo {
+                module: module.name.clone(),
+                multiple: handler.interface == InterfaceType::Multiple,
+                required_tenant: handler.required_tenant.clone(),
+                desired: handler.desired.clone(),
+                module_permissions: handler.module_permissions.clone(),
+            }),
+            ..Self::bare(name, origin, handler.methods.clone(), pattern)
+        })
+    }
+
+    fn bare(name: String, origin: &Origin, methods: Vec<String>, pattern: Pattern) -> Self {
+        Self {
+            name,
+            origin: origin.clone(),
+            methods,
+            host: None,
+            pattern,
+            access: Access::Nobody,
+            handler: None,
+            resource: None,
+            body: None,
+            filter: None,
+            encoded_slashes: false,
+            shadow: false,
+        }
+    }
+
+    fn for_methods(&self, methods: Vec<String>) -> Self {
+        Self {
+            name: format!("{} {}", methods.join(","), self.pattern.text()),
+            methods,
+            ..self.clone()
+        }
+    }
+
+    fn close(&mut self) {
+        (self.access, self.shadow) = (Access::Nobody, false);
+    }
+
+    /// An attachment can ask for more than the descriptor does, and never for less.
+    fn attach(&mut self, route: &Route) -> Result<(), String> {
+        if route.public || route.host.is_some() {
+            return Err("a route that attaches takes no `public` and no `host`".into());
+        }
+        let required = [self.required(), &route.permission].concat();
+        if !required.is_empty() {
+            self.access = Access::Permissions(required);
+        } else if route.signed_in {
+            self.access = Access::SignedIn;
+        }
+        if let Some(instead) = self
+            .handler
+            .as_mut()
+            .and_then(|it| it.required_tenant.as_mut())
+        {
+            instead.extend_from_slice(&route.permission);
+            if instead.is_empty() && (route.resource.is_some() || route.filter.is_some()) {
+                return Err(
+                    "within its tenant the handler needs no permission to check a record for"
+                        .into(),
+                );
+            }
+        }
+        self.take_options(route)
+    }
+
+    fn take_options(&mut self, route: &Route) -> Result<(), String> {
+        if self.required().is_empty() && (route.resource.is_some() || route.filter.is_some()) {
+            return Err("a `resource` or a `filter` needs a `permission` to be checked for".into());
+        }
+        check_record_options(route)?;
+        if let Some(resource) = &route.resource {
+            let parse = |text: &Option<String>| {
+                (text.as_deref().map(|it| Template::parse(it, &self.pattern))).transpose()
+            };
+            self.resource = Some(ResourceTemplate {
+                r#type: canonical(&resource.r#type).into_owned(),
+                id: parse(&resource.id)?,
+                unit: parse(&resource.unit)?,
+            });
+        }
+        (self.body, self.filter) = (route.body.clone(), route.filter.clone());
+        (self.encoded_slashes, self.shadow) = (route.encoded_slashes, route.shadow);
+        Ok(())
+    }
+}
+
+fn native_access(route: &Route) -> Result<Access, String> {
+    let is_method = |it: &str| {
+        it == "*" || !it.is_empty() && it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-')
+    };
+    let is_host = |host: &str| match host.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
+        Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
+        None => is_parameter(host) && !host.ends_with('.'),
+    };
+    if route.method.is_empty() {
+        return Err("it names no method".into());
+    } else if let Some(method) = route.method.iter().find(|it| !is_method(it)) {
+        return Err(format!(
+            "`{method}` is not a method; write several as a list"
+        ));
+    } else if let Some(host) = route.host.as_deref().filter(|it| !is_host(it)) {
+        return Err(format!(
+            "`{host}` is not a host name without a scheme, port or wildcard"
+        ));
+    }
+    match (route.permission.as_slice(), route.public, route.signed_in) {
+        ([], true, false) => Ok(Access::Public),
+        ([], false, true) => Ok(Access::SignedIn),
+        ([], false, false) => {
+            Err("it needs a `permission`, or one of `public`, `signed_in` and `attach`".into())
+        }
+        (names, false, false) => Ok(Access::Permissions(names.to_vec())),
+        _ => Err("only one of `permission`, `public` and `signed_in` can be given".into()),
+    }
+}
+
+/// Refuses a `resource`, `body` or `filter` that would check less than it seems to.
+fn check_record_options(route: &Route) -> Result<(), &'static str> {
+    let require = |holds: bool, why| if holds { Ok(()) } else { Err(why) };
+    let places_record = |it: &crate::model::RouteBody| {
+        usize::from(it.units.is_some()) + usize::from(it.parent.is_some())
+    };
+    let from_body = route.body.as_ref().map_or(0, places_record);
+    if let Some(resource) = &route.resource {
+        require(!resource.r#type.is_empty(), "the resource's type is empty")?;
+        let sources = from_body + usize::from(resource.unit.is_some());
+        require(
+            sources <= 1,
+            "only one of `resource.unit`, `body.units` and `body.parent` can be given",
+        )?;
+        require(
+            resource.id.is_some() || sources == 1,
+            "the resource needs an `id`; a new record needs `resource.unit`, `body.units` or `body.parent`",
+        )?;
+        require(
+            resource.id.is_none() || resource.unit.is_none(),
+            "a record with an `id` has units of its own, so it takes no `unit`",
+        )?;
+    }
+    if let Some(body) = &route.body {
+        require(route.resource.is_some(), "a `body` needs a `resource`")?;
+        require(
+            from_body + body.links.len() > 0,
+            "the `body` names no field",
+        )?;
+        let mut fields = (body.units.iter())
+            .chain(body.parent.iter().map(|it| &it.id))
+            .chain(body.links.iter().map(|it| &it.id));
+        require(
+            fields.all(|it| {
+                !it.split('.').any(str::is_empty) && !it.contains(['{', '[', '/', '$', '*'])
+            }),
+            "a field of the body is written as names with dots between them",
+        )?;
+    }
+    if let Some(filter) = &route.filter {
+        require(!filter.r#type.is_empty(), "the filter's type is empty")?;
+        if let Some(parameter) = &filter.parameter {
+            require(
+                is_parameter(parameter),
+                "the filter's `parameter` is not a plain name",
+            )?;
+            let is_cql = matches!(filter.format, None | Some(FilterFormat::Cql));
+            require(is_cql, "only a `cql` filter can be joined to a `parameter`")?;
+        }
+    }
+    Ok(())
+}
+
+/// The length of the key under which Okapi files a handler.
+fn key_length(handler: &Handler) -> usize {
+    match handler.path.split_once(['{', '*']) {
+        _ if handler.prefix => 1,
+        Some((fixed, _)) => fixed.rfind('/').map_or(0, |at| at + 1),
+        None => handler.path.len(),
+    }
+}
+
+fn problem(name: &str, path: &str, origin: &Origin, why: String) -> Problem {
+    Problem::error(origin, format!("route `{name}`: {why}")).at(path)
+}

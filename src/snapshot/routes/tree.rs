@@ -1,0 +1,56 @@
+//! An index of patterns by their leading segments, so that a path meets only routes that are near it.
+
+use foldhash::HashMap;
+
+use super::pattern::Pattern;
+
+/// Marks for placeholders in a pattern's outline. No pattern that is indexed holds them as text.
+const SEGMENT: &str = "\0";
+const REST: &str = "\u{1}";
+
+/// The routes below one path prefix, by number.
+#[derive(Debug, Default)]
+pub(super) struct Tree {
+    by_text: HashMap<Box<str>, Tree>,
+    by_placeholder: Option<Box<Tree>>,
+    /// Patterns that end here.
+    ends: Vec<usize>,
+    /// Patterns that go on with a wildcard, or a placeholder within a segment.
+    open: Vec<usize>,
+}
+
+impl Tree {
+    pub(super) fn insert(&mut self, pattern: &Pattern, number: usize) {
+        let mut node = self;
+        for segment in pattern.example(SEGMENT, REST).split('/') {
+            node = if segment == SEGMENT {
+                node.by_placeholder.get_or_insert_default()
+            } else if segment.contains(SEGMENT) || segment.contains(REST) {
+                return node.open.push(number);
+            } else {
+                node.by_text.entry(segment.into()).or_default()
+            };
+        }
+        node.ends.push(number);
+    }
+
+    /// Visits every route that may match `path`, with whether it certainly does. No node is
+    /// visited twice, and the recursion is no deeper than the longest pattern.
+    pub(super) fn candidates(&self, path: &str, visit: &mut impl FnMut(usize, bool)) {
+        self.open.iter().for_each(|number| visit(*number, false));
+        let (segment, rest) = match path.split_once('/') {
+            Some((segment, rest)) => (segment, Some(rest)),
+            None => (path, None),
+        };
+        let placeholder = (self.by_placeholder.as_deref()).filter(|_| !segment.is_empty());
+        for child in [self.by_text.get(segment), placeholder]
+            .into_iter()
+            .flatten()
+        {
+            match rest {
+                Some(rest) => child.candidates(rest, visit),
+                None => child.ends.iter().for_each(|number| visit(*number, true)),
+            }
+        }
+    }
+}
