@@ -1,5 +1,7 @@
 //! Seeing what a policy does before it is in force: diff, policy tests, replay and lint.
 
+mod bits;
 pub mod diff;
 mod endpoint;
+pub mod lint;
 pub mod words;

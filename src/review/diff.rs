@@ -6,7 +6,6 @@
 //! one unit of each sort is tried (`places`). What rules read of a record's attributes cannot be
 //! enumerated: there a change is reported as possible, and never passed over.
 
-mod bits;
 mod classes;
 mod effects;
 mod formula;
@@ -227,7 +226,7 @@ fn compare_tenant(id: &str, tenants: Both<&Tenant>, options: &Options, diff: &mu
     let mut guards = settings::Guards::new(&sides);
     let settled = std::ptr::eq(tenants[0].catalog(), tenants[1].catalog())
         && moves.is_empty()
-        && routes.is_empty();
+        && routes.are_settled();
     let classes = classes::classes(&sides, &options.users, settled);
 
     let mut calendar = Calendar::new(tenants, options.from);
@@ -244,7 +243,12 @@ fn compare_tenant(id: &str, tenants: Both<&Tenant>, options: &Options, diff: &mu
                 .both
                 .each_ref()
                 .map(|side| Standing::new(side, &question));
-            routes.visit(&sides, number, &standings);
+            routes.visit(
+                &sides,
+                number,
+                matches!(class, classes::Class::Anonymous),
+                &standings,
+            );
             let found = effects.of(&standings);
             guards.visit(&standings, &found);
             (at, found)

@@ -1,121 +1,159 @@
-//! Native routes and modules' handlers in one form, one method each.
+//! Compiled routes one method at a time, and what they ask for in words.
 
-use crate::model::{InterfaceType, Origin, Route};
-use crate::snapshot::Definitions;
+use std::collections::BTreeSet;
 
-/// What clients can reach, and what it asks of them.
-#[derive(Clone, Debug)]
+use crate::snapshot::Tenant;
+use crate::snapshot::routes::template::{Piece, Template};
+use crate::snapshot::routes::{Access, CompiledRoute};
+
+/// One method of a route.
+#[derive(Clone, Copy)]
 pub struct Endpoint<'a> {
     pub method: &'a str,
-    pub host: Option<&'a str>,
-    pub path: String,
-    /// The module that must be named to reach it.
-    pub via: Option<&'a str>,
-    pub origin: &'a Origin,
-    pub public: bool,
-    /// All are needed.
-    pub required: Vec<&'a str>,
-    /// Whether they are needed on a record.
-    pub on_record: bool,
-    /// Whatever else bears on the answer, in words.
-    pub terms: String,
+    pub route: &'a CompiledRoute,
 }
 
-/// Every endpoint, modules' in the order that breaks their ties.
-pub fn all(definitions: &Definitions) -> Vec<Endpoint<'_>> {
-    let mut all: Vec<_> = definitions
-        .routes()
-        .map(|(route, origin)| native(route, origin))
-        .collect();
-    for (module, origin) in definitions.modules() {
-        for handler in module
-            .handlers
-            .iter()
-            .filter(|it| it.interface != InterfaceType::System)
-        {
-            let terms = [
-                ("in its own tenant needs", handler.required_tenant.as_ref()),
-                (
-                    "passes on",
-                    Some(&handler.desired).filter(|it| !it.is_empty()),
-                ),
-            ];
-            let terms = terms.map(|(verb, names)| {
-                names.map(|it| format!(", {verb} [{}]", sorted(it).join(", ")))
-            });
-            all.extend(handler.methods.iter().map(|method| Endpoint {
-                method,
-                host: None,
-                path: format!("{}{}", handler.path, if handler.prefix { "*" } else { "" }),
-                via: (handler.interface == InterfaceType::Multiple).then_some(&module.name),
-                origin,
-                public: handler.required.is_empty(),
-                required: sorted(&handler.required),
-                on_record: false,
-                terms: terms.iter().flatten().cloned().collect(),
-            }));
-        }
-    }
-    all
+/// Every endpoint, in order of precedence.
+pub fn all(tenant: &Tenant) -> Vec<Endpoint<'_>> {
+    let routes = tenant.routes().routes().iter();
+    routes
+        .flat_map(|route| {
+            route
+                .methods
+                .iter()
+                .map(move |method| Endpoint { method, route })
+        })
+        .collect()
 }
 
-fn native<'a>(route: &'a Route, origin: &'a Origin) -> Endpoint<'a> {
-    let record = route
-        .resource
-        .as_ref()
-        .map(|it| format!(" on {} {}", it.r#type, it.id));
-    Endpoint {
-        method: &route.method,
-        host: route.host.as_deref(),
-        path: route.path.clone(),
-        via: None,
-        origin,
-        public: route.public,
-        required: sorted(&route.permission),
-        on_record: record.is_some(),
-        terms: record.unwrap_or_default(),
-    }
+/// Names in order, each once.
+pub fn sorted(names: &[String]) -> Vec<&str> {
+    BTreeSet::from_iter(names.iter().map(String::as_str))
+        .into_iter()
+        .collect()
 }
 
-fn sorted<'a>(names: impl IntoIterator<Item = &'a String>) -> Vec<&'a str> {
-    let names: std::collections::BTreeSet<_> = names.into_iter().map(String::as_str).collect();
-    names.into_iter().collect()
-}
-
-impl Endpoint<'_> {
+impl<'a> Endpoint<'a> {
     /// `GET /orders/{id}`.
     pub fn name(&self) -> String {
+        self.with_path(self.route.pattern.text())
+    }
+
+    /// The same for two endpoints that match the same requests.
+    pub fn shape(&self) -> String {
+        self.with_path(&self.route.pattern.example("{}", "{*}"))
+    }
+
+    fn with_path(&self, path: &str) -> String {
         let via = self
-            .via
+            .module()
             .map(|module| format!(" of {module}"))
             .unwrap_or_default();
         format!(
-            "{} {}{}{via}",
+            "{} {}{path}{via}",
             self.method,
-            self.host.unwrap_or_default(),
-            self.path
+            self.route.host.as_deref().unwrap_or_default()
         )
     }
 
-    /// `needs orders.item.get on order {id}`.
-    pub fn asks(&self) -> String {
-        match self.required.as_slice() {
-            _ if self.public => format!("public{}", self.terms),
-            [] => format!("needs a signed-in user{}", self.terms),
-            names => format!("needs {}{}", names.join(" and "), self.terms),
-        }
+    /// The module that must be named to reach it.
+    fn module(&self) -> Option<&'a str> {
+        self.route
+            .handler
+            .as_ref()
+            .filter(|it| it.multiple)
+            .map(|it| it.module.as_str())
     }
 
-    /// `text` with the path's parameters numbered, since their names make no difference.
-    pub fn nameless(&self, text: &str) -> String {
-        let names = self
-            .path
-            .split('{')
-            .skip(1)
-            .filter_map(|rest| rest.split('}').next());
-        let names = names.enumerate().filter(|(_, name)| *name != "tenantId");
-        names.fold(text.to_owned(), |text, (at, name)| {
-            text.replace(&format!("{{{name}}}"), &format!("{{\0{at}}}"))
-        })
+    /// The route of `tenant` that takes a typical request for this endpoint.
+    pub fn taken_in<'t>(&self, tenant: &'t Tenant) -> Option<&'t CompiledRoute> {
+        let (host, path) = (
+            self.route.host.as_deref().unwrap_or_default(),
+            self.route.pattern.example("\0", "\0"),
+        );
+        tenant
+            .routes()
+            .find(self.method, host, &path, self.module())
     }
+}
+
+/// `needs orders.item.get on order {id}`.
+pub fn asks(route: &CompiledRoute) -> String {
+    let who = match &route.access {
+        Access::Nobody => "closed by an error".to_owned(),
+        Access::Public => "public".to_owned(),
+        Access::SignedIn => "needs a signed-in user".to_owned(),
+        Access::Permissions(names) => format!("needs {}", sorted(names).join(" and ")),
+    };
+    who + &terms(route, str::to_owned)
+}
+
+/// What bears on the answer besides who passes, with placeholders by number and not by name.
+pub fn nameless_terms(route: &CompiledRoute) -> String {
+    terms(route, |name| {
+        format!("{:?}", route.pattern.names().position(|it| it == name))
+    })
+}
+
+fn terms(route: &CompiledRoute, placeholder: impl Fn(&str) -> String) -> String {
+    let CompiledRoute {
+        resource,
+        body,
+        filter,
+        encoded_slashes,
+        shadow,
+        handler,
+        ..
+    } = route;
+    let text = |template: &Template| -> String {
+        let piece = |piece: &Piece| match piece {
+            Piece::Text(text) => text.clone(),
+            Piece::Path(name) => format!("{{{}}}", placeholder(name)),
+            Piece::Query(name) => format!("{{query.{name}}}"),
+        };
+        template.0.iter().map(piece).collect()
+    };
+    let mut terms = Vec::new();
+    if let Some(resource) = resource {
+        terms.push(match &resource.id {
+            Some(id) => format!(" on {} {}", resource.r#type, text(id)),
+            None => format!(" on a new {}", resource.r#type),
+        });
+        terms.extend(
+            resource
+                .unit
+                .iter()
+                .map(|unit| format!(" in {}", text(unit))),
+        );
+    }
+    terms.extend(
+        body.iter()
+            .map(|it| format!(", reads the body as {}", serde_json::json!(it))),
+    );
+    terms.extend(
+        filter
+            .iter()
+            .map(|it| format!(", filters as {}", serde_json::json!(it))),
+    );
+    terms.extend(encoded_slashes.then(|| ", takes encoded slashes".to_owned()));
+    terms.extend(shadow.then(|| ", in shadow mode".to_owned()));
+    if let Some(handler) = handler {
+        let own_tenant = |names: &Vec<String>| {
+            format!(
+                ", or [{}] when {{{}}} is the caller's",
+                sorted(names).join(", "),
+                placeholder("tenantId")
+            )
+        };
+        terms.extend(handler.required_tenant.iter().map(own_tenant));
+        for (verb, names) in [
+            ("passes on", &handler.desired),
+            ("lends its module", &handler.module_permissions),
+        ] {
+            terms.extend(
+                (!names.is_empty()).then(|| format!(", {verb} [{}]", sorted(names).join(", "))),
+            );
+        }
+    }
+    terms.concat()
 }

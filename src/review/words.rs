@@ -1,7 +1,5 @@
 //! Counts and lists as people read them.
 
-use std::borrow::Cow;
-
 /// `12,345`.
 pub fn number(value: usize) -> String {
     let digits = value.to_string();
@@ -38,35 +36,14 @@ pub fn list(names: &[impl AsRef<str>], most: usize) -> String {
     some_of(names, names.len(), most)
 }
 
-/// One line that cannot move a terminal's cursor or turn its text around.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    let acts = |c: char| {
-        c.is_control()
-            || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}' | '\u{fffe}' | '\u{ffff}')
-    };
-    if !text.contains(acts) {
-        return Cow::Borrowed(text);
-    }
-    let mut safe = String::new();
-    for c in text.chars() {
-        if acts(c) {
-            safe.extend(c.escape_default());
-        } else {
-            safe.push(c);
-        }
-    }
-    Cow::Owned(safe)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn long_things_are_short_and_control_characters_inert() {
+    fn long_things_are_short() {
         assert_eq!(count(1, "user"), "1 user");
         assert_eq!(count(1_234_567, "user"), "1,234,567 users");
         assert_eq!(list(&["a", "b", "c"], 2), "a, b and 1 more");
-        assert_eq!(printable("a\x1b[2J\n\u{202e}é"), r"a\u{1b}[2J\n\u{202e}é");
     }
 }

@@ -6,12 +6,12 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::Direction;
-use super::bits::Bits;
 use super::formula::Formula;
 use super::places::{Shift, shifts};
 use super::records::Move;
 use super::sides::{Both, Sides};
 use super::standing::{Access, Standing};
+use crate::review::bits::Bits;
 use crate::review::words::count;
 
 /// Pairs of a class and a set of changed records that one comparison may try.

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::bits::Bits;
 use super::sides::Side;
 use crate::decide::rules::{Datum, Scopes, View};
 use crate::decide::subject::Subject;
 use crate::model::name::same;
+use crate::review::bits::Bits;
 use crate::snapshot::rules::Comparison;
 
 /// A condition on a record. Each `bool` is the answer that makes it hold.

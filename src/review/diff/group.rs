@@ -7,13 +7,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 use jiff::Timestamp;
 
-use super::bits::Bits;
 use super::classes::Class;
 use super::effects::{Effect, Found, Only};
 use super::records::Move;
 use super::routes::Routes;
 use super::sides::Sides;
 use super::{Change, Escalation, Records, Who};
+use crate::review::bits::Bits;
 use crate::snapshot::{FoundUser, Tenant};
 
 /// The users of a group who are given their usernames.

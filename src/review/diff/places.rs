@@ -6,10 +6,10 @@
 use std::collections::BTreeSet;
 
 use super::Direction;
-use super::bits::Bits;
 use super::formula::{Asked, Formula, Opaque, Sample, subsets};
 use super::sides::{Both, Sides};
 use super::standing::Access;
+use crate::review::bits::Bits;
 
 /// With more sorts of unit than this, records in three or more are not tried.
 const MOST_SORTS: usize = 10;

@@ -9,27 +9,36 @@ use super::places::shifts;
 use super::sides::{Both, Sides};
 use super::standing::{Access, Standing};
 use super::{Direction, Records, RouteChange};
-use crate::review::endpoint::{self, Endpoint};
+use crate::review::endpoint::{self, Endpoint, asks, nameless_terms, sorted};
 use crate::snapshot::Tenant;
+use crate::snapshot::routes::{self, CompiledRoute};
 
 pub struct Routes<'a> {
     all: Both<Vec<Endpoint<'a>>>,
-    changed: Vec<Changed<'a>>,
-    /// What the changed routes ask for. Many ask for the same, and are tried once.
-    trials: BTreeMap<Both<Option<Need<'a>>>, Tried>,
+    /// The endpoints that both policies have.
+    kept: Vec<Both<(usize, Endpoint<'a>)>>,
+    doubtful: Vec<Doubtful<'a>>,
+    /// What the doubtful routes ask for. Many ask for the same, and are tried once.
+    trials: BTreeMap<Both<Need<'a>>, Tried>,
 }
 
-struct Changed<'a> {
+/// A route on which somebody's answer may have changed though their permissions have not.
+struct Doubtful<'a> {
     endpoints: Both<Option<Endpoint<'a>>>,
-    /// Whether nothing differs but the permissions, which the same callers might hold.
+    /// Where it does not exist, the need of the route that takes its requests instead.
+    needs: Both<Need<'a>>,
+    /// Whether it is a change only if some caller's answer differs.
     may_be_idle: bool,
 }
 
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
-struct Need<'a> {
-    public: bool,
-    required: Vec<&'a str>,
-    on_record: bool,
+enum Need<'a> {
+    Impossible,
+    /// Being active, or anonymous.
+    Nothing,
+    SigningIn,
+    /// All of these, and whether on records.
+    Permissions(Vec<&'a str>, bool),
 }
 
 #[derive(Default)]
@@ -40,94 +49,101 @@ struct Tried {
     differs: bool,
 }
 
-impl<'a> Changed<'a> {
-    fn needs(&self) -> Both<Option<Need<'a>>> {
-        let need = |it: &Endpoint<'a>| Need {
-            public: it.public,
-            required: it.required.clone(),
-            on_record: it.on_record,
-        };
-        self.endpoints.each_ref().map(|it| it.as_ref().map(need))
-    }
+fn is_on_records(route: &CompiledRoute) -> bool {
+    route.resource.is_some() || route.filter.is_some()
 }
 
 impl<'a> Routes<'a> {
     pub fn new(tenants: Both<&'a Tenant>) -> Self {
-        let all = tenants.map(|it| endpoint::all(it.definitions()));
-        let [mut old, mut new] = all.each_ref().map(|endpoints| {
+        let all = tenants.map(endpoint::all);
+        let [old, new] = all.each_ref().map(|endpoints| {
             BTreeMap::from_iter(
                 endpoints
                     .iter()
+                    .copied()
+                    .enumerate()
                     .rev()
-                    .map(|it| (it.nameless(&it.name()), it.clone())),
+                    .map(|it| (it.1.shape(), it)),
             )
         });
-        let mut changed = Vec::new();
-        for key in BTreeSet::from_iter(old.keys().chain(new.keys()).cloned()) {
-            let endpoints = [old.remove(&key), new.remove(&key)];
-            let [before, after] = endpoints
-                .each_ref()
-                .map(|it| it.as_ref().map(|it| (it.public, it.nameless(&it.terms))));
-            let route = Changed {
-                endpoints,
-                may_be_idle: before == after,
+        let (mut kept, mut doubtful) = (Vec::new(), Vec::new());
+        for shape in BTreeSet::from_iter(old.keys().chain(new.keys())) {
+            let [before, after] = [old.get(shape).copied(), new.get(shape).copied()];
+            kept.extend(before.zip(after).map(<[_; 2]>::from));
+            let endpoints = [before, after].map(|it| it.map(|(_, endpoint)| endpoint));
+            let route = |own: Option<(usize, Endpoint<'a>)>, tenant| match own {
+                Some((_, endpoint)) => Some(endpoint.route),
+                None => before.or(after)?.1.taken_in(tenant),
             };
-            let [before, after] = route.needs();
-            changed.extend((!route.may_be_idle || before != after).then_some(route));
+            let needs = [route(before, tenants[0]), route(after, tenants[1])].map(Need::of);
+            let [before, after] = endpoints.map(|it| it.map(|it| nameless_terms(it.route)));
+            // A route that needs no permission still shuts out whoever is deactivated.
+            if before != after
+                || needs[0] != needs[1]
+                || matches!(needs[0], Need::Nothing | Need::SigningIn)
+            {
+                doubtful.push(Doubtful {
+                    endpoints,
+                    needs,
+                    may_be_idle: before == after,
+                });
+            }
         }
-        let trials = changed
+        let trials = doubtful
             .iter()
-            .map(|it| (it.needs(), Tried::default()))
+            .map(|it| (it.needs.clone(), Tried::default()))
             .collect();
         Self {
             all,
-            changed,
+            kept,
+            doubtful,
             trials,
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.changed.is_empty()
+    /// Whether the routes ask for what they did.
+    pub fn are_settled(&self) -> bool {
+        self.trials.keys().all(|[before, after]| before == after)
     }
 
-    /// Tries the changed routes for one class at one moment.
-    pub fn visit(&mut self, sides: &Sides<'_>, class: usize, standings: &Both<Standing<'_>>) {
+    /// Tries the doubtful routes for one class at one moment.
+    pub fn visit(
+        &mut self,
+        sides: &Sides<'_>,
+        class: usize,
+        is_anonymous: bool,
+        standings: &Both<Standing<'_>>,
+    ) {
         let ([old, new], me) = (standings, own_id(standings));
         for ([before, after], tried) in &mut self.trials {
-            let sided = [(old, before), (new, after)];
-            let access = sided
-                .map(|(standing, need)| need.as_ref().map(|it| it.access(sides, standing, me)));
-            let passes = sided.map(|(standing, need)| {
-                need.as_ref().is_some_and(|it| {
-                    it.public
-                        || !it.required.is_empty()
-                        || standing.id().is_some_and(|id| !id.is_empty())
-                })
+            let access = [(old, before), (new, after)].map(|(standing, need)| match need {
+                Need::Impossible => None,
+                Need::SigningIn if is_anonymous => None,
+                Need::Nothing | Need::SigningIn => standing.id().map(|_| Vec::new()),
+                Need::Permissions(names, _) => {
+                    let place = |name: &&str| sides.permission(name).unwrap_or(usize::MAX);
+                    Some(
+                        names
+                            .iter()
+                            .map(|name| standing.access(place(name), &Formula::Never, me))
+                            .collect(),
+                    )
+                }
             });
-            let mut passes = passes.into_iter();
-            let holds = access.each_ref().map(|all| {
-                passes.next() == Some(true) && all.iter().flatten().all(|it| it.anywhere)
+            let passes = access.each_ref().map(|all| {
+                all.as_ref()
+                    .is_some_and(|all| all.iter().all(|it| it.anywhere))
             });
-            match Direction::of(holds) {
+            match Direction::of(passes) {
                 Some(Direction::Gain) => tried.gain.push(class),
                 Some(Direction::Loss) => tried.loss.push(class),
                 None => {}
             }
-            let on_record = after.as_ref().is_some_and(|it| it.on_record);
-            tried.differs = tried.differs
-                || Direction::of(holds).is_some()
-                || on_record
-                    && match &access {
-                        [Some(before), Some(after)] => {
-                            match (before.as_slice(), after.as_slice()) {
-                                ([before], [after]) => {
-                                    !shifts(sides, &[before.clone(), after.clone()]).is_empty()
-                                }
-                                _ => before != after,
-                            }
-                        }
-                        _ => true,
-                    };
+            let on_records = [before, after]
+                .iter()
+                .any(|it| matches!(it, Need::Permissions(_, true)));
+            tried.differs =
+                tried.differs || passes[0] != passes[1] || on_records && differ(sides, &access);
         }
     }
 
@@ -138,21 +154,22 @@ impl<'a> Routes<'a> {
         direction: Direction,
         on: &Records,
     ) -> Vec<String> {
-        let [old, new] = &self.all;
-        let has_records = on.no_unit
-            || on.more_units
-            || !(on.units.is_empty() && on.unit_pairs.is_empty() && on.records.is_empty());
+        let has_records =
+            on.no_unit || on.more_units || !(on.units.is_empty() && on.unit_pairs.is_empty());
         let shows = |it: &&Endpoint<'_>| {
-            (if it.on_record {
-                has_records
-            } else {
-                on.without_resource
-            }) && it.required.iter().any(|name| {
-                permissions
-                    .binary_search_by(|it| it.as_str().cmp(name))
-                    .is_ok()
-            })
+            let is_asked = match &it.route.resource {
+                Some(resource) if !on.types.is_empty() => on.types.contains(&resource.r#type),
+                _ if is_on_records(it.route) => has_records,
+                _ => on.without_resource,
+            };
+            is_asked
+                && it
+                    .route
+                    .required()
+                    .iter()
+                    .any(|name| permissions.binary_search(name).is_ok())
         };
+        let [old, new] = &self.all;
         let endpoints = if direction == Direction::Gain {
             new
         } else {
@@ -164,15 +181,12 @@ impl<'a> Routes<'a> {
     }
 
     pub fn changes(&self, report: &Report<'_>) -> impl Iterator<Item = RouteChange> {
-        self.changed.iter().filter_map(move |route| {
+        self.doubtful.iter().filter_map(move |route| {
             let tried = self
                 .trials
-                .get(&route.needs())
+                .get(&route.needs)
                 .filter(|it| it.differs || !route.may_be_idle)?;
-            let [before, after] = route
-                .endpoints
-                .each_ref()
-                .map(|it| it.as_ref().map(Endpoint::asks));
+            let [before, after] = route.endpoints.map(|it| it.map(|it| asks(it.route)));
             Some(RouteChange {
                 tenant: report.tenant.to_owned(),
                 route: route.endpoints.iter().flatten().last()?.name(),
@@ -184,25 +198,56 @@ impl<'a> Routes<'a> {
         })
     }
 
-    /// Routes that stayed as they were, and take other requests than they did.
+    /// Routes that swapped places, and so take each other's requests.
     pub fn notes(&self) -> Vec<String> {
-        Vec::new()
+        let mut kept = self.kept.clone();
+        kept.sort_by_key(|[before, _]| before.0);
+        let mut notes = Vec::new();
+        if kept.is_sorted_by_key(|[_, after]| after.0) {
+            return notes;
+        }
+        for (at, [(_, was), (place, loser)]) in kept.iter().enumerate() {
+            for [_, (_, winner)] in kept
+                .iter()
+                .skip(at + 1)
+                .filter(|[_, after]| after.0 < *place)
+            {
+                let share_a_method =
+                    winner.method == loser.method || [winner.method, loser.method].contains(&"*");
+                if let Some((_, path)) =
+                    winner.route.overlap(loser.route).filter(|_| share_a_method)
+                    && asks(winner.route) != asks(was.route)
+                {
+                    notes.push(format!(
+                        "route {} now wins over {} for requests such as {path}",
+                        winner.name(),
+                        loser.name()
+                    ));
+                }
+            }
+        }
+        notes
     }
 }
 
-impl Need<'_> {
-    fn access(&self, sides: &Sides<'_>, standing: &Standing<'_>, me: &str) -> Vec<Access> {
-        let access = |name: &&str| {
-            standing.access(
-                sides.permission(name).unwrap_or(usize::MAX),
-                &Formula::Never,
-                me,
-            )
-        };
-        self.required
-            .iter()
-            .filter(|_| !self.public)
-            .map(access)
-            .collect()
+fn differ(sides: &Sides<'_>, access: &Both<Option<Vec<Access>>>) -> bool {
+    match access.each_ref().map(Option::as_deref) {
+        [Some([before]), Some([after])] => {
+            !shifts(sides, &[before.clone(), after.clone()]).is_empty()
+        }
+        [before, after] => before != after,
+    }
+}
+
+impl<'a> Need<'a> {
+    fn of(route: Option<&'a CompiledRoute>) -> Self {
+        match route.map(|it| (it, &it.access)) {
+            None | Some((_, routes::Access::Nobody)) => Self::Impossible,
+            Some((_, routes::Access::Public)) => Self::Nothing,
+            Some((_, routes::Access::SignedIn)) => Self::SigningIn,
+            Some((route, routes::Access::Permissions(names))) => {
+                Self::Permissions(sorted(names), is_on_records(route))
+            }
+        }
     }
 }

@@ -6,8 +6,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::bits::Bits;
 use crate::model::Kind;
+use crate::review::bits::Bits;
 use crate::snapshot::Tenant;
 use crate::snapshot::catalog::{Operations, PermissionInfo, has};
 use crate::snapshot::rules::{Clause, Expr};

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use super::bits::Bits;
 use super::formula::{Formula, Sample, Unknown};
 use super::sides::{Side, Source};
 use crate::decide::Question;
 use crate::decide::rules::{self, Known, View};
 use crate::decide::subject::{Subject, Way};
+use crate::review::bits::Bits;
 use crate::snapshot::symbols::Symbol;
 
 /// A caller's grants, vetoes and memberships, for all permissions at once.

@@ -3,8 +3,9 @@
 use std::fmt;
 
 use super::{Change, Diff, Direction, Escalation, Records, RouteChange, Who};
+use crate::load::printable;
 use crate::model::DEFAULT_TENANT;
-use crate::review::words::{count, list, printable, some_of};
+use crate::review::words::{count, list, some_of};
 
 /// The names shown of each list, unless formatted with `{:#}`.
 const SHOWN: usize = 8;
@@ -163,6 +164,7 @@ impl RouteChange {
     pub fn headline(&self) -> String {
         let route = &self.route;
         match (&self.before, &self.after) {
+            (Some(before), Some(after)) if before == after => format!("route {route} ({after})"),
             (Some(before), Some(after)) => format!("route {route}: {before} -> {after}"),
             (Some(before), None) => format!("route {route} is gone (was {before})"),
             (None, after) => format!(

@@ -1,4 +1,4 @@
-//! Sets of permissions or of units, by their place in a list that both policies share.
+//! Sets of permissions or of units, by their place in a sorted list.
 
 use smallvec::SmallVec;
 

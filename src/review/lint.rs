@@ -1,0 +1,332 @@
+//! What is allowed in a policy, and probably not meant.
+
+mod conventions;
+mod names;
+mod people;
+mod routes;
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::str::FromStr;
+
+use serde::Serialize;
+
+use super::words::{count, number};
+use crate::load::printable;
+use crate::model::name::nearest;
+use crate::model::{DEFAULT_TENANT, Origin, Problem};
+use crate::snapshot::{Snapshot, Tenant};
+
+/// The findings shown of each rule, unless formatted with `{:#}`.
+const SHOWN: usize = 5;
+
+macro_rules! rules {
+    ($($variant:ident $name:literal $level:ident $help:literal,)*) => {
+        /// Something to look for. Its name is stable.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+        pub enum Rule {
+            $(#[serde(rename = $name)] $variant,)*
+        }
+
+        impl Rule {
+            const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// Its name, how much it matters, and what to do about it.
+            fn describe(self) -> (&'static str, Level, &'static str) {
+                match self {
+                    $(Self::$variant => ($name, Level::$level, $help),)*
+                }
+            }
+        }
+    };
+}
+
+rules! {
+    Invalid "invalid" Error "`postern validate` shows each in its file",
+    PublicWrite "public-write" Warning "require a permission, unless anyone at all may do this",
+    UndefinedRequired "undefined-required" Warning "define it: until then nobody passes",
+    UndefinedVeto "undefined-veto" Warning "correct the name: as it stands it stops nothing",
+    UndefinedGrant "undefined-grant" Warning "load the module that defines it, or correct the name",
+    UndefinedInclude "undefined-include" Warning "load the module that defines it, or correct the name",
+    RenamedPermission "renamed-permission" Warning "use the new name",
+    DuplicatePermission "duplicate-permission" Warning "keep one definition: the first counts",
+    IncludeCycle "include-cycle" Warning "break the cycle, unless each of these should bring all the others",
+    UnreachableRoute "unreachable-route" Warning "remove the route, or let someone pass it",
+    ShadowedRoute "shadowed-route" Warning "remove the route, or narrow the one that takes its requests",
+    CompoundRoute "compound-route" Warning "require an atomic permission, so that sets can change freely",
+    ClosedUnit "closed-unit" Warning "give the unit a member, or protect less",
+    SettingsChain "settings-chain" Warning "include the permission above it, or its page stays out of the menu",
+    CapabilityCollision "capability-collision" Warning "give one of them a capability override",
+    UnmappablePermission "unmappable-permission" Note "give it a capability override, or end its name in an action",
+    OverlappingRoutes "overlapping-routes" Note "check that the winner asks for enough",
+    WildcardRoute "wildcard-route" Note "list the paths, so that a new one is not let through unseen",
+    PublicRoute "public-route" Note "check that anyone at all may read this",
+    SimilarRoles "similar-roles" Note "merge the roles, or move what they share into a permission set",
+    EmptyRole "empty-role" Note "give the role permissions, or remove it",
+    ModulePrefix "module-prefix" Note "start a module's permissions with the module's own name",
+    UiPrefix "ui-prefix" Note "start front-end permissions, and no others, with `ui-`",
+    DisplayName "display-name" Note "write a category and then words, such as `Orders: view an order`",
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Level {
+    Error,
+    Warning,
+    Note,
+}
+
+/// A rule to keep quiet about: altogether, or for one subject.
+#[derive(Clone, Debug)]
+pub struct Allowance {
+    rule: Rule,
+    subject: Option<String>,
+}
+
+/// Everything found. Its JSON is a stable format.
+#[derive(Debug, Serialize)]
+pub struct Lint {
+    pub summary: Summary,
+    pub rules: Vec<Group>,
+}
+
+/// The size of the policy, over all tenants.
+#[derive(Debug, Default, Serialize)]
+pub struct Summary {
+    pub permissions: usize,
+    pub visible: usize,
+    /// Names listed under `replaces`.
+    pub replaced: usize,
+    pub roles: usize,
+    pub routes: usize,
+    /// The longest chain of includes.
+    pub longest_chain: Vec<String>,
+}
+
+/// What one rule found.
+#[derive(Debug, Serialize)]
+pub struct Group {
+    pub rule: Rule,
+    pub level: Level,
+    pub help: &'static str,
+    pub findings: Vec<Finding>,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Finding {
+    pub tenant: String,
+    /// The name that it is about, by which it can be allowed.
+    pub subject: String,
+    pub message: String,
+    pub origin: String,
+}
+
+/// One tenant under examination.
+struct Findings<'a> {
+    id: &'a str,
+    tenant: &'a Tenant,
+    found: &'a mut BTreeSet<(Rule, Finding)>,
+}
+
+impl Findings<'_> {
+    fn add(&mut self, rule: Rule, subject: &str, origin: &Origin, message: String) {
+        let (tenant, subject, origin) =
+            (self.id.to_owned(), subject.to_owned(), origin.to_string());
+        self.found.insert((
+            rule,
+            Finding {
+                tenant,
+                subject,
+                message,
+                origin,
+            },
+        ));
+    }
+}
+
+/// Examines a snapshot, and the `problems` of loading it, which tell of what it does not hold.
+pub fn lint<'a>(
+    snapshot: &'a Snapshot,
+    problems: impl Iterator<Item = &'a Problem>,
+    allowed: &[Allowance],
+) -> Lint {
+    let (mut found, mut summary) = (BTreeSet::new(), Summary::default());
+    for (id, tenant) in snapshot.tenants() {
+        let findings = &mut Findings {
+            id,
+            tenant,
+            found: &mut found,
+        };
+        names::check(findings, &mut summary);
+        routes::check(findings, &mut summary);
+        people::check(findings);
+        conventions::check(findings);
+        summary.roles += tenant.definitions().roles().count();
+    }
+    if let Some(tenant) = snapshot.tenant(DEFAULT_TENANT) {
+        let mut findings = Findings {
+            id: DEFAULT_TENANT,
+            tenant,
+            found: &mut found,
+        };
+        for problem in problems.chain(snapshot.problems()) {
+            let rule = match problem.is_error() {
+                true => Rule::Invalid,
+                false if problem.message.contains("defined twice") => Rule::DuplicatePermission,
+                false => continue,
+            };
+            findings.add(
+                rule,
+                problem.text.as_deref().unwrap_or_default(),
+                &problem.origin,
+                problem.message.clone(),
+            );
+        }
+    }
+
+    let mut rules: Vec<Group> = Vec::new();
+    for (rule, finding) in found {
+        let allows = |it: &Allowance| {
+            it.rule == rule && it.subject.as_ref().is_none_or(|it| *it == finding.subject)
+        };
+        match rules.last_mut() {
+            _ if allowed.iter().any(allows) => {}
+            Some(group) if group.rule == rule => group.findings.push(finding),
+            _ => {
+                let (_, level, help) = rule.describe();
+                rules.push(Group {
+                    rule,
+                    level,
+                    help,
+                    findings: vec![finding],
+                });
+            }
+        }
+    }
+    Lint { summary, rules }
+}
+
+impl Lint {
+    /// How many findings are of this level.
+    pub fn count(&self, level: Level) -> usize {
+        self.rules
+            .iter()
+            .filter(|it| it.level == level)
+            .map(|it| it.findings.len())
+            .sum()
+    }
+}
+
+impl FromStr for Allowance {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let (name, subject) = text
+            .split_once(':')
+            .map_or((text, None), |(name, subject)| (name, Some(subject)));
+        let rules = || {
+            Rule::ALL
+                .iter()
+                .copied()
+                .filter(|rule| *rule != Rule::Invalid)
+        };
+        let Some(rule) = rules().find(|rule| rule.describe().0 == name.trim()) else {
+            let names: Vec<&str> = rules().map(|rule| rule.describe().0).collect();
+            return Err(match nearest(name, names.iter().copied()) {
+                Some(near) => format!("no rule is named `{name}`; did you mean `{near}`?"),
+                None => format!("the rules that can be allowed are {}", names.join(", ")),
+            });
+        };
+        Ok(Self {
+            rule,
+            subject: subject.map(str::to_owned),
+        })
+    }
+}
+
+/// `{:#}` shows every finding.
+impl fmt::Display for Lint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let most = if f.alternate() { usize::MAX } else { SHOWN };
+        for Group {
+            rule,
+            level,
+            help,
+            findings,
+        } in &self.rules
+        {
+            let level = format!("{level:?}").to_lowercase();
+            writeln!(
+                f,
+                "{level}[{}]: {}",
+                rule.describe().0,
+                count(findings.len(), "finding")
+            )?;
+            for Finding {
+                tenant,
+                message,
+                origin,
+                ..
+            } in findings.iter().take(most)
+            {
+                let tenant = if tenant == DEFAULT_TENANT {
+                    String::new()
+                } else {
+                    format!("[{tenant}] ")
+                };
+                writeln!(
+                    f,
+                    "    {}",
+                    printable(&format!("{tenant}{message} ({origin})"))
+                )?;
+            }
+            if findings.len() > most {
+                writeln!(
+                    f,
+                    "    and {} more, which --all shows",
+                    number(findings.len() - most)
+                )?;
+            }
+            writeln!(f, "    help: {help}\n")?;
+        }
+        let Summary {
+            permissions,
+            visible,
+            replaced,
+            roles,
+            routes,
+            longest_chain,
+        } = &self.summary;
+        let (permissions, visible, replaced) = (
+            count(*permissions, "permission"),
+            number(*visible),
+            count(*replaced, "former name"),
+        );
+        write!(
+            f,
+            "{permissions} ({visible} visible, {replaced}), {}, {}",
+            count(*roles, "role"),
+            count(*routes, "route")
+        )?;
+        if let [first, _, ..] = longest_chain.as_slice() {
+            write!(
+                f,
+                "; the longest chain of includes is {} names, from {}",
+                longest_chain.len(),
+                printable(first)
+            )?;
+        }
+        let counts = [
+            (Level::Error, "error"),
+            (Level::Warning, "warning"),
+            (Level::Note, "note"),
+        ];
+        writeln!(
+            f,
+            "\n{}",
+            counts
+                .map(|(level, noun)| count(self.count(level), noun))
+                .join(", ")
+        )
+    }
+}

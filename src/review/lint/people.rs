@@ -1,0 +1,147 @@
+//! Units that nobody can enter, and roles that say nothing or nothing new.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{Findings, Rule};
+use crate::decide::Question;
+use crate::decide::search::{Reach, reach};
+use crate::model::{Entry, Reference};
+use crate::review::bits::Bits;
+use crate::review::words::count;
+use crate::snapshot::Definitions;
+
+/// The share of their permissions, in percent, from which two roles count as alike.
+const ALIKE: usize = 90;
+
+pub fn check(findings: &mut Findings<'_>) {
+    closed_units(findings);
+    empty_roles(findings);
+    similar_roles(findings);
+}
+
+fn closed_units(findings: &mut Findings<'_>) {
+    let (tenant, definitions) = (findings.tenant, findings.tenant.definitions());
+    let units = definitions
+        .units()
+        .filter(|(it, _)| !it.deleted && !it.protect.is_empty());
+    let mut closed: BTreeMap<&str, _> = units.map(|it| (it.0.id.as_str(), it)).collect();
+    let bypasses = BTreeSet::from_iter(
+        definitions
+            .types()
+            .filter_map(|(it, _)| it.bypass.as_deref()),
+    );
+    for (id, user) in tenant
+        .users()
+        .filter(|(_, user)| user.profile().is_none_or(|it| it.active))
+    {
+        user.any_unit(|unit| {
+            closed.remove(tenant.symbols().units.name(unit)).is_some() && closed.is_empty()
+        });
+        for bypass in &bypasses {
+            match reach(tenant, &Question::new(&id, bypass)) {
+                Reach::Everywhere => return,
+                Reach::Units(units) => units
+                    .iter()
+                    .for_each(|unit| _ = closed.remove(unit.as_str())),
+                Reach::Nowhere => {}
+            }
+        }
+    }
+    for (id, (unit, origin)) in closed {
+        let operations = Vec::from_iter(unit.protect.iter().map(|it| it.as_str())).join(", ");
+        let name = unit.name.as_deref().unwrap_or(id);
+        findings.add(
+            Rule::ClosedUnit,
+            id,
+            origin,
+            format!("unit `{name}` protects {operations} and has no active member"),
+        );
+    }
+}
+
+/// A role without permissions is fine where a rule, a policy or a unit names it.
+fn empty_roles(findings: &mut Findings<'_>) {
+    let (definitions, mut named) = (findings.tenant.definitions(), BTreeSet::new());
+    for (entry, _) in definitions.iter() {
+        Entry::references(&mut entry.clone(), &mut |reference, name| {
+            named.extend((reference == Reference::Role).then(|| name.clone()));
+        });
+    }
+    for (role, origin) in definitions.roles() {
+        if role.permissions.is_empty() && role.deny.is_empty() && !named.contains(&role.name) {
+            findings.add(
+                Rule::EmptyRole,
+                &role.name,
+                origin,
+                format!("role `{}` grants nothing", role.name),
+            );
+        }
+    }
+}
+
+fn similar_roles(findings: &mut Findings<'_>) {
+    let definitions = findings.tenant.definitions();
+    let mut numbers = BTreeMap::new();
+    let mut roles: Vec<_> = (definitions.roles())
+        .map(|(role, origin)| {
+            let granted = role
+                .permissions
+                .iter()
+                .map(|it| (it.permission.as_str(), it.alone));
+            let held = expand(definitions, granted.collect(), &mut numbers);
+            (held.count(), held, role, origin)
+        })
+        .filter(|it| it.0 > 0)
+        .collect();
+    roles.sort_by_key(|it| it.0);
+    for (at, (size, held, role, origin)) in roles.iter().enumerate() {
+        let larger = roles
+            .iter()
+            .skip(at + 1)
+            .take_while(|other| size * 100 >= other.0 * ALIKE);
+        let mut shares = larger
+            .filter(|it| (&it.2.deny, &it.2.policy) == (&role.deny, &role.policy))
+            .map(|other| {
+                let shared = held.and(&other.1).count();
+                (shared, size + other.0 - shared, &other.2.name)
+            });
+        if let Some((shared, all, other)) =
+            shares.find(|(shared, all, _)| shared * 100 >= all * ALIKE)
+        {
+            let how = if shared == all {
+                "the same".to_owned()
+            } else {
+                format!("{shared} of")
+            };
+            let message = format!(
+                "roles `{}` and `{other}` share {how} {}",
+                role.name,
+                count(all, "permission")
+            );
+            findings.add(Rule::SimilarRoles, &role.name, origin, message);
+        }
+    }
+}
+
+/// Every name that the grants reach. Undefined ones count: their module may just not be loaded.
+fn expand<'a>(
+    definitions: &'a Definitions,
+    mut pending: Vec<(&'a str, bool)>,
+    numbers: &mut BTreeMap<&'a str, usize>,
+) -> Bits {
+    let (mut held, mut expanded) = (Bits::default(), Bits::default());
+    while let Some((name, alone)) = pending.pop() {
+        let next = numbers.len();
+        let number = *numbers.entry(name).or_insert(next);
+        held.insert(number);
+        if !alone && !expanded.has(number) {
+            expanded.insert(number);
+            let includes = definitions
+                .permission(name)
+                .into_iter()
+                .flat_map(|it| &it.includes);
+            pending.extend(includes.map(|name| (name.as_str(), false)));
+        }
+    }
+    held
+}
