@@ -1,1 +1,38 @@
-//! Validated writes to the store, and who may make them.
+//! Administration: validated and authorized writes to the store, and following it.
+//!
+//! [`Service`] knows no transport; the gRPC service and the console both call it.
+
+mod authority;
+mod batch;
+mod copying;
+mod error;
+mod follow;
+mod guard;
+mod history;
+mod list;
+mod plan;
+mod replica;
+mod service;
+mod writer;
+
+pub use authority::{Caller, Place};
+pub use batch::{Batch, Edit, Holder, Mode, Outcome, Preview};
+pub use error::Error;
+pub use follow::{Following, follow};
+pub use history::{History, HistoryQuery};
+pub use list::{ListQuery, Listed, Listing};
+pub use replica::Replica;
+pub use service::{Credentials, Service};
+
+/// Runs what blocks, off the async threads. It runs to its end even if the caller goes away.
+pub async fn blocking<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
+) -> Result<T, Error> {
+    let outcome = tokio::task::spawn_blocking(work).await;
+    outcome.unwrap_or_else(|error| Err(Error::Unavailable(error.to_string())))
+}
+
+/// Locks a mutex whose content is whole at every step, so that a panic elsewhere does not matter.
+fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    (mutex.lock()).unwrap_or_else(std::sync::PoisonError::into_inner)
+}

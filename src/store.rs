@@ -1,3 +1,180 @@
-//! Where administrators' changes are kept.
+//! Where administrators' changes are kept: entries, and the log of how they came to be.
+//!
+//! SQLite and PostgreSQL run the same statements, behind [`session::Session`]. Everything here
+//! blocks, so call it off the async threads.
 
 pub mod connector;
+pub mod copy;
+mod entries;
+mod log;
+mod postgres;
+mod schema;
+mod session;
+mod sqlite;
+mod write;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+pub use entries::{Stamp, Stamps};
+pub use log::{Cursor, Event, LogQuery};
+pub use session::Transaction;
+pub use write::{Commit, Step};
+
+use self::connector::Connector;
+use self::session::Session;
+
+/// Which database is the store.
+#[derive(Clone, Debug)]
+pub enum Location {
+    /// A file.
+    Sqlite(PathBuf),
+    /// A server.
+    Postgres(Box<Connector>),
+}
+
+/// One state of the store. The mark is drawn at random for each revision, so a database that was
+/// restored and then written to differs from the original even at the same number.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Position {
+    /// How many writes led here.
+    pub revision: u64,
+    /// What tells this revision from another of the same number.
+    pub mark: String,
+}
+
+/// Why the store could not be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// It did not answer, or refused.
+    #[error("{0}")]
+    Unavailable(String),
+    /// It holds something that this release does not understand, and that may be a restriction.
+    #[error("{0}")]
+    Unreadable(String),
+}
+
+/// One connection to the store, made when first needed and again after it fails.
+pub struct Store {
+    location: Location,
+    timeout: Duration,
+    writable: bool,
+    listens: bool,
+    session: Option<Box<dyn Session>>,
+}
+
+impl Store {
+    /// A connection that only reads. `timeout` bounds each statement.
+    pub fn reader(location: &Location, timeout: Duration) -> Self {
+        Self {
+            location: location.clone(),
+            timeout,
+            writable: false,
+            listens: false,
+            session: None,
+        }
+    }
+
+    /// A connection that can write too.
+    pub fn writer(location: &Location, timeout: Duration) -> Self {
+        Self {
+            writable: true,
+            ..Self::reader(location, timeout)
+        }
+    }
+
+    /// Asks for [`Self::announcements`].
+    pub fn listening(self, listens: bool) -> Self {
+        Self { listens, ..self }
+    }
+
+    /// Creates the tables if there are none, and refuses those of a newer release untouched.
+    pub fn prepare(&mut self) -> Result<(), Error> {
+        let may_create = self.writable || matches!(self.location, Location::Postgres(_));
+        self.attempt(|session| schema::prepare(session, may_create))
+    }
+
+    /// The latest state, in one statement.
+    pub fn head(&mut self) -> Result<Position, Error> {
+        self.attempt(|session| schema::head(session, ""))
+    }
+
+    /// Starts reading one state of the store.
+    pub fn read(&mut self) -> Result<Transaction<'_>, Error> {
+        let head = self.attempt(|session| session::begin(session, None))?;
+        Ok(Transaction::begun(self.session()?, head))
+    }
+
+    /// Starts a write, which keeps every other writer waiting: so revisions are in commit order.
+    /// `thinking` is how much longer than usual the caller may take between two statements.
+    pub fn write(&mut self, thinking: Duration) -> Result<Transaction<'_>, Error> {
+        let idle = self.timeout + thinking;
+        let head = self.attempt(|session| session::begin(session, Some(idle)))?;
+        Ok(Transaction::begun(self.session()?, head))
+    }
+
+    /// Rings when another sidecar announces a write, while the present connection lasts.
+    pub fn announcements(&self) -> Option<session::Announcements> {
+        self.session.as_ref()?.announcements()
+    }
+
+    /// Runs `first`, again on a new connection if the old one turns out to have died meanwhile.
+    fn attempt<T>(
+        &mut self,
+        first: impl Fn(&mut dyn Session) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.session.take_if(|session| session.is_broken());
+        let is_old = self.session.is_some();
+        let outcome = first(self.session()?);
+        if outcome.is_err()
+            && self
+                .session
+                .take()
+                .is_some_and(|it| is_old && it.is_broken())
+        {
+            return self.attempt(first);
+        }
+        outcome
+    }
+
+    fn session(&mut self) -> Result<&mut dyn Session, Error> {
+        let session = match (self.session.take(), &self.location) {
+            (Some(session), _) => session,
+            (None, Location::Sqlite(path)) => {
+                Box::new(sqlite::Sqlite::open(path, self.writable, self.timeout)?)
+            }
+            (None, Location::Postgres(connector)) => Box::new(postgres::Postgres::connect(
+                connector,
+                self.listens,
+                self.timeout,
+            )?),
+        };
+        Ok(self.session.insert(session).as_mut())
+    }
+}
+
+impl FromStr for Location {
+    type Err = String;
+
+    fn from_str(url: &str) -> Result<Self, String> {
+        if connector::is_postgres(url) {
+            return Ok(Self::Postgres(Box::new(Connector::parse(url)?)));
+        }
+        match url.strip_prefix("sqlite:") {
+            Some("" | ":memory:") => Err("an SQLite store needs a file: `sqlite:PATH`".into()),
+            Some(path) => Ok(Self::Sqlite(path.strip_prefix("//").unwrap_or(path).into())),
+            None => Err("a store is `sqlite:PATH` or `postgres://...`".into()),
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Sqlite(path) => write!(f, "sqlite:{}", path.display()),
+            Self::Postgres(connector) => connector.fmt(f),
+        }
+    }
+}

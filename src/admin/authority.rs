@@ -1,0 +1,176 @@
+//! Who is administering, and which `postern.*` permissions they hold where.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+
+use super::Error;
+use crate::decide::Question;
+use crate::decide::search::{Reach, reach};
+use crate::model::{DEFAULT_TENANT, Entry, Record, built_in, limits};
+use crate::snapshot::{Snapshot, Tenant};
+
+/// An authenticated administrator.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Caller {
+    /// The holder of the bootstrap token, who may do anything in any tenant.
+    Bootstrap,
+    /// The bearer of a JWT. The same name in another tenant is another person.
+    User {
+        /// The tenant's id, never empty.
+        tenant: String,
+        /// The user's id or username.
+        user: String,
+    },
+}
+
+/// Where a permission must be held.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Place<'a> {
+    /// In any unit at least.
+    Somewhere,
+    /// In each of these units.
+    Units(Cow<'a, [String]>),
+    /// Without a scope.
+    Everywhere,
+}
+
+/// A caller's standing in one snapshot.
+pub(super) struct Authority<'a> {
+    pub caller: &'a Caller,
+    snapshot: &'a Snapshot,
+    reaches: RefCell<BTreeMap<&'static str, Reach>>,
+}
+
+impl Caller {
+    /// The tenant meant by `id`: the caller's own if it is empty.
+    pub fn tenant<'a>(&'a self, id: &'a str) -> &'a str {
+        match self {
+            _ if !id.is_empty() => id,
+            Self::Bootstrap => DEFAULT_TENANT,
+            Self::User { tenant, .. } => tenant,
+        }
+    }
+}
+
+/// The name in the history. No user can pass for the bootstrap token, whatever they are called.
+impl fmt::Display for Caller {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Bootstrap => f.write_str("bootstrap"),
+            Self::User { tenant, user } => write!(f, "{tenant}/{user}"),
+        }
+    }
+}
+
+impl<'a> Authority<'a> {
+    pub fn new(caller: &'a Caller, snapshot: &'a Snapshot) -> Self {
+        Self {
+            caller,
+            snapshot,
+            reaches: RefCell::default(),
+        }
+    }
+
+    pub fn holds(&self, tenant: &str, permission: &'static str, place: &Place<'_>) -> bool {
+        let Caller::User { tenant: home, user } = self.caller else {
+            return true;
+        };
+        let Some(state) = self.snapshot.tenant(home).filter(|_| home == tenant) else {
+            return false;
+        };
+        let mut reaches = self.reaches.borrow_mut();
+        let found = (reaches.entry(permission))
+            .or_insert_with(|| reach(state, &Question::new(user, permission)));
+        match (&*found, place) {
+            (Reach::Everywhere, _) | (Reach::Units(_), Place::Somewhere) => true,
+            (Reach::Units(held), Place::Units(units)) => {
+                !units.is_empty() && units.iter().all(|unit| held.binary_search(unit).is_ok())
+            }
+            _ => false,
+        }
+    }
+
+    pub fn require(
+        &self,
+        tenant: &str,
+        permission: &'static str,
+        place: &Place<'_>,
+    ) -> Result<(), Error> {
+        if self.holds(tenant, permission, place) {
+            return Ok(());
+        }
+        let caller = self.caller;
+        Err(Error::Denied(format!(
+            "`{caller}` does not hold `{permission}` {place}in tenant `{tenant}`"
+        )))
+    }
+
+    /// Whether `permission` lets the caller see an entry. Someone limited to units sees what is in
+    /// those units, and the roles, permissions and policies that they might hand out.
+    pub fn sees(&self, tenant: &str, permission: &'static str, entry: &Entry) -> bool {
+        if self.holds(tenant, permission, &Place::Everywhere) {
+            return true;
+        }
+        let place = match (entry, self.snapshot.tenant(tenant)) {
+            (Entry::Role(_) | Entry::Permission(_) | Entry::Policy(_) | Entry::Tenant(_), _) => {
+                Place::Somewhere
+            }
+            (_, Some(state)) => Place::of(state, entry),
+            (_, None) => Place::Everywhere,
+        };
+        self.holds(tenant, permission, &place)
+    }
+
+    /// The tenant, for a caller who may read some of it.
+    pub fn enter(&self, tenant: &str) -> Result<&'a Tenant, Error> {
+        self.require(tenant, built_in::READ, &Place::Somewhere)?;
+        (self.snapshot.tenant(tenant))
+            .ok_or_else(|| Error::NotFound(format!("unknown tenant `{tenant}`")))
+    }
+}
+
+impl<'a> Place<'a> {
+    /// The units that an entry is confined to.
+    pub fn of(tenant: &Tenant, entry: &'a Entry) -> Self {
+        match entry {
+            Entry::Unit(it) => Self::Units(std::slice::from_ref(&it.id).into()),
+            Entry::Membership(it) => Self::Units(std::slice::from_ref(&it.unit).into()),
+            Entry::Assignment(it) => Self::scope(it.units.as_deref()),
+            Entry::Grant(it) => Self::scope(it.units.as_deref()),
+            Entry::Record(it) => match units_of(tenant, it) {
+                Some(units) if !units.is_empty() => Self::Units(units.into()),
+                _ => Self::Everywhere,
+            },
+            _ => Self::Everywhere,
+        }
+    }
+
+    fn scope(units: Option<&'a [String]>) -> Self {
+        units.map_or(Self::Everywhere, |units| Self::Units(units.into()))
+    }
+}
+
+/// The units at the top of a record's chain of parents.
+fn units_of(tenant: &Tenant, record: &Record) -> Option<Vec<String>> {
+    let mut top = Cow::Borrowed(record);
+    for _ in 0..=limits::PARENT_DEPTH {
+        match &top.parent {
+            None => return Some(top.units.clone()),
+            Some(parent) => top = Cow::Owned(tenant.record(&parent.r#type, &parent.id)?.0),
+        }
+    }
+    None
+}
+
+/// Words that go before "in tenant".
+impl fmt::Display for Place<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Somewhere => Ok(()),
+            Self::Units(units) => write!(f, "for `{}` ", units.join("`, `")),
+            Self::Everywhere => f.write_str("for all units "),
+        }
+    }
+}

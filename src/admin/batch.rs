@@ -1,0 +1,148 @@
+//! What an administrator asks to have written, and what comes of it.
+
+use std::sync::Arc;
+
+use serde::Serialize;
+use sha2::{Digest, Sha256};
+
+use super::Error;
+use crate::model::{Change, Entry, Key, limits};
+use crate::snapshot::Snapshot;
+use crate::store::copy::hex;
+
+/// Edits that are written in one transaction, as one revision, or not at all.
+#[derive(Clone, Debug, Default)]
+pub struct Batch {
+    /// In order, each with its tenant's id; an empty id is the caller's tenant.
+    pub edits: Vec<(String, Edit)>,
+    /// Refuses the batch unless the store is at exactly this revision.
+    pub if_revision: Option<u64>,
+    /// A name under which a repeated request gets the first one's outcome.
+    pub request_id: String,
+    /// Why, for the history.
+    pub comment: String,
+    /// Also removes the stored assignments and memberships that depend on what is deleted.
+    pub cascade: bool,
+    /// The edits are a file's content: they may found tenants and bring new default roles, and
+    /// two with one key must agree.
+    pub is_file: bool,
+    /// A label. The batch replaces all that was written under it in the tenants that it names.
+    pub source: String,
+    /// The tenant in which a batch without edits replaces its source.
+    pub tenant: String,
+    /// Gives every tenant the roles of its consortium that it lacks.
+    pub is_repair: bool,
+}
+
+/// One step of a [`Batch`]. Roles, policies, units and users may go by their second names.
+#[derive(Clone, Debug, Serialize)]
+pub enum Edit {
+    /// Stores an entry.
+    Put(Mode, Entry),
+    /// Removes an entry if it is there. A unit is only marked as deleted.
+    Delete(Key),
+    /// Gives or takes away some permissions, and leaves the holder's others as they are.
+    Amend {
+        /// Whose.
+        holder: Holder,
+        /// Names of permissions.
+        permissions: Vec<String>,
+        /// Names or ids of capabilities and capability sets.
+        capabilities: Vec<String>,
+        /// Whether they are taken away.
+        revoke: bool,
+    },
+}
+
+/// What [`Edit::Put`] expects to find.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+pub enum Mode {
+    /// Anything.
+    Upsert,
+    /// Nothing, or the very same.
+    Create,
+    /// An entry with the same key.
+    Update,
+}
+
+/// Who holds permissions.
+#[derive(Clone, Debug, Serialize)]
+pub enum Holder {
+    /// A role.
+    Role(String),
+    /// A user, directly.
+    User(String),
+}
+
+/// What a batch did, or would do.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Outcome {
+    /// The revision in which it is in force; for a preview, the one that it was tried on.
+    pub revision: u64,
+    /// How many entries change. With none, no revision is made.
+    pub changed: u64,
+    /// What the administrator should know.
+    pub warnings: Vec<String>,
+}
+
+/// A batch that has passed every check, and is not written.
+#[derive(Debug)]
+pub struct Preview {
+    /// Give its revision as `if_revision` to write exactly what was previewed.
+    pub outcome: Outcome,
+    /// What would be written, cascades included.
+    pub changes: Vec<Change>,
+    /// The snapshot that it was tried on.
+    pub before: Arc<Snapshot>,
+    /// The snapshot that it would make.
+    pub after: Snapshot,
+}
+
+impl Batch {
+    /// A batch of plain puts and deletes.
+    pub fn of(changes: impl IntoIterator<Item = Change>) -> Self {
+        let edit = |change| match change {
+            Change::Put { tenant, entry } => (tenant, Edit::Put(Mode::Upsert, entry)),
+            Change::Delete { tenant, key } => (tenant, Edit::Delete(key)),
+        };
+        Self {
+            edits: changes.into_iter().map(edit).collect(),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn verify(&self) -> Result<(), Error> {
+        plain_text("request id", &self.request_id)?;
+        plain_text("comment", &self.comment)?;
+        plain_text("source", &self.source)
+    }
+
+    /// What a repeated request must have in common with the first.
+    pub(super) fn digest(&self) -> String {
+        if self.request_id.is_empty() {
+            return String::new();
+        }
+        let mut digest = Sha256::new();
+        digest.update(format!("{:?}", (self.cascade, &self.source, &self.tenant)));
+        for edit in &self.edits {
+            digest.update(serde_json::to_vec(edit).unwrap_or_default());
+        }
+        hex(digest)
+    }
+}
+
+/// Refuses text that no name could be, before it reaches a database or a log.
+pub(super) fn plain_text(noun: &str, text: &str) -> Result<(), Error> {
+    if text.len() > limits::NAME_BYTES {
+        let most = limits::NAME_BYTES;
+        Err(Error::Invalid(format!(
+            "the {noun} is longer than the limit of {most} bytes"
+        )))
+    } else if text.chars().any(char::is_control) {
+        Err(Error::Invalid(format!(
+            "the {noun} holds a control character"
+        )))
+    } else {
+        Ok(())
+    }
+}

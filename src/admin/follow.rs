@@ -1,0 +1,163 @@
+//! Following the store: polling, reconnecting, and giving up on a snapshot that is too old.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::OptionFuture;
+use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::time::sleep;
+use tokio_util::sync::CancellationToken;
+
+use super::{Replica, copying};
+use crate::store::{self, Location, Store};
+
+/// The least time between two polls, however many requests wait for a revision.
+const REST: Duration = Duration::from_millis(10);
+/// The wait after a first failure, which doubles up to [`LONGEST_BACKOFF`].
+const FIRST_BACKOFF: Duration = Duration::from_millis(200);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+
+/// Which store to follow, and how.
+#[derive(Clone, Debug)]
+pub struct Following {
+    /// The store.
+    pub location: Location,
+    /// The time between polls.
+    pub poll: Duration,
+    /// The time that one statement may take.
+    pub timeout: Duration,
+    /// Whether to be woken by `NOTIFY`.
+    pub listens: bool,
+    /// Past this staleness, everything is denied.
+    pub max_staleness: Option<Duration>,
+    /// Where to keep a local copy.
+    pub copy: Option<PathBuf>,
+}
+
+/// Publishes the store's content, or failing that the local copy's, and follows it until `stop`.
+/// The task ends once the local copy is up to date.
+pub async fn follow(
+    replica: Arc<Replica>,
+    how: Following,
+    may_write: bool,
+    stop: CancellationToken,
+) -> Result<JoinHandle<()>, String> {
+    let opening = (replica.clone(), how.clone());
+    let opened = spawn_blocking(move || open(&opening.0, &opening.1, may_write)).await;
+    let store = opened.map_err(|error| error.to_string())??;
+    judge(&replica, how.max_staleness.unwrap_or(Duration::MAX)).await;
+    if let Some(most) = how.max_staleness {
+        let watching = watch_staleness(replica.clone(), most);
+        tokio::spawn(stop.clone().run_until_cancelled_owned(watching));
+    }
+    let polling = poll(replica.clone(), store, how.poll);
+    tokio::spawn(stop.clone().run_until_cancelled_owned(polling));
+    Ok(tokio::spawn(async move {
+        if let Some(path) = how.copy {
+            copying::keep(replica, path, how.location.to_string(), stop).await;
+        }
+    }))
+}
+
+fn open(replica: &Replica, how: &Following, may_write: bool) -> Result<Store, String> {
+    let (location, timeout) = (&how.location, how.timeout);
+    let mut store = Store::reader(location, timeout).listening(how.listens);
+    let prepared = if may_write {
+        Store::writer(location, timeout).prepare()
+    } else {
+        store.prepare()
+    };
+    let Err(error) = prepared.and_then(|()| replica.refresh(&mut store)) else {
+        return Ok(store);
+    };
+    let failure = format!("cannot use the store `{location}`: {error}");
+    // A store that answers with what cannot be read is known to be ahead of any copy.
+    let (store::Error::Unavailable(_), Some(path)) = (&error, &how.copy) else {
+        return Err(failure);
+    };
+    let copy = store::copy::read(path).and_then(|copy| {
+        if copy.store == location.to_string() {
+            Ok(copy)
+        } else {
+            Err(format!("it is a copy of `{}`", copy.store))
+        }
+    });
+    let path = path.display();
+    let copy = copy.map_err(|why| format!("{failure}; nor its local copy `{path}`: {why}"))?;
+    let (revision, confirmed) = (copy.position.revision, copy.confirmed);
+    tracing::warn!(%error, %path, revision, %confirmed, "started from the local copy");
+    replica.turn().start_from(copy);
+    Ok(store)
+}
+
+async fn poll(replica: Arc<Replica>, mut store: Store, interval: Duration) {
+    let mut demands = replica.published.demands();
+    let mut failing: Option<(Duration, store::Error)> = None;
+    loop {
+        if let Some((backoff, _)) = failing {
+            sleep(jittered(backoff)).await;
+        } else {
+            sleep(REST).await;
+            let bell = store.announcements();
+            tokio::select! {
+                () = sleep(jittered(interval)) => {}
+                _ = demands.changed() => {}
+                Some(()) = OptionFuture::from(bell.as_ref().map(|it| it.notified())) => {}
+            }
+        }
+        let shared = replica.clone();
+        let Ok((outcome, back)) = spawn_blocking(move || (shared.refresh(&mut store), store)).await
+        else {
+            return tracing::error!("stopped following the store");
+        };
+        store = back;
+        let staleness_seconds = replica.staleness().as_secs();
+        failing = match (outcome, failing) {
+            (Ok(()), None) => None,
+            (Ok(()), Some(_)) => {
+                tracing::info!("following the store again");
+                None
+            }
+            (Err(error), before) => {
+                if before.as_ref().is_none_or(|(_, last)| *last != error) {
+                    tracing::error!(%error, staleness_seconds, "cannot follow the store");
+                }
+                let backoff = before.map_or(FIRST_BACKOFF, |(last, _)| last * 2);
+                Some((backoff.min(LONGEST_BACKOFF), error))
+            }
+        };
+    }
+}
+
+/// Between a half and the whole, so that a fleet that failed together does not return together.
+fn jittered(wait: Duration) -> Duration {
+    wait.mul_f64(0.5 + fastrand::f64() / 2.0)
+}
+
+/// Runs apart from the polling, which may be stuck on a dead connection.
+async fn watch_staleness(replica: Arc<Replica>, most: Duration) {
+    let mut sightings = replica.sightings();
+    loop {
+        let left = judge(&replica, most).await;
+        tokio::select! {
+            Some(()) = OptionFuture::from(left.map(sleep)) => {}
+            _ = sightings.changed() => {}
+        }
+    }
+}
+
+/// Marks the snapshot as stale or not, and returns the time left until it is.
+async fn judge(replica: &Replica, most: Duration) -> Option<Duration> {
+    let left = most.checked_sub(replica.staleness());
+    let (published, is_stale) = (replica.published.clone(), left.is_none());
+    if published.load().is_stale() != is_stale {
+        let _ = spawn_blocking(move || published.set_stale(is_stale)).await;
+        if is_stale {
+            tracing::error!(?most, "the snapshot is too stale, so everything is denied");
+        } else {
+            tracing::info!("the snapshot is fresh");
+        }
+    }
+    left
+}

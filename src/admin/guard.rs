@@ -1,0 +1,190 @@
+//! Whether a caller may make a change: the permission for its kind, and no escalation.
+
+mod escalation;
+mod hazards;
+mod holdings;
+mod sets;
+
+pub use sets::{closure, is_known, vetoes};
+
+use self::escalation::Escalation;
+use super::authority::Authority;
+use super::plan::{is_default_role, tenant_or_empty};
+use super::{Caller, Edit, Error, Holder, Place};
+use crate::model::{Entry, Kind, Lookup, built_in};
+use crate::snapshot::Snapshot;
+use crate::store::Step;
+
+/// Judges a batch by what its caller held before it.
+pub struct Guard<'a> {
+    authority: Authority<'a>,
+    before: &'a Snapshot,
+}
+
+impl<'a> Guard<'a> {
+    pub fn new(caller: &'a Caller, before: &'a Snapshot) -> Self {
+        Self {
+            authority: Authority::new(caller, before),
+            before,
+        }
+    }
+
+    /// The tenant meant by `id`, if the caller administers it at all.
+    pub fn enter<'t>(&'t self, id: &'t str) -> Result<&'t str, Error> {
+        let id = self.authority.caller.tenant(id);
+        (self.authority).require(id, built_in::READ, &Place::Somewhere)?;
+        Ok(id)
+    }
+
+    /// Refuses an edit of a kind that the caller may make nowhere, before anything is looked up.
+    pub fn admit(&self, tenant: &str, edit: &Edit) -> Result<(), Error> {
+        let permission = match edit {
+            Edit::Put(_, Entry::Role(_))
+                if (self.authority).holds(tenant, built_in::ROLES_CREATE, &Place::Somewhere) =>
+            {
+                return Ok(());
+            }
+            Edit::Put(_, entry) => permission_for(entry.kind()),
+            Edit::Delete(key) if key.kind == Kind::Role => built_in::ROLES_DELETE,
+            Edit::Delete(key) if key.kind == Kind::Tenant => {
+                return self.bootstrap_only("delete a tenant");
+            }
+            Edit::Delete(key) => permission_for(key.kind),
+            Edit::Amend { holder, .. } => match holder {
+                Holder::Role(_) => built_in::ROLES_UPDATE,
+                Holder::User(_) => built_in::GRANTS,
+            },
+        };
+        (self.authority).require(tenant, permission, &Place::Somewhere)
+    }
+
+    /// An edit that changes nothing still says what is there, so it needs the right to read that.
+    pub fn permit_repeat(&self, tenant: &str, entry: Option<&Entry>) -> Result<(), Error> {
+        match entry {
+            Some(entry) if !self.authority.sees(tenant, built_in::READ, entry) => {
+                let place = Place::of(tenant_or_empty(self.before, tenant), entry);
+                self.authority.require(tenant, built_in::READ, &place)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A consortium role counts in tenants where the caller holds nothing. So it is changed only
+    /// from the central tenant, the one named like the consortium, by someone who may escalate.
+    pub fn permit_sharing(&self, consortium: &str) -> Result<(), Error> {
+        [built_in::CONSORTIUM, built_in::ESCALATE]
+            .into_iter()
+            .try_for_each(|it| self.authority.require(consortium, it, &Place::Everywhere))
+    }
+
+    /// Requires the permission for each change's kind, where it was and where it will be.
+    pub fn permit<'s>(
+        &self,
+        after: &Snapshot,
+        steps: impl Iterator<Item = Step<'s>>,
+    ) -> Result<(), Error> {
+        for step in steps.filter(|step| self.is_at_home(step)) {
+            let (id, old, new) = (step.change.tenant(), step.before, step.after());
+            let permission = match (old.or(new).map(Entry::kind), old, new) {
+                (Some(Kind::Role), None, _) => built_in::ROLES_CREATE,
+                (Some(Kind::Role), _, None) => built_in::ROLES_DELETE,
+                (kind, ..) => permission_for(kind.unwrap_or(Kind::Tenant)),
+            };
+            for (snapshot, entry) in [(self.before, old), (after, new)] {
+                if let Some(entry) = entry {
+                    let place = Place::of(tenant_or_empty(snapshot, id), entry);
+                    self.authority.require(id, permission, &place)?;
+                }
+            }
+            if is_default_role(old) || is_default_role(new) {
+                (self.authority).require(id, built_in::ESCALATE, &Place::Everywhere)?;
+            }
+            if consortium(old) != consortium(new) {
+                self.bootstrap_only("move a tenant into or out of a consortium")?;
+            }
+            if lookup(old) != lookup(new) {
+                self.bootstrap_only("change the SQL of a lookup")?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Refuses each change that might give more than the caller holds, unless they may escalate.
+    pub fn forbid_escalation<'s>(
+        &self,
+        after: &Snapshot,
+        steps: impl Iterator<Item = Step<'s>>,
+    ) -> Result<(), Error> {
+        let Caller::User { tenant: id, user } = self.authority.caller else {
+            return Ok(());
+        };
+        let may_escalate = |place: &Place<'_>| self.authority.holds(id, built_in::ESCALATE, place);
+        if may_escalate(&Place::Everywhere) {
+            return Ok(());
+        }
+        let (before, after) = (tenant_or_empty(self.before, id), tenant_or_empty(after, id));
+        let escalation = Escalation::new(before, after, user);
+        for step in steps {
+            let Err(risk) = escalation.judge(step.before, step.after()) else {
+                continue;
+            };
+            let sides = [(before, step.before), (after, step.after())];
+            let is_allowed = risk.is_confined
+                && (sides.into_iter()).all(|(tenant, entry)| {
+                    entry.is_none_or(|it| may_escalate(&Place::of(tenant, it)))
+                });
+            if !is_allowed {
+                let (key, why, needed) = (step.change.key(), risk.why, built_in::ESCALATE);
+                return Err(Error::Denied(format!(
+                    "changing {key} needs `{needed}`: {why}"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    /// A change elsewhere is a consortium role's copy, or depends on one; see [`Self::permit_sharing`].
+    fn is_at_home(&self, step: &Step<'_>) -> bool {
+        matches!(self.authority.caller, Caller::User { tenant, .. } if tenant == step.change.tenant())
+    }
+
+    /// For what reaches beyond one tenant.
+    fn bootstrap_only(&self, action: &str) -> Result<(), Error> {
+        match self.authority.caller {
+            Caller::Bootstrap => Ok(()),
+            Caller::User { .. } => Err(Error::Denied(format!("only the admin token can {action}"))),
+        }
+    }
+}
+
+fn permission_for(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Tenant => built_in::TENANT,
+        Kind::Module | Kind::CapabilityOverride => built_in::MODULES,
+        Kind::Permission | Kind::Forbidden => built_in::PERMISSIONS,
+        Kind::Policy => built_in::POLICIES,
+        Kind::Role => built_in::ROLES_UPDATE,
+        Kind::Unit => built_in::UNITS,
+        Kind::Rule | Kind::Preset | Kind::Type => built_in::RULES,
+        Kind::Route => built_in::ROUTES,
+        Kind::User => built_in::USERS,
+        Kind::Assignment => built_in::ASSIGNMENTS,
+        Kind::Grant | Kind::Denial => built_in::GRANTS,
+        Kind::Membership => built_in::MEMBERSHIPS,
+        Kind::Record => built_in::RECORDS,
+    }
+}
+
+fn consortium(entry: Option<&Entry>) -> Option<&String> {
+    match entry? {
+        Entry::Tenant(settings) => settings.consortium.as_ref(),
+        _ => None,
+    }
+}
+
+fn lookup(entry: Option<&Entry>) -> Option<&Lookup> {
+    match entry? {
+        Entry::Type(declared) => declared.lookup.as_ref(),
+        _ => None,
+    }
+}

@@ -1,0 +1,174 @@
+//! Who changed what: looking back, and watching.
+
+use super::authority::Authority;
+use super::batch::plain_text;
+use super::plan::Names;
+use super::{Caller, Error, Place, Service};
+use crate::model::{Key, Kind, built_in};
+use crate::store::{Cursor, Event, LogQuery, Position};
+
+/// Changes read at a time for a watcher.
+const WATCHED: usize = 200;
+
+/// Which changes are wanted.
+#[derive(Clone, Debug, Default)]
+pub struct HistoryQuery {
+    /// Empty for all that the caller can read.
+    pub tenant: String,
+    /// Only of this kind.
+    pub kind: Option<Kind>,
+    /// Only with this name in their key, unless empty: for a user, all that is theirs.
+    pub name: String,
+    /// Only with this part in their key, unless empty.
+    pub part: String,
+    /// The `next` of the page before.
+    pub before: Option<Cursor>,
+    /// The most to give.
+    pub limit: usize,
+}
+
+/// One page, newest first. It may be short, or empty, where the caller may not see everything.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    /// The changes.
+    pub events: Vec<Event>,
+    /// Where the next page starts, if there is one.
+    pub next: Option<Cursor>,
+}
+
+/// How far a watcher has come.
+#[derive(Clone, Debug)]
+pub struct Watcher {
+    tenant: String,
+    /// The last revision that has been given whole.
+    whole: Position,
+    past: Cursor,
+    is_current: bool,
+}
+
+impl Watcher {
+    /// The last revision that has been given whole, to resume after.
+    pub fn revision(&self) -> u64 {
+        self.whole.revision
+    }
+
+    /// Whether there was nothing more to give.
+    pub fn is_current(&self) -> bool {
+        self.is_current
+    }
+}
+
+impl Service {
+    /// A page of the changes that the caller may see.
+    pub async fn history(&self, caller: &Caller, query: HistoryQuery) -> Result<History, Error> {
+        let snapshot =
+            self.authorize(caller, &query.tenant, built_in::HISTORY, &Place::Somewhere)?;
+        plain_text("name", &query.name)?;
+        plain_text("name", &query.part)?;
+        let mut key = Key::new(query.kind.unwrap_or(Kind::User), query.name, query.part);
+        if let Some(tenant) = snapshot.tenant(caller.tenant(&query.tenant)) {
+            Names::of(tenant).resolve_key(&mut key)?;
+        }
+        let only = only_tenant(caller, &query.tenant);
+        let reading = self.read(move |transaction| {
+            Ok(transaction.events(&LogQuery {
+                tenant: only.as_deref(),
+                kind: query.kind,
+                name: Some(&*key.name).filter(|it| !it.is_empty()),
+                part: Some(&*key.part).filter(|it| !it.is_empty()),
+                past: query.before.unwrap_or(Cursor::end_of(u64::MAX)),
+                newest_first: true,
+                limit: query.limit + 1,
+            })?)
+        });
+        let mut events = reading.await?;
+        let more = events.len() > query.limit && events.pop().is_some();
+        Ok(History {
+            next: events.last().filter(|_| more).map(|last| last.cursor),
+            events: self.visible(caller, &query.tenant, events)?,
+        })
+    }
+
+    /// Starts to watch after `revision`, or from now on.
+    pub async fn watch(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        revision: Option<u64>,
+    ) -> Result<Watcher, Error> {
+        self.authorize(caller, tenant, built_in::HISTORY, &Place::Somewhere)?;
+        let finding = self.read(move |transaction| {
+            let revision = revision.unwrap_or(transaction.head().revision);
+            (transaction.position_at(revision)?).ok_or_else(|| gone(revision))
+        });
+        let whole = finding.await?;
+        Ok(Watcher {
+            tenant: tenant.into(),
+            past: Cursor::end_of(whole.revision),
+            whole,
+            is_current: false,
+        })
+    }
+
+    /// The changes that follow, oldest first, for a caller who may still see them.
+    pub async fn advance(
+        &self,
+        caller: &Caller,
+        watcher: &mut Watcher,
+    ) -> Result<Vec<Event>, Error> {
+        let only = only_tenant(caller, &watcher.tenant);
+        let (known, past) = (watcher.whole.clone(), watcher.past);
+        // No further than the snapshot, which says whether the caller may see them.
+        let published = self.replica.published.load().revision();
+        let reading = self.read(move |transaction| {
+            if transaction.position_at(known.revision)?.as_ref() != Some(&known) {
+                return Err(gone(known.revision));
+            }
+            let mut events = transaction.events(&LogQuery {
+                tenant: only.as_deref(),
+                past,
+                limit: WATCHED,
+                ..LogQuery::default()
+            })?;
+            events.retain(|event| event.cursor.revision <= published);
+            let whole = match events.get(WATCHED - 1) {
+                Some(last) => last.cursor.revision - 1,
+                None => published.max(known.revision),
+            };
+            let whole = transaction.position_at(whole)?;
+            Ok((events, whole.ok_or_else(|| gone(known.revision))?))
+        });
+        let (events, whole) = reading.await?;
+        let last = events.last().map_or(past, |event| event.cursor);
+        watcher.past = last.max(Cursor::end_of(whole.revision));
+        (watcher.whole, watcher.is_current) = (whole, events.len() < WATCHED);
+        self.visible(caller, &watcher.tenant, events)
+    }
+
+    fn visible(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        mut events: Vec<Event>,
+    ) -> Result<Vec<Event>, Error> {
+        let snapshot = self.authorize(caller, tenant, built_in::HISTORY, &Place::Somewhere)?;
+        let authority = Authority::new(caller, &snapshot);
+        events.retain(|event| {
+            let mut sides = event.before.iter().chain(&event.after);
+            sides.all(|entry| authority.sees(&event.tenant, built_in::HISTORY, entry))
+        });
+        Ok(events)
+    }
+}
+
+/// The one tenant to read, unless it is all of them.
+fn only_tenant(caller: &Caller, tenant: &str) -> Option<String> {
+    (!tenant.is_empty() || *caller != Caller::Bootstrap).then(|| caller.tenant(tenant).into())
+}
+
+fn gone(revision: u64) -> Error {
+    Error::Gone(format!(
+        "the log does not lead on from revision {revision}: it has been pruned, or the store was \
+         restored or never got there; export, and watch from the export's revision"
+    ))
+}

@@ -1,0 +1,246 @@
+//! Reading entries, from files and from the store alike.
+
+use std::collections::BTreeMap;
+
+use super::authority::Authority;
+use super::plan::Names;
+use super::{Caller, Error, Place, Service, blocking};
+use crate::model::{Entry, Key, Kind, Origin, built_in};
+use crate::snapshot::user::PackedUser;
+use crate::snapshot::{Snapshot, Tenant};
+use crate::store::Stamps;
+
+/// Which entries are wanted.
+#[derive(Clone, Debug)]
+pub struct ListQuery {
+    /// Empty for the caller's own; or, for [`Kind::Tenant`], for all that they can read.
+    pub tenant: String,
+    /// Which sort.
+    pub kind: Kind,
+    /// Only with this name in their key, unless empty.
+    pub name: String,
+    /// Only with this part in their key, unless empty.
+    pub part: String,
+    /// The name and part of the last on the page before.
+    pub after: Option<(String, String)>,
+    /// The most to give.
+    pub limit: usize,
+}
+
+/// One page, in order of key.
+#[derive(Clone, Debug, Default)]
+pub struct Listing {
+    /// The entries.
+    pub entries: Vec<Listed>,
+    /// The `after` of the next page, if there is one.
+    pub next: Option<(String, String)>,
+    /// The snapshot's revision.
+    pub revision: u64,
+}
+
+/// An entry in force.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    /// The tenant's id.
+    pub tenant: String,
+    /// What it says.
+    pub entry: Entry,
+    /// Where it is kept.
+    pub origin: Origin,
+    /// For a stored entry, while the store can be reached.
+    pub stamps: Option<Stamps>,
+    /// For a role, the names that it grants and that nothing defines yet.
+    pub waiting_for: Vec<String>,
+}
+
+/// The least entries past a cursor. Files can say one key twice, and both stay on one page.
+struct Page<'a> {
+    query: &'a ListQuery,
+    least: BTreeMap<(String, String), Vec<Listed>>,
+}
+
+impl Service {
+    /// A page of the entries that the caller may read.
+    pub async fn list(&self, caller: &Caller, query: ListQuery) -> Result<Listing, Error> {
+        let snapshot = self.reading(caller, &query.tenant, &Place::Somewhere)?;
+        let caller = caller.clone();
+        let mut listing = blocking(move || list(&snapshot, &caller, query)).await?;
+        let stored = || listing.entries.iter().filter(|it| it.origin.is_store());
+        let keys: Vec<_> = (stored().map(|it| (it.tenant.clone(), it.entry.key()))).collect();
+        if keys.is_empty() {
+            return Ok(listing);
+        }
+        let found = self.read(move |transaction| {
+            let mut stamps = BTreeMap::new();
+            for keys in keys.chunk_by(|a, b| a.0 == b.0) {
+                let (tenants, keys): (Vec<String>, Vec<Key>) = keys.iter().cloned().unzip();
+                if let Some(tenant) = tenants.into_iter().next() {
+                    stamps.insert(tenant.clone(), transaction.stamps(&tenant, &keys)?);
+                }
+            }
+            Ok(stamps)
+        });
+        match found.await {
+            Ok(mut stamps) => {
+                for it in listing.entries.iter_mut().filter(|it| it.origin.is_store()) {
+                    let of_tenant = stamps.get_mut(&it.tenant);
+                    it.stamps = of_tenant.and_then(|stamps| stamps.remove(&it.entry.key()));
+                }
+            }
+            Err(error) => tracing::warn!(%error, "listed entries without who wrote them"),
+        }
+        Ok(listing)
+    }
+
+    /// One entry, with the snapshot's revision. One that the caller may not read is not found.
+    pub async fn get(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        key: Key,
+    ) -> Result<(Listed, u64), Error> {
+        key.verify()?;
+        let query = ListQuery {
+            tenant: caller.tenant(tenant).into(),
+            kind: key.kind,
+            name: key.name.clone(),
+            part: key.part.clone(),
+            after: None,
+            limit: 1,
+        };
+        let listing = self.list(caller, query).await?;
+        match listing.entries.into_iter().next() {
+            Some(listed) => Ok((listed, listing.revision)),
+            None => Err(Error::NotFound(format!("{key} does not exist"))),
+        }
+    }
+}
+
+fn list(snapshot: &Snapshot, caller: &Caller, mut query: ListQuery) -> Result<Listing, Error> {
+    let authority = Authority::new(caller, snapshot);
+    let id = caller.tenant(&query.tenant).to_owned();
+    let tenant = authority.enter(&id)?;
+    let mut key = Key::new(query.kind, &*query.name, &*query.part);
+    Names::of(tenant).resolve_key(&mut key)?;
+    (query.name, query.part) = (key.name, key.part);
+    let mut page = Page {
+        query: &query,
+        least: BTreeMap::new(),
+    };
+    if query.kind == Kind::Tenant {
+        let is_wanted = |id: &str| {
+            (query.tenant.is_empty() || query.tenant == id)
+                && authority.holds(id, built_in::READ, &Place::Somewhere)
+        };
+        for (id, tenant) in snapshot.tenants().filter(|(id, _)| is_wanted(id)) {
+            let unsaid = || (Entry::Tenant(Box::default()), Origin::Store);
+            let (entry, origin) = tenant
+                .entry(&Key::new(Kind::Tenant, "", ""))
+                .unwrap_or_else(unsaid);
+            page.offer((id.into(), String::new()), id, entry, origin);
+        }
+    } else {
+        gather(tenant, &mut page, |page, (entry, origin)| {
+            let key = entry.key();
+            if key.kind == query.kind
+                && (query.name.is_empty() || key.name == query.name)
+                && (query.part.is_empty() || key.part == query.part)
+                && authority.sees(&id, built_in::READ, &entry)
+            {
+                page.offer((key.name, key.part), &id, entry, origin);
+            }
+        });
+    }
+    let mut least = page.least;
+    let more = least.len() > query.limit && least.pop_last().is_some();
+    let next = least.keys().next_back().filter(|_| more).cloned();
+    let mut entries: Vec<Listed> = least.into_values().flatten().collect();
+    for listed in &mut entries {
+        if let Entry::Role(role) = &listed.entry {
+            let names = role.permissions.iter().map(|grant| &grant.permission);
+            let waits = |name: &&String| !super::guard::is_known(tenant, name);
+            listed.waiting_for = names.filter(waits).cloned().collect();
+        }
+    }
+    Ok(Listing {
+        entries,
+        next,
+        revision: snapshot.revision(),
+    })
+}
+
+/// Hands `offer` every entry that might belong on the page, unpacking as few as it can.
+fn gather(tenant: &Tenant, page: &mut Page<'_>, offer: impl Fn(&mut Page<'_>, (Entry, Origin))) {
+    let ListQuery {
+        kind, name, part, ..
+    } = page.query;
+    if kind.is_definition() {
+        for (entry, origin) in tenant.definitions().of_kind(*kind) {
+            if page.has_room_for(&entry.key().name, None) {
+                offer(page, (entry.clone(), origin.clone()));
+            }
+        }
+    } else if !name.is_empty() && (!part.is_empty() && *kind == Kind::Record) {
+        let found = tenant.entry(&Key::new(*kind, name, part));
+        found.into_iter().for_each(|it| offer(page, it));
+    } else if *kind == Kind::Record {
+        let types = tenant.record_types().map(|(name, _)| name);
+        for r#type in types.filter(|it| name.is_empty() || it == name) {
+            for id in tenant.record_ids(r#type) {
+                if page.has_room_for(r#type, Some(&id))
+                    && let Some((record, origin)) = tenant.record(r#type, &id)
+                {
+                    offer(page, (Entry::Record(Box::new(record)), origin));
+                }
+            }
+        }
+    } else if name.is_empty() {
+        let symbols = tenant.symbols();
+        let (role, unit) = (symbols.roles.get(part), symbols.units.get(part));
+        let may_match = |user: &PackedUser| match kind {
+            Kind::Assignment => user.any_role(|it, _| part.is_empty() || Some(it) == role),
+            Kind::Membership => user.any_unit(|it| part.is_empty() || Some(it) == unit),
+            Kind::Grant => !user.grants().is_empty(),
+            Kind::Denial => !user.denials().is_empty(),
+            _ => user.profile().is_some(),
+        };
+        for (id, user) in tenant.users() {
+            if may_match(user) && page.has_room_for(&id, None) {
+                let entries = tenant.user_entries(&id);
+                entries.into_iter().for_each(|it| offer(page, it));
+            }
+        }
+    } else {
+        let entries = tenant.user_entries(name);
+        entries.into_iter().for_each(|it| offer(page, it));
+    }
+}
+
+impl Page<'_> {
+    /// Whether a key with this name, and this part or any, could be on the page.
+    fn has_room_for(&self, name: &str, part: Option<&str>) -> bool {
+        let order = |(other, its_part): &(String, String)| {
+            (name, part.unwrap_or(its_part)).cmp(&(other, its_part))
+        };
+        let is_full = self.least.len() > self.query.limit;
+        let last = self.least.keys().next_back().filter(|_| is_full);
+        self.query.after.as_ref().is_none_or(|it| order(it).is_ge())
+            && last.is_none_or(|it| order(it).is_le())
+    }
+
+    fn offer(&mut self, key: (String, String), tenant: &str, entry: Entry, origin: Origin) {
+        if self.query.after.as_ref().is_some_and(|after| key <= *after) {
+            return;
+        }
+        self.least.entry(key).or_default().push(Listed {
+            tenant: tenant.into(),
+            entry,
+            origin,
+            stamps: None,
+            waiting_for: Vec::new(),
+        });
+        if self.least.len() > self.query.limit + 1 {
+            self.least.pop_last();
+        }
+    }
+}

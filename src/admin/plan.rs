@@ -1,0 +1,259 @@
+//! From what a batch asks for to the exact changes that it makes, checked and authorized.
+//!
+//! A [`Draft`] gathers the wanted state of each key. The edits go in first, then what follows from
+//! them, and what is left differing from the store is the plan.
+
+mod amend;
+mod consortium;
+mod dependents;
+mod edits;
+mod integrity;
+mod modules;
+mod names;
+mod source;
+
+use std::cell::RefCell;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::LazyLock;
+
+pub use consortium::lacks_shared_roles;
+pub use names::Names;
+
+use super::error::Findings;
+use super::guard::Guard;
+use super::{Batch, Caller, Error, Outcome};
+use crate::model::{Change, Entry, Key, Kind, Origin, RoleType};
+use crate::snapshot::{Snapshot, Tenant};
+use crate::store::{Step, Transaction};
+
+/// What a batch changes.
+pub struct Plan {
+    /// One change for each key, in order of tenant and key.
+    pub changes: Vec<Change>,
+    /// The snapshot that they make.
+    pub after: Snapshot,
+    /// The stored entry that each change replaces.
+    replaced: Vec<Option<Entry>>,
+    warnings: Vec<String>,
+    source: String,
+    source_tenants: BTreeSet<String>,
+}
+
+/// The wanted state of some of one tenant's keys.
+struct Draft<'a> {
+    id: String,
+    before: &'a Tenant,
+    wanted: BTreeMap<Key, Option<Entry>>,
+    /// Keys that are written although their content is the same, to put them under the source.
+    adopted: BTreeSet<Key>,
+    /// The entries of the user last looked at, so that one with many is unpacked once.
+    user: RefCell<(String, Said)>,
+    clashes: BTreeMap<Key, &'a Entry>,
+    /// Whether the tenant itself is deleted.
+    is_doomed: bool,
+}
+
+/// What is in force for each key. Files can say several things under one.
+type Said = BTreeMap<Key, Vec<(Entry, Origin)>>;
+
+/// The drafts of all tenants that a batch touches.
+struct Drafts<'a> {
+    before: &'a Snapshot,
+    tenants: BTreeMap<String, Draft<'a>>,
+    warnings: Findings,
+}
+
+/// Plans `batch` against `before`, which is the state that `store` sees.
+pub fn plan(
+    before: &Snapshot,
+    caller: &Caller,
+    mut batch: Batch,
+    store: &mut Transaction<'_>,
+) -> Result<Plan, Error> {
+    let guard = Guard::new(caller, before);
+    let mut drafts = Drafts {
+        before,
+        tenants: BTreeMap::new(),
+        warnings: Findings::default(),
+    };
+    let edits = edits::admit(std::mem::take(&mut batch.edits), &batch, &guard)?;
+    if let Some(expected) = batch.if_revision.filter(|it| *it != before.revision()) {
+        let revision = before.revision();
+        return Err(Error::Conflict(format!(
+            "the store is at revision {revision}, not {expected}; read it again and retry"
+        )));
+    }
+    let source_tenants: BTreeSet<String> = edits.keys().cloned().collect();
+    for (id, edits) in edits {
+        let (draft, warnings) = drafts.of(&id);
+        edits::enter(draft, edits, &batch, warnings)?;
+        modules::follow_through(draft)?;
+        if !batch.source.is_empty() {
+            source::replace(draft, &batch.source, store, warnings)?;
+        }
+        modules::remember_renames(draft);
+        dependents::of_tenant(draft, batch.cascade)?;
+    }
+    consortium::share(&mut drafts, &batch, &guard)?;
+
+    let (mut changes, mut replaced) = (Vec::new(), Vec::new());
+    for mut draft in std::mem::take(&mut drafts.tenants).into_values() {
+        dependents::follow_through(&mut draft, batch.cascade)?;
+        for (key, wanted) in std::mem::take(&mut draft.wanted) {
+            let stored = draft.stored(&key);
+            if !draft.changes(&key, stored.as_ref(), wanted.as_ref(), &batch)? {
+                guard.permit_repeat(&draft.id, wanted.as_ref())?;
+                continue;
+            }
+            let tenant = draft.id.clone();
+            replaced.push(stored);
+            changes.push(match wanted {
+                Some(entry) => Change::Put { tenant, entry },
+                None => Change::Delete { tenant, key },
+            });
+        }
+    }
+    let mut plan = Plan {
+        after: before.patched(&changes, before.revision() + 1),
+        changes,
+        replaced,
+        warnings: Vec::new(),
+        source: batch.source,
+        source_tenants,
+    };
+    guard.permit(&plan.after, plan.steps())?;
+    integrity::verify(before, &plan, batch.cascade, &mut drafts.warnings)?;
+    guard.forbid_escalation(&plan.after, plan.steps())?;
+    plan.warnings = drafts.warnings.into_lines();
+    Ok(plan)
+}
+
+/// The tenant with this id, or one with nothing in it.
+pub fn tenant_or_empty<'a>(snapshot: &'a Snapshot, id: &str) -> &'a Tenant {
+    static EMPTY: LazyLock<Tenant> = LazyLock::new(Tenant::default);
+    snapshot.tenant(id).unwrap_or(&EMPTY)
+}
+
+impl Plan {
+    /// The changes, each with what it replaces.
+    pub fn steps(&self) -> impl Iterator<Item = Step<'_>> {
+        (self.changes.iter().zip(&self.replaced)).map(|(change, before)| Step {
+            before: before.as_ref(),
+            change,
+            source: if self.source_tenants.contains(change.tenant()) {
+                &self.source
+            } else {
+                ""
+            },
+        })
+    }
+
+    /// What to tell the administrator.
+    pub fn outcome(&self, revision: u64) -> Outcome {
+        Outcome {
+            revision,
+            changed: self.changes.len() as u64,
+            warnings: self.warnings.clone(),
+        }
+    }
+}
+
+impl<'a> Drafts<'a> {
+    fn of(&mut self, id: &str) -> (&mut Draft<'a>, &mut Findings) {
+        let before = tenant_or_empty(self.before, id);
+        let draft = self.tenants.entry(id.into()).or_insert_with(|| Draft {
+            id: id.into(),
+            before,
+            wanted: BTreeMap::new(),
+            adopted: BTreeSet::new(),
+            user: RefCell::default(),
+            clashes: before.clashes().map(|it| (it.key(), it)).collect(),
+            is_doomed: false,
+        });
+        (draft, &mut self.warnings)
+    }
+}
+
+impl Draft<'_> {
+    /// What was in force for `key` before the batch.
+    fn said(&self, key: &Key) -> Vec<(Entry, Origin)> {
+        if !key.kind.is_of_user() {
+            return Vec::from_iter(self.before.entry(key));
+        }
+        let (id, said) = &mut *self.user.borrow_mut();
+        if *id != key.name {
+            (*id, *said) = (key.name.clone(), Said::new());
+            for it in self.before.user_entries(id) {
+                said.entry(it.0.key()).or_default().push(it);
+            }
+        }
+        said.get(key).cloned().unwrap_or_default()
+    }
+
+    /// What the store held for `key` before the batch, whether or not a file overrides it.
+    fn stored(&self, key: &Key) -> Option<Entry> {
+        let mut said = self.said(key).into_iter();
+        let in_force = said.find(|(_, origin)| origin.is_store()).map(|it| it.0);
+        in_force.or_else(|| self.clashes.get(key).copied().cloned())
+    }
+
+    /// What there is for `key` after the edits so far.
+    fn current(&self, key: &Key) -> Option<Entry> {
+        match self.wanted.get(key) {
+            Some(wanted) => wanted.clone(),
+            None => self.said(key).pop().map(|it| it.0),
+        }
+    }
+
+    /// The wanted entries of one kind.
+    fn wanted_of(&self, kind: Kind) -> impl Iterator<Item = (&Key, Option<&Entry>)> {
+        let from = self.wanted.range(Key::new(kind, "", "")..);
+        from.take_while(move |(key, _)| key.kind == kind)
+            .map(|(key, entry)| (key, entry.as_ref()))
+    }
+
+    /// Whether the store must change for `key`; an error where it cannot.
+    fn changes(
+        &self,
+        key: &Key,
+        stored: Option<&Entry>,
+        wanted: Option<&Entry>,
+        batch: &Batch,
+    ) -> Result<bool, Error> {
+        if stored.is_some() && stored == wanted {
+            return Ok(self.adopted.contains(key));
+        }
+        let mut in_files = self.said(key);
+        in_files.retain(|(_, origin)| !origin.is_store());
+        if let Some((_, origin)) = in_files.first() {
+            let refusal = format!("{key} is defined in `{origin}`, and is read-only here");
+            return match (wanted, stored) {
+                (Some(wanted), _) if in_files.iter().any(|it| edits::is_same(&it.0, wanted)) => {
+                    // A stored entry that differs would come back when the file goes.
+                    Ok(stored.is_some())
+                }
+                (None, Some(_)) if batch.cascade || !batch.source.is_empty() => Ok(true),
+                (None, Some(_)) => Err(Error::Blocked(format!(
+                    "{refusal}; with `cascade`, the stored entry that it overrides is removed"
+                ))),
+                _ => Err(Error::Blocked(refusal)),
+            };
+        }
+        let goes_with_tenant = self.is_doomed && wanted.is_none();
+        if batch.source.is_empty()
+            && !goes_with_tenant
+            && (is_default_role(stored)
+                || is_default_role(wanted) && !(batch.is_file && stored.is_none()))
+        {
+            return Err(Error::Blocked(format!(
+                "{key} is a default role, which only its file or its source can write"
+            )));
+        }
+        Ok(stored != wanted)
+    }
+}
+
+/// Whether this is a role of type `default`.
+pub fn is_default_role(entry: Option<&Entry>) -> bool {
+    matches!(entry, Some(Entry::Role(role)) if role.r#type == RoleType::Default)
+}

@@ -1,0 +1,136 @@
+//! What depends on a role, unit or policy that comes or goes, and on a tenant that goes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Draft;
+use super::names::both_names;
+use crate::admin::Error;
+use crate::admin::error::Findings;
+use crate::model::{Entry, Key, Kind, Reference};
+
+/// What the batch does to a definition.
+#[derive(Clone)]
+enum Fate {
+    /// It is new, but the name has been used before.
+    Arrives,
+    Departs,
+    /// It departs, and another with the same second name arrives.
+    Becomes(String),
+}
+
+/// Deleting a tenant deletes everything in it.
+pub fn of_tenant(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error> {
+    if !matches!(
+        draft.wanted.get(&Key::new(Kind::Tenant, "", "")),
+        Some(None)
+    ) {
+        return Ok(());
+    }
+    let id = &draft.id;
+    for (entry, origin) in draft.before.entries() {
+        if !origin.is_store() {
+            return Err(Error::Blocked(format!(
+                "tenant `{id}` is defined in `{origin}`, and is read-only here"
+            )));
+        }
+        let key = entry.key();
+        if !cascade && !draft.wanted.contains_key(&key) {
+            return Err(Error::Blocked(format!(
+                "tenant `{id}` still has {key}; with `cascade`, all that it has is deleted"
+            )));
+        }
+        draft.wanted.insert(key, None);
+    }
+    draft.is_doomed = true;
+    Ok(())
+}
+
+/// Leaves nothing that refers to what is deleted, and brings nothing back to life that referred to
+/// an earlier bearer of a new name. It reads the whole tenant, but only for such a batch.
+pub fn follow_through(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error> {
+    let fates = fates(draft);
+    if fates.is_empty() || draft.is_doomed {
+        return Ok(());
+    }
+    let mut blocked = Findings::default();
+    for (entry, origin) in draft.before.entries() {
+        let key = entry.key();
+        let (mut entry, is_restated) = match draft.wanted.get(&key) {
+            Some(None) => continue,
+            Some(Some(wanted)) => (wanted.clone(), true),
+            None => (entry, false),
+        };
+        let (mut dangling, mut is_renamed) = (Vec::new(), false);
+        entry.references(&mut |reference, name| {
+            let kind = reference.kind();
+            match fates.get(&kind).and_then(|fates| fates.get(name)) {
+                None => {}
+                Some(Fate::Arrives) if is_restated || !origin.is_store() => {}
+                Some(Fate::Arrives)
+                    if !key.kind.is_of_user() || reference == Reference::RecordUnit => {}
+                Some(Fate::Becomes(new)) if origin.is_store() => {
+                    name.clone_from(new);
+                    is_renamed = true;
+                }
+                Some(fate) => dangling.push((Key::new(kind, &**name, ""), fate.clone())),
+            }
+        });
+        let is_removable = origin.is_store() && key.kind.is_of_user() && !is_restated;
+        // An assignment may carry its role's denials, so only the end of that role removes it.
+        let is_its_object = |(on, _): &(Key, Fate)| key.kind == Kind::Grant || on.name == key.part;
+        if is_removable && cascade && dangling.iter().any(is_its_object) {
+            draft.wanted.insert(key, None);
+        } else if let Some(first) = dangling.first() {
+            let help = match origin {
+                _ if is_removable && is_its_object(first) => "with `cascade`, it is removed".into(),
+                _ if origin.is_store() => "change that first".into(),
+                _ => format!("it is in `{origin}`"),
+            };
+            blocked.add(|| match first {
+                (on, Fate::Arrives) => format!(
+                    "{key} is left from an earlier {on}, and would count again; write it in this batch to keep it, or {help}"
+                ),
+                (on, _) => format!("{on} is still named by {key}; {help}"),
+            });
+        } else if is_renamed {
+            draft.wanted.insert(key, None);
+            let renamed = draft.wanted.entry(entry.key()).or_default();
+            renamed.get_or_insert(entry);
+        }
+    }
+    blocked.refuse(Error::Blocked)
+}
+
+fn fates(draft: &Draft<'_>) -> BTreeMap<Kind, BTreeMap<String, Fate>> {
+    let (definitions, symbols) = (draft.before.definitions(), draft.before.symbols());
+    let second = |entry: &Entry| both_names(entry)?.1.cloned();
+    let mut fates = BTreeMap::<_, BTreeMap<_, _>>::new();
+    for (kind, used) in [
+        (Kind::Role, &symbols.roles),
+        (Kind::Policy, &symbols.policies),
+        (Kind::Unit, &symbols.units),
+    ] {
+        let is_new = |key: &Key| definitions.get(kind, &key.name).is_none();
+        let arriving: BTreeSet<&Key> = (draft.wanted_of(kind))
+            .filter_map(|(key, wanted)| (wanted.is_some() && is_new(key)).then_some(key))
+            .collect();
+        // Records that are looked up name a unit by its id, so a unit cannot be given another.
+        let heirs: BTreeMap<String, &String> = (draft.wanted_of(kind))
+            .filter(|(key, _)| kind != Kind::Unit && arriving.contains(key))
+            .filter_map(|(key, wanted)| Some((second(wanted?)?, &key.name)))
+            .collect();
+        for (key, wanted) in draft.wanted_of(kind) {
+            let fate = match (definitions.get(kind, &key.name), wanted) {
+                (None, Some(_)) if used.get(&key.name).is_some() => Fate::Arrives,
+                (Some((old, origin)), None) if origin.is_store() => {
+                    let heir = second(old).and_then(|it| heirs.get(&it));
+                    heir.map_or(Fate::Departs, |name| Fate::Becomes((*name).clone()))
+                }
+                _ => continue,
+            };
+            let of_kind = fates.entry(kind).or_default();
+            of_kind.insert(key.name.clone(), fate);
+        }
+    }
+    fates
+}

@@ -1,0 +1,144 @@
+//! Whether the policy that a batch leaves behind is sound.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::names::both_names;
+use super::{Plan, tenant_or_empty};
+use crate::admin::Error;
+use crate::admin::error::{Findings, in_words};
+use crate::admin::guard::{closure, is_known, vetoes};
+use crate::model::name::nearest;
+use crate::model::{Entry, Key, Kind, Reference, RoleType};
+use crate::snapshot::{FoundUser, Snapshot, Tenant};
+use crate::store::Step;
+
+/// Refuses a plan that names what does not exist, makes a name ambiguous, drops a veto in passing
+/// or cannot be compiled. `cascade` accepts the dropped veto.
+pub fn verify(
+    before: &Snapshot,
+    plan: &Plan,
+    cascade: bool,
+    warnings: &mut Findings,
+) -> Result<(), Error> {
+    let mut errors = Findings::default();
+    let mut removed = BTreeMap::<&str, Vec<&str>>::new();
+    let mut redefined = BTreeSet::new();
+    for step in plan.steps() {
+        let id = step.change.tenant();
+        let after = tenant_or_empty(&plan.after, id);
+        if step
+            .before
+            .or(step.after())
+            .is_some_and(|it| it.kind().is_definition())
+        {
+            redefined.insert(id);
+        }
+        match (step.before, step.after()) {
+            (_, Some(entry)) => {
+                references(after, entry, &mut errors, warnings);
+                second_names(after, step, &mut errors);
+            }
+            (Some(Entry::Permission(it)), None) => removed.entry(id).or_default().push(&it.name),
+            _ => {}
+        }
+    }
+    for id in redefined {
+        let known = Vec::from_iter(tenant_or_empty(before, id).problems());
+        for problem in tenant_or_empty(&plan.after, id).problems() {
+            if !known.contains(&problem) {
+                let findings = if problem.is_error() {
+                    &mut errors
+                } else {
+                    &mut *warnings
+                };
+                findings.add(|| in_words(problem));
+            }
+        }
+    }
+    errors.refuse(Error::Invalid)?;
+    let mut lifted = Findings::default();
+    for (id, removed) in removed {
+        let (before, after) = (
+            tenant_or_empty(before, id),
+            tenant_or_empty(&plan.after, id),
+        );
+        let findings = if cascade { &mut *warnings } else { &mut lifted };
+        lifted_vetoes(before, after, &removed, findings);
+    }
+    lifted.refuse(|lines| Error::Blocked(format!("{lines}\nwith `cascade`, that is accepted")))
+}
+
+fn references(after: &Tenant, entry: &Entry, errors: &mut Findings, warnings: &mut Findings) {
+    // Waiting is what a default role is for, and a descriptor names other modules' permissions.
+    let waits = match entry {
+        Entry::Role(role) => role.r#type == RoleType::Default,
+        Entry::Permission(permission) => permission.module.is_some(),
+        entry => entry.kind() == Kind::Module,
+    };
+    entry.clone().references(&mut |reference, name| {
+        let kind = reference.kind();
+        let findings = match reference {
+            Reference::User => return,
+            Reference::Granted | Reference::Required if waits => return,
+            _ if kind == Kind::Permission && is_known(after, name) => return,
+            Reference::Granted | Reference::Required => &mut *warnings,
+            _ if after.definitions().get(kind, name).is_some() => return,
+            _ => &mut *errors,
+        };
+        findings.add(|| {
+            let known: Vec<&str> = match kind {
+                Kind::Permission => after.catalog().permissions().map(|it| it.0).collect(),
+                _ => after.definitions().names(kind).collect(),
+            };
+            let hint = nearest(name, known).map(|it| format!(" (did you mean `{it}`?)"));
+            let (key, noun, hint) = (entry.key(), kind.noun(), hint.unwrap_or_default());
+            format!("{key} names the unknown {noun} `{name}`{hint}")
+        });
+    });
+}
+
+/// A name that stood for two would send a denial, or a token, to the wrong one.
+fn second_names(after: &Tenant, step: Step<'_>, errors: &mut Findings) {
+    let Some(entry) = step.after() else { return };
+    let Some((first, second)) = both_names(entry) else {
+        return;
+    };
+    if step.before.and_then(both_names) == Some((first, second)) {
+        return;
+    }
+    let kind = entry.kind();
+    let is_shared = |name: &&String| {
+        if kind == Kind::User {
+            let is_other = |found| match found {
+                FoundUser::Known(id, _) => id != first,
+                FoundUser::Ambiguous => true,
+                FoundUser::Unknown => false,
+            };
+            return is_other(after.find_user(name)) || is_other(after.find_by_username(name));
+        }
+        let others = after.definitions().of_kind(kind);
+        (others.filter_map(|(other, _)| both_names(other))).any(|(other, its_second)| {
+            other != first && (other == *name || its_second == Some(name))
+        })
+    };
+    if let Some(name) = [first].into_iter().chain(second).find(is_shared) {
+        let (key, noun) = (Key::new(kind, first, ""), kind.noun());
+        errors.add(|| format!("{key} cannot go by `{name}`, as another {noun} does"));
+    }
+}
+
+/// A veto reaches what its permission includes, so deleting a set on the way would free the rest.
+fn lifted_vetoes(before: &Tenant, after: &Tenant, removed: &[&str], findings: &mut Findings) {
+    for veto in vetoes(after) {
+        let was = closure(before, [(&*veto, false)]);
+        let on_the_way = removed.iter().filter(|name| was.contains(**name));
+        let at_risk = closure(before, on_the_way.map(|name| (*name, false)));
+        let still = closure(after, [(&*veto, false)]);
+        let mut freed = at_risk.difference(&still);
+        if let Some(name) = freed.find(|name| after.catalog().permission(name).is_some()) {
+            findings.add(|| {
+                format!("`{veto}` is denied or forbidden, and would no longer take in `{name}`")
+            });
+        }
+    }
+}

@@ -1,0 +1,157 @@
+//! Second names: role and policy ids, unit names and usernames.
+
+use std::cell::OnceCell;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::admin::Error;
+use crate::admin::batch::plain_text;
+use crate::model::name::make_canonical;
+use crate::model::{Entry, Key, Kind};
+use crate::snapshot::{FoundUser, Tenant};
+
+/// The name that each second name stands for; none if it stands for several.
+type Seconds = HashMap<(Kind, String), Option<String>>;
+
+/// Turns second names into the names that entries are kept under.
+pub struct Names<'a> {
+    tenant: &'a Tenant,
+    /// The names and second names that a batch brings.
+    firsts: HashSet<(Kind, String)>,
+    seconds: Seconds,
+    defined_seconds: OnceCell<Seconds>,
+}
+
+/// An entry's name and its second name, for the kinds that can have one.
+pub fn both_names(entry: &Entry) -> Option<(&String, Option<&String>)> {
+    match entry {
+        Entry::Role(it) => Some((&it.name, it.id.as_ref())),
+        Entry::Policy(it) => Some((&it.name, it.id.as_ref())),
+        Entry::Unit(it) => Some((&it.id, it.name.as_ref())),
+        Entry::User(it) => Some((&it.id, it.username.as_ref())),
+        _ => None,
+    }
+}
+
+fn note(seconds: &mut Seconds, entry: &Entry) {
+    if let Some((first, Some(second))) = both_names(entry) {
+        let known = seconds.entry((entry.kind(), second.clone()));
+        let known = known.or_insert_with(|| Some(first.clone()));
+        known.take_if(|known| known != first);
+    }
+}
+
+impl<'a> Names<'a> {
+    /// The names of a tenant.
+    pub fn of(tenant: &'a Tenant) -> Self {
+        Self {
+            tenant,
+            firsts: HashSet::default(),
+            seconds: Seconds::default(),
+            defined_seconds: OnceCell::new(),
+        }
+    }
+
+    /// Adds the names of an entry that is about to be written.
+    pub fn learn(&mut self, entry: &Entry) {
+        if let Some((first, _)) = both_names(entry) {
+            self.firsts.insert((entry.kind(), first.clone()));
+            note(&mut self.seconds, entry);
+        }
+    }
+
+    /// Rewrites every name by which `entry` refers to another.
+    pub fn resolve_entry(&self, entry: &mut Entry) -> Result<(), Error> {
+        let mut outcome = Ok(());
+        entry.references(&mut |reference, name| {
+            if let Err(error) = self.resolve(reference.kind(), name) {
+                outcome = Err(error);
+            }
+        });
+        outcome
+    }
+
+    /// Rewrites the names in a key.
+    pub fn resolve_key(&self, key: &mut Key) -> Result<(), Error> {
+        let (name, part) = match key.kind {
+            Kind::Assignment => (Kind::User, Kind::Role),
+            Kind::Membership => (Kind::User, Kind::Unit),
+            Kind::Grant | Kind::Denial => (Kind::User, Kind::Permission),
+            kind => (kind, Kind::Record),
+        };
+        self.resolve(name, &mut key.name)?;
+        self.resolve(part, &mut key.part)
+    }
+
+    /// Rewrites one name. One that nothing has is left as it is.
+    pub fn resolve(&self, kind: Kind, name: &mut String) -> Result<(), Error> {
+        make_canonical(name);
+        let is_first = match kind {
+            Kind::Role | Kind::Policy | Kind::Unit => {
+                self.tenant.definitions().get(kind, name).is_some()
+            }
+            Kind::User => {
+                matches!(self.tenant.find_user(name), FoundUser::Known(id, _) if id == name)
+            }
+            _ => true,
+        };
+        if is_first || name.is_empty() {
+            return Ok(());
+        }
+        let key = (kind, name.clone());
+        if self.firsts.contains(&key) {
+            return Ok(());
+        }
+        match self.seconds.get(&key).cloned().or_else(|| self.known(&key)) {
+            Some(Some(first)) => *name = first,
+            Some(None) => {
+                let noun = kind.noun();
+                return Err(Error::Invalid(format!(
+                    "`{name}` stands for more than one {noun}"
+                )));
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn known(&self, key: &(Kind, String)) -> Option<Option<String>> {
+        if key.0 == Kind::User {
+            return match self.tenant.find_by_username(&key.1) {
+                FoundUser::Known(id, _) => Some(Some(id.into())),
+                FoundUser::Ambiguous => Some(None),
+                FoundUser::Unknown => None,
+            };
+        }
+        let seconds = self.defined_seconds.get_or_init(|| {
+            let (mut seconds, definitions) = (Seconds::default(), self.tenant.definitions());
+            for kind in [Kind::Role, Kind::Policy, Kind::Unit] {
+                (definitions.of_kind(kind)).for_each(|(entry, _)| note(&mut seconds, entry));
+            }
+            seconds
+        });
+        seconds.get(key).cloned()
+    }
+}
+
+impl Key {
+    /// Refuses a key that no entry of its kind could have, which would otherwise match nothing
+    /// and let a deletion seem to succeed.
+    pub(in crate::admin) fn verify(&self) -> Result<(), Error> {
+        plain_text("name", &self.name)?;
+        plain_text("name", &self.part)?;
+        let (shape, parts) = match self.kind {
+            Kind::Tenant => ("the tenant alone", (false, false)),
+            Kind::Assignment => ("a user and a role", (true, true)),
+            Kind::Membership => ("a user and a unit", (true, true)),
+            Kind::Grant | Kind::Denial => ("a user and a permission", (true, true)),
+            Kind::Record => ("a type and an id", (true, true)),
+            _ => ("one name", (true, false)),
+        };
+        if (!self.name.is_empty(), !self.part.is_empty()) == parts {
+            return Ok(());
+        }
+        let noun = self.kind.noun();
+        Err(Error::Invalid(format!("each {noun} goes by {shape}")))
+    }
+}

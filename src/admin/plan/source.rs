@@ -1,0 +1,43 @@
+//! Replacing all that an earlier import wrote.
+
+use std::collections::BTreeSet;
+
+use super::{Draft, is_default_role};
+use crate::admin::Error;
+use crate::admin::error::Findings;
+use crate::model::{Key, Kind};
+use crate::store::Transaction;
+
+/// Removes what `source` wrote and no longer says, and leaves alone what others wrote differently.
+///
+/// An unlabelled entry that says the same is taken under the label. An export carries no labels,
+/// so otherwise a store restored from one would never see the source's removals.
+pub fn replace(
+    draft: &mut Draft<'_>,
+    source: &str,
+    store: &mut Transaction<'_>,
+    warnings: &mut Findings,
+) -> Result<(), Error> {
+    let own = BTreeSet::from_iter(store.keys_from(&draft.id, source)?);
+    let (mut same, mut kept) = (Vec::<Key>::new(), Vec::new());
+    for (key, wanted) in draft.wanted.iter().filter(|(key, _)| !own.contains(key)) {
+        match draft.stored(key) {
+            None => {}
+            stored if stored == *wanted => same.push(key.clone()),
+            stored if is_default_role(stored.as_ref()) => {}
+            Some(_) => kept.push(key.clone()),
+        }
+    }
+    let stamps = store.stamps(&draft.id, &same)?.into_iter();
+    let unlabelled = stamps.filter(|(_, stamps)| stamps.source.is_empty());
+    draft.adopted.extend(unlabelled.map(|(key, _)| key));
+    for key in kept {
+        warnings.add(|| format!("{key} is left as it was written outside `{source}`"));
+        draft.wanted.remove(&key);
+    }
+    // Without its settings a tenant would leave its consortium and change its time zone.
+    for key in own.into_iter().filter(|key| key.kind != Kind::Tenant) {
+        draft.wanted.entry(key).or_insert(None);
+    }
+    Ok(())
+}

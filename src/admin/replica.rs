@@ -1,0 +1,165 @@
+//! The stored half of the published snapshot, and how far it can be trusted.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
+use std::time::{Duration, Instant};
+
+use jiff::Timestamp;
+use tokio::sync::watch;
+
+use super::lock;
+use crate::model::Change;
+use crate::snapshot::{Published, Snapshot};
+use crate::store::copy::LocalCopy;
+use crate::store::{self, Position, Store, Transaction};
+
+/// Keeps a [`Published`] snapshot in step with the store.
+pub struct Replica {
+    /// What it keeps in step.
+    pub published: Arc<Published>,
+    turn: Mutex<()>,
+    seen: watch::Sender<Seen>,
+    reloads: AtomicU64,
+}
+
+/// The state of the store that the snapshot holds, and when that was last the latest.
+#[derive(Clone)]
+pub(super) struct Seen {
+    pub position: Position,
+    at: Instant,
+    /// How old that knowledge already was at `at`.
+    aged: Duration,
+}
+
+/// The sole right to change the stored half.
+pub(super) struct Turn<'a> {
+    replica: &'a Replica,
+    _held: MutexGuard<'a, ()>,
+}
+
+impl Replica {
+    /// A replica that has seen nothing yet.
+    pub fn new(published: Arc<Published>) -> Self {
+        Self {
+            published,
+            turn: Mutex::default(),
+            seen: watch::Sender::new(Seen {
+                position: Position::default(),
+                at: Instant::now(),
+                aged: Duration::ZERO,
+            }),
+            reloads: AtomicU64::new(0),
+        }
+    }
+
+    /// How long ago the snapshot was last known to be the store's latest.
+    pub fn staleness(&self) -> Duration {
+        let seen = self.seen.borrow();
+        seen.aged.saturating_add(seen.at.elapsed())
+    }
+
+    /// How often every entry has been read, the first time included.
+    pub fn reloads(&self) -> u64 {
+        self.reloads.load(Ordering::Relaxed)
+    }
+
+    /// Changes whenever the store has been heard from.
+    pub(super) fn sightings(&self) -> watch::Receiver<Seen> {
+        self.seen.subscribe()
+    }
+
+    /// Brings the snapshot up to the store's latest. With nothing new, that is one statement.
+    pub(super) fn refresh(&self, store: &mut Store) -> Result<(), store::Error> {
+        let asked = Instant::now();
+        if self.confirm(&store.head()?, asked) {
+            return Ok(());
+        }
+        let turn = self.turn();
+        turn.catch_up(&mut store.read()?)
+    }
+
+    fn confirm(&self, head: &Position, at: Instant) -> bool {
+        self.seen.send_if_modified(|seen| {
+            let is_current = seen.position == *head;
+            if is_current {
+                (seen.at, seen.aged) = (at.max(seen.at), Duration::ZERO);
+            }
+            is_current
+        })
+    }
+
+    /// Waits for whoever is changing the stored half. Take it before opening a transaction, or
+    /// the transaction could see a state older than the snapshot's and be taken for a restore.
+    pub(super) fn turn(&self) -> Turn<'_> {
+        Turn {
+            replica: self,
+            _held: lock(&self.turn),
+        }
+    }
+}
+
+impl Turn<'_> {
+    pub fn position(&self) -> Position {
+        self.replica.seen.borrow().position.clone()
+    }
+
+    /// Brings the snapshot to exactly the state that `transaction` sees.
+    pub fn catch_up(&self, transaction: &mut Transaction<'_>) -> Result<(), store::Error> {
+        let (known, head, asked) = (self.position(), transaction.head().clone(), Instant::now());
+        if self.replica.confirm(&head, asked) {
+            return Ok(());
+        }
+        let published = &self.replica.published;
+        match transaction.changes_since(&known) {
+            Ok(Some(changes)) => drop(published.update(|old| old.patched(&changes, head.revision))),
+            // An unreadable change may since have been overwritten. If not, the reload says so.
+            Ok(None) | Err(store::Error::Unreadable(_)) => {
+                let base = published.load_full();
+                let next = transaction.load(|items| base.with_stored(items, head.revision))?;
+                self.publish(&Arc::downgrade(&{ base }), next, |old, next| {
+                    old.with_stored(next.stored_items(), head.revision)
+                });
+                self.replica.reloads.fetch_add(1, Ordering::Relaxed);
+                let (from, revision) = (known.revision, head.revision);
+                tracing::info!(from, revision, "loaded the store in full");
+            }
+            Err(error) => return Err(error),
+        }
+        self.reached(head, asked, Duration::ZERO);
+        Ok(())
+    }
+
+    /// Publishes a committed write, which made `next` out of `base`.
+    pub fn wrote(&self, base: &Weak<Snapshot>, next: Snapshot, changes: &[Change], at: Position) {
+        self.publish(base, next, |old, _| old.patched(changes, at.revision));
+        self.reached(at, Instant::now(), Duration::ZERO);
+    }
+
+    /// Publishes a local copy, which is as stale as it says.
+    pub fn start_from(&self, copy: LocalCopy) {
+        let published = &self.replica.published;
+        published.update(|old| old.with_stored(copy.items, copy.position.revision));
+        let aged = Timestamp::now().duration_since(copy.confirmed);
+        self.reached(copy.position, Instant::now(), aged.unsigned_abs());
+    }
+
+    /// Publishes `next`; or what `again` makes, if the files were reloaded since `base`.
+    fn publish(
+        &self,
+        base: &Weak<Snapshot>,
+        next: Snapshot,
+        again: impl FnOnce(&Snapshot, Snapshot) -> Snapshot,
+    ) {
+        self.replica.published.update(|old| {
+            if std::ptr::eq(old, base.as_ptr()) {
+                next
+            } else {
+                again(old, next)
+            }
+        });
+    }
+
+    fn reached(&self, position: Position, at: Instant, aged: Duration) {
+        self.replica.seen.send_replace(Seen { position, at, aged });
+    }
+}

@@ -1,0 +1,164 @@
+//! The admin API, without a transport.
+
+use std::sync::{Arc, Mutex};
+
+use futures_util::future::BoxFuture;
+use sha2::{Digest, Sha256};
+use subtle::ConstantTimeEq;
+use tokio_util::sync::CancellationToken;
+
+use super::authority::Authority;
+use super::batch::plain_text;
+use super::plan::lacks_shared_roles;
+use super::writer::Writer;
+use super::{Batch, Caller, Error, Following, Outcome, Place, Preview, Replica, blocking, lock};
+use crate::model::{DEFAULT_TENANT, Entry, built_in};
+use crate::snapshot::Snapshot;
+use crate::store::{Store, Transaction};
+
+/// Verifies a JWT, and gives its tenant and user.
+type Identify =
+    dyn Fn(String) -> BoxFuture<'static, Result<(String, String), String>> + Send + Sync;
+
+/// How administrators prove who they are.
+pub struct Credentials {
+    /// The bootstrap token.
+    pub bootstrap: Option<String>,
+    /// What verifies everyone else's.
+    pub identify: Option<Box<Identify>>,
+}
+
+/// Everything that an administrator can do. Each method authorizes its caller.
+pub struct Service {
+    pub(super) replica: Arc<Replica>,
+    credentials: Credentials,
+    /// Writes queue here and not on threads, so one whose client has left is never begun.
+    writer: Arc<tokio::sync::Mutex<Writer>>,
+    reader: Arc<Mutex<Store>>,
+}
+
+impl Service {
+    /// A service over the store that `replica` follows, which keeps `history` revisions in its log.
+    pub fn new(
+        replica: Arc<Replica>,
+        how: &Following,
+        credentials: Credentials,
+        history: u64,
+    ) -> Self {
+        let writer = Writer {
+            replica: replica.clone(),
+            store: Store::writer(&how.location, how.timeout),
+            history,
+        };
+        Self {
+            replica,
+            credentials,
+            writer: Arc::new(writer.into()),
+            reader: Arc::new(Store::reader(&how.location, how.timeout).into()),
+        }
+    }
+
+    /// Who bears this token.
+    pub async fn authenticate(&self, token: &str) -> Result<Caller, Error> {
+        // Digests are of one length, so not even the token's length shows in the time taken.
+        let same = |ours: &String| Sha256::digest(ours)[..].ct_eq(&Sha256::digest(token)[..]);
+        if (self.credentials.bootstrap.iter()).any(|ours| same(ours).into()) {
+            return Ok(Caller::Bootstrap);
+        }
+        let refusal = "the token is not the admin token";
+        let Some(identify) = &self.credentials.identify else {
+            return Err(Error::Unauthenticated(refusal.into()));
+        };
+        let (mut tenant, user) = (identify(token.into()).await)
+            .map_err(|why| Error::Unauthenticated(format!("{refusal}, nor a valid JWT: {why}")))?;
+        if tenant.is_empty() {
+            tenant = DEFAULT_TENANT.into();
+        }
+        plain_text("token's user", &user)?;
+        Ok(Caller::User { tenant, user })
+    }
+
+    /// The snapshot in force, for a caller who holds the built-in `permission` at `place`.
+    pub fn authorize(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        permission: &'static str,
+        place: &Place<'_>,
+    ) -> Result<Arc<Snapshot>, Error> {
+        plain_text("tenant", tenant)?;
+        let snapshot = self.replica.published.load_full();
+        if snapshot.is_stale() && *caller != Caller::Bootstrap {
+            return Err(Error::Unavailable(
+                "the store has been out of reach for too long to say who may administer".into(),
+            ));
+        }
+        Authority::new(caller, &snapshot).require(caller.tenant(tenant), permission, place)?;
+        Ok(snapshot)
+    }
+
+    /// [`Self::authorize`] for reading all of a tenant, or at least part of it.
+    pub fn reading(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+        place: &Place<'_>,
+    ) -> Result<Arc<Snapshot>, Error> {
+        self.authorize(caller, tenant, built_in::READ, place)
+    }
+
+    /// Whether the caller may read this entry.
+    pub fn shows(caller: &Caller, snapshot: &Snapshot, tenant: &str, entry: &Entry) -> bool {
+        Authority::new(caller, snapshot).sees(caller.tenant(tenant), built_in::READ, entry)
+    }
+
+    /// Writes a batch. When this returns, it is on disk and this sidecar's checks see it.
+    pub async fn write(&self, caller: &Caller, batch: Batch) -> Result<Outcome, Error> {
+        let (mut writer, caller) = (self.writer.clone().lock_owned().await, caller.clone());
+        blocking(move || writer.write(&caller, &caller.to_string(), batch)).await
+    }
+
+    /// Checks a batch as [`Self::write`] does, and writes nothing.
+    pub async fn preview(&self, caller: &Caller, batch: Batch) -> Result<Preview, Error> {
+        let (mut writer, caller) = (self.writer.clone().lock_owned().await, caller.clone());
+        blocking(move || writer.preview(&caller, batch)).await
+    }
+
+    /// The replica that this service writes through.
+    pub fn replica(&self) -> &Replica {
+        &self.replica
+    }
+
+    /// Gives a consortium's stored roles to each tenant that a policy file adds to it, until `stop`.
+    pub async fn share_consortium_roles(self: Arc<Self>, stop: CancellationToken) {
+        let mut publications = self.replica.published.publications();
+        let mut last_failure = None;
+        loop {
+            if lacks_shared_roles(&self.replica.published.load()) {
+                let mut writer = self.writer.clone().lock_owned().await;
+                let batch = Batch {
+                    is_repair: true,
+                    ..Batch::default()
+                };
+                let work = move || writer.write(&Caller::Bootstrap, "postern", batch);
+                let failure = blocking(work).await.err();
+                if let Some(error) = failure.as_ref().filter(|_| failure != last_failure) {
+                    tracing::error!(%error, "cannot share the consortium's roles");
+                }
+                last_failure = failure;
+            }
+            if (stop.run_until_cancelled(publications.changed()).await).is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Reads one state of the store.
+    pub(super) async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&mut Transaction<'_>) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let reader = self.reader.clone();
+        blocking(move || read(&mut lock(&reader).read()?)).await
+    }
+}

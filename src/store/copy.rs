@@ -1,0 +1,212 @@
+//! A local copy of the store, to start from while the database is down.
+//!
+//! ```text
+//! postern-copy 1 000001798000000       format, and when the store was last seen in this state
+//! {"store":"...","revision":7,"mark":"..."}
+//! ["default",{"membership":{"user":"joe","unit":"law"}}]
+//! end 9f86d081...                      SHA-256 of the lines between the first and this one
+//! ```
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::Position;
+use crate::model::{Entry, Item, Origin};
+
+const OPENING: &str = "postern-copy 1 ";
+/// Bytes in one line. An entry that fits an admin request fits this, however it is escaped.
+const LONGEST_LINE: u64 = 128 << 20;
+
+/// What a copy holds.
+#[derive(Debug)]
+pub struct LocalCopy {
+    /// The store that it is of.
+    pub store: String,
+    /// The state that it is of.
+    pub position: Position,
+    /// When the store was last seen in that state.
+    pub confirmed: Timestamp,
+    /// The entries.
+    pub items: Vec<Item>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Header {
+    store: String,
+    revision: u64,
+    mark: String,
+}
+
+/// Replaces the copy at `path`, all at once. Only its owner can read it.
+pub fn write(
+    path: &Path,
+    store: &str,
+    position: &Position,
+    confirmed: Timestamp,
+    items: impl Iterator<Item = Item>,
+) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let folder = path.parent().unwrap_or(&path);
+    let mut file = BufWriter::new(tempfile::NamedTempFile::new_in(folder)?);
+    let mut digest = Sha256::new();
+    file.write_all(first_line(confirmed).as_bytes())?;
+    let mut line = |mut json: Vec<u8>| {
+        json.push(b'\n');
+        digest.update(&json);
+        file.write_all(&json)
+    };
+    line(serde_json::to_vec(&Header {
+        store: store.into(),
+        revision: position.revision,
+        mark: position.mark.clone(),
+    })?)?;
+    for item in items {
+        line(serde_json::to_vec(&(&item.tenant, &item.entry))?)?;
+    }
+    file.write_all(last_line(digest).as_bytes())?;
+    let file = file.into_inner()?;
+    file.as_file().sync_all()?;
+    file.persist(&path)?;
+    File::open(folder)?.sync_all()
+}
+
+/// Notes in the copy that the store was still in its state at `confirmed`.
+pub fn confirm(path: &Path, confirmed: Timestamp) -> io::Result<()> {
+    let mut file = File::options().write(true).open(path)?;
+    file.write_all(first_line(confirmed).as_bytes())
+}
+
+/// Reads the copy at `path`.
+pub fn read(path: &Path) -> Result<LocalCopy, String> {
+    let file = File::open(path).map_err(|error| error.to_string())?;
+    parse(BufReader::new(file))
+}
+
+/// Reads a copy, all of it or nothing: a missing line could be a denial.
+pub fn parse(mut input: impl BufRead) -> Result<LocalCopy, String> {
+    let mut next_line = |longest| {
+        let mut line = String::new();
+        match input.by_ref().take(longest).read_line(&mut line) {
+            Ok(_) => Ok(line),
+            Err(error) => Err(format!("it is damaged: {error}")),
+        }
+    };
+    let opening = next_line(64)?;
+    let confirmed = (opening.strip_prefix(OPENING))
+        .and_then(|rest| Timestamp::from_second(rest.trim_end().parse().ok()?).ok())
+        .filter(|time| first_line(*time) == opening)
+        .ok_or("it is not a local copy in a format that this release reads")?;
+    let mut digest = Sha256::new();
+    let line = next_line(LONGEST_LINE)?;
+    digest.update(&line);
+    let header: Header = serde_json::from_str(&line).map_err(|error| at_line(2, &error))?;
+    let mut items = Vec::<Item>::new();
+    let ending = loop {
+        let line = next_line(LONGEST_LINE)?;
+        if !line.starts_with('[') {
+            break line;
+        }
+        digest.update(&line);
+        let (tenant, entry): (String, Entry) =
+            serde_json::from_str(&line).map_err(|error| at_line(items.len() + 3, &error))?;
+        let same = items.last().filter(|last| *last.tenant == tenant);
+        items.push(Item {
+            tenant: same.map_or_else(|| Arc::from(tenant), |last| last.tenant.clone()),
+            entry,
+            origin: Origin::Store,
+        });
+    };
+    if ending != last_line(digest) || !next_line(1)?.is_empty() {
+        return Err("it is cut short or damaged: its checksum does not match".into());
+    }
+    Ok(LocalCopy {
+        store: header.store,
+        position: Position {
+            revision: header.revision,
+            mark: header.mark,
+        },
+        confirmed,
+        items,
+    })
+}
+
+/// Of one length, so that [`confirm`] can write over it.
+fn first_line(confirmed: Timestamp) -> String {
+    format!("{OPENING}{:015}\n", confirmed.as_second())
+}
+
+fn last_line(digest: Sha256) -> String {
+    format!("end {}\n", hex(digest))
+}
+
+/// A finished digest as text.
+pub fn hex(digest: Sha256) -> String {
+    let bytes = digest.finalize();
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+fn at_line(line: usize, error: &serde_json::Error) -> String {
+    format!("this release cannot read its line {line}: {error}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Denial;
+
+    fn sample() -> (Vec<Item>, Vec<u8>) {
+        let denial = |user: &str| Item {
+            tenant: "diku".into(),
+            entry: Entry::Denial(Denial {
+                user: user.into(),
+                permission: "orders.all".into(),
+            }),
+            origin: Origin::Store,
+        };
+        let items = vec![denial("joe"), denial("Jos\u{e9} \"\n")];
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("copy");
+        let (position, then) = (Position::default(), Timestamp::UNIX_EPOCH);
+        write(&path, "here", &position, then, items.iter().cloned()).unwrap();
+        confirm(&path, Timestamp::from_second(1_798_000_000).unwrap()).unwrap();
+        (items, std::fs::read(path).unwrap())
+    }
+
+    #[test]
+    fn a_copy_reads_back_with_its_latest_confirmation() {
+        let (items, bytes) = sample();
+        let copy = parse(&*bytes).unwrap();
+        assert_eq!(copy.items, items);
+        assert_eq!(copy.confirmed.as_second(), 1_798_000_000);
+    }
+
+    #[test]
+    fn no_cut_and_no_damage_gives_other_entries() {
+        let (items, bytes) = sample();
+        for length in 0..bytes.len() {
+            assert!(parse(&bytes[..length]).is_err(), "cut at {length}");
+        }
+        assert!(parse(&*[&bytes[..], b"\n"].concat()).is_err());
+        let mut random = fastrand::Rng::with_seed(5);
+        for _ in 0..5000 {
+            let mut damaged = bytes.clone();
+            let at = random.usize(..damaged.len());
+            match random.u8(..4) {
+                0 => damaged[at] = random.u8(..),
+                1 => damaged.insert(at, random.u8(..)),
+                2 => drop(damaged.drain(at..random.usize(at..damaged.len()))),
+                _ => drop(damaged.splice(at..at, b"[{".repeat(random.usize(..500)))),
+            }
+            if let Ok(copy) = parse(&*damaged) {
+                assert_eq!((copy.items, &*copy.store), (items.clone(), "here"));
+            }
+        }
+    }
+}

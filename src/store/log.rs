@@ -1,0 +1,186 @@
+//! Reading the change log, which serves followers, history and watchers alike.
+
+use super::entries::{PAGE, stamp};
+use super::session::Cell;
+use super::{Error, Position, Stamp, Transaction};
+use crate::model::{Change, Entry, Key, Kind};
+
+/// A backlog longer than this is not replayed: reading the entries takes less memory.
+const LONGEST_REPLAY: u64 = 200_000;
+
+/// A place in the log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Cursor {
+    /// The revision.
+    pub revision: u64,
+    /// The change within it, from 1.
+    pub ordinal: u64,
+}
+
+/// One logged change.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Event {
+    /// Where it is in the log.
+    pub cursor: Cursor,
+    /// Who made it, and when.
+    pub stamp: Stamp,
+    /// What they said of the batch.
+    pub comment: String,
+    /// The tenant's id.
+    pub tenant: String,
+    /// What changed.
+    pub key: Key,
+    /// None for a creation.
+    pub before: Option<Entry>,
+    /// None for a deletion.
+    pub after: Option<Entry>,
+}
+
+/// Which logged changes are wanted.
+#[derive(Clone, Debug, Default)]
+pub struct LogQuery<'a> {
+    /// Only this tenant's.
+    pub tenant: Option<&'a str>,
+    /// Only of this kind.
+    pub kind: Option<Kind>,
+    /// Only with this name in their key.
+    pub name: Option<&'a str>,
+    /// Only with this part in their key.
+    pub part: Option<&'a str>,
+    /// Only past this place, in the order asked for.
+    pub past: Cursor,
+    /// The order.
+    pub newest_first: bool,
+    /// The most to give.
+    pub limit: usize,
+}
+
+impl Cursor {
+    /// The place after every change of `revision`.
+    pub fn end_of(revision: u64) -> Self {
+        Self {
+            revision,
+            ordinal: u64::MAX,
+        }
+    }
+}
+
+impl Transaction<'_> {
+    /// The state at `revision`, if the log still leads from there to the head.
+    pub fn position_at(&mut self, revision: u64) -> Result<Option<Position>, Error> {
+        if revision >= self.head.revision {
+            return Ok((revision == self.head.revision).then(|| self.head.clone()));
+        }
+        let sql = "SELECT parent_mark FROM postern_revisions WHERE revision = $1";
+        let row = self.session.query(sql, &[(revision + 1).into()])?.pop();
+        let mark = row.map(|mut row| row.text()).transpose()?;
+        Ok(mark.map(|mark| Position { revision, mark }))
+    }
+
+    /// The changes from `known` to the head; none if the log cannot lead from one to the other.
+    pub fn changes_since(&mut self, known: &Position) -> Result<Option<Vec<Change>>, Error> {
+        if self.position_at(known.revision)?.as_ref() != Some(known) {
+            return Ok(None);
+        }
+        let sql = "SELECT count(*), CAST(coalesce(sum(changes), 0) AS BIGINT) \
+                   FROM postern_revisions WHERE revision > $1";
+        let Some(mut totals) = self.session.query(sql, &[known.revision.into()])?.pop() else {
+            return Ok(None);
+        };
+        let (revisions, expected) = (totals.number()?, totals.number()?);
+        if revisions != self.head.revision - known.revision || expected > LONGEST_REPLAY {
+            return Ok(None);
+        }
+        let mut query = LogQuery {
+            past: Cursor::end_of(known.revision),
+            limit: PAGE,
+            ..LogQuery::default()
+        };
+        let mut changes = Vec::new();
+        while (changes.len() as u64) < expected {
+            let events = self.events(&query)?;
+            let Some(last) = events.last() else {
+                return Ok(None);
+            };
+            query.past = last.cursor;
+            changes.extend(events.into_iter().map(Change::from));
+        }
+        Ok(Some(changes))
+    }
+
+    /// A page of the log.
+    pub fn events(&mut self, query: &LogQuery<'_>) -> Result<Vec<Event>, Error> {
+        let (past, order) = if query.newest_first {
+            ("<", "DESC")
+        } else {
+            (">", "ASC")
+        };
+        let mut cells: Vec<Cell<'_>> = vec![query.past.revision.into(), query.past.ordinal.into()];
+        let mut conditions = format!("(c.revision, c.ordinal) {past} ($1, $2)");
+        for (column, wanted) in [
+            ("tenant", query.tenant.map(Cell::from)),
+            ("kind", query.kind.map(Cell::from)),
+            ("name", query.name.map(Cell::from)),
+            ("part", query.part.map(Cell::from)),
+        ] {
+            if let Some(wanted) = wanted {
+                cells.push(wanted);
+                conditions += &format!(" AND {column} = ${}", cells.len());
+            }
+        }
+        // The bound on `r` is implied, and spares a merge join the revisions before it.
+        let sql = format!(
+            "SELECT c.revision, ordinal, author, written_at, comment, \
+                    tenant, kind, name, part, old_body, new_body \
+             FROM postern_changes c CROSS JOIN postern_revisions r \
+             WHERE r.revision = c.revision AND r.revision {past}= $1 AND {conditions} \
+             ORDER BY c.revision {order}, c.ordinal {order} LIMIT {}",
+            query.limit
+        );
+        let mut events = Vec::new();
+        for mut row in self.session.query(&sql, &cells)? {
+            let cursor = Cursor {
+                revision: row.number()?,
+                ordinal: row.number()?,
+            };
+            let (stamp, comment) = (stamp(&mut row)?, row.text()?);
+            let (tenant, key) = (row.text()?, row.key()?);
+            events.push(Event {
+                before: row.entry(&tenant, &key)?,
+                after: row.entry(&tenant, &key)?,
+                cursor,
+                stamp,
+                comment,
+                tenant,
+                key,
+            });
+        }
+        Ok(events)
+    }
+
+    /// The revision that `author`'s request made, with its digest and its number of changes.
+    pub fn revision_of(
+        &mut self,
+        author: &str,
+        request_id: &str,
+    ) -> Result<Option<(u64, String, u64)>, Error> {
+        let sql = "SELECT revision, request_digest, changes FROM postern_revisions \
+                   WHERE request_id = $1 AND author = $2";
+        let mut rows = self
+            .session
+            .query(sql, &[request_id.into(), author.into()])?;
+        (rows.pop())
+            .map(|mut row| Ok((row.number()?, row.text()?, row.number()?)))
+            .transpose()
+    }
+}
+
+impl From<Event> for Change {
+    fn from(event: Event) -> Self {
+        let (tenant, key) = (event.tenant, event.key);
+        match event.after {
+            Some(entry) => Self::Put { tenant, entry },
+            None => Self::Delete { tenant, key },
+        }
+    }
+}

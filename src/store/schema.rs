@@ -1,0 +1,96 @@
+//! The tables, and the row that says which state they are in.
+
+use super::session::Session;
+use super::{Error, Position};
+
+/// The version of the tables that this release reads and writes.
+const FORMAT: u64 = 1;
+
+/// `postern_store` sorts last, so a dump that is being restored gets its row after all the others.
+const TABLES: &str = "
+CREATE TABLE postern_entries (
+    tenant {key} NOT NULL, kind {key} NOT NULL, name {key} NOT NULL, part {key} NOT NULL,
+    body TEXT NOT NULL,
+    source TEXT NOT NULL,
+    created_by TEXT NOT NULL, created_at TEXT NOT NULL,
+    updated_by TEXT NOT NULL, updated_at TEXT NOT NULL,
+    PRIMARY KEY (tenant, kind, name, part)
+){clustered};
+CREATE TABLE postern_revisions (
+    revision BIGINT NOT NULL PRIMARY KEY,
+    parent_mark TEXT NOT NULL,
+    author TEXT NOT NULL, written_at TEXT NOT NULL, comment TEXT NOT NULL,
+    request_id TEXT NOT NULL, request_digest TEXT NOT NULL,
+    changes BIGINT NOT NULL
+){clustered};
+CREATE INDEX postern_revisions_by_request ON postern_revisions (request_id);
+CREATE TABLE postern_changes (
+    revision BIGINT NOT NULL, ordinal BIGINT NOT NULL,
+    tenant {key} NOT NULL, kind {key} NOT NULL, name {key} NOT NULL, part {key} NOT NULL,
+    old_body TEXT NOT NULL, new_body TEXT NOT NULL,
+    PRIMARY KEY (revision, ordinal)
+){clustered};
+CREATE INDEX postern_changes_by_name ON postern_changes (tenant, name, revision, ordinal);
+CREATE TABLE postern_store (
+    format BIGINT NOT NULL PRIMARY KEY, revision BIGINT NOT NULL, mark TEXT NOT NULL
+);";
+
+/// See [`super::Store::prepare`].
+pub fn prepare(session: &mut dyn Session, may_create: bool) -> Result<(), Error> {
+    let dialect = session.dialect();
+    let is_bare = |session: &mut dyn Session| {
+        let tables = session.query(dialect.has_tables, &[]);
+        tables.map(|rows| rows.is_empty())
+    };
+    if is_bare(session)? {
+        if !may_create {
+            return Err(Error::Unavailable(
+                "it has no tables yet; a sidecar with `--admin` creates them".into(),
+            ));
+        }
+        session.script(dialect.begin_create)?;
+        if is_bare(session)? {
+            let tables = TABLES.replace("{key}", dialect.key_text);
+            session.script(&tables.replace("{clustered}", dialect.clustered))?;
+            session.query(
+                "INSERT INTO postern_store (format, revision, mark) VALUES ($1, 0, $2)",
+                &[FORMAT.into(), new_mark().into()],
+            )?;
+        }
+        session.script("COMMIT")?;
+    }
+    // Asked alone, because a later format need not have the other columns.
+    for mut row in session.query("SELECT format FROM postern_store", &[])? {
+        known(row.number()?)?;
+    }
+    Ok(())
+}
+
+/// The latest state. `suffix` may lock it.
+pub fn head(session: &mut dyn Session, suffix: &str) -> Result<Position, Error> {
+    let sql = format!("SELECT format, revision, mark FROM postern_store{suffix}");
+    let Ok([mut row]) = <[_; 1]>::try_from(session.query(&sql, &[])?) else {
+        return Err(Error::Unavailable(
+            "table `postern_store` does not have its one row; is a restore under way?".into(),
+        ));
+    };
+    known(row.number()?)?;
+    Ok(Position {
+        revision: row.number()?,
+        mark: row.text()?,
+    })
+}
+
+/// See [`Position`].
+pub fn new_mark() -> String {
+    uuid::Uuid::new_v4().simple().to_string()
+}
+
+fn known(format: u64) -> Result<(), Error> {
+    if format == FORMAT {
+        return Ok(());
+    }
+    Err(Error::Unreadable(format!(
+        "the store has format {format}, from a newer release; this one reads format {FORMAT}"
+    )))
+}
