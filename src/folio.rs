@@ -1,1 +1,3 @@
-//! Bringing a FOLIO tenant over: import, migration and Keycloak's view.
+//! What a FOLIO operator needs beyond reading its files: import, migration and Keycloak's view.
+
+pub mod keycloak;

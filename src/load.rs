@@ -5,6 +5,7 @@
 //! last: `duplicates`, `names` and the `environment`.
 
 mod batch;
+mod capabilities;
 mod de;
 mod document;
 mod duplicates;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
+pub use self::folio::Extras;
 pub use self::listing::{Listed, Listing, split_tenant};
 pub use self::names::Undefined;
 pub use self::report::{Report, count, printable};
@@ -35,7 +37,7 @@ pub use self::report::{Report, count, printable};
 use self::batch::Batch;
 use self::document::Input;
 use self::names::Names;
-use crate::model::{Item, Origin, Problem};
+use crate::model::{Item, Origin, Problem, Severity};
 
 /// What some files say. If `report` has errors, `items` is incomplete and must not be used.
 #[derive(Debug)]
@@ -47,6 +49,8 @@ pub struct Loaded {
     /// The names that no entry defines. Presets and built-in permissions define more, so
     /// `engine` judges these once it has compiled the items.
     pub undefined: Vec<Undefined>,
+    /// FOLIO's tables of extra grants for a migration, if they were among the files.
+    pub extras: Extras,
 }
 
 /// A whole policy, with second names resolved. A path is a file, a folder or `TENANT=PATH`.
@@ -64,6 +68,20 @@ pub fn listed(listing: &Listing, paths: &[PathBuf]) -> Loaded {
 /// A whole policy in one text. `name` stands in messages, and is never opened.
 pub fn whole_text(name: &str, bytes: &[u8]) -> Loaded {
     Batch::of_text(name, bytes, "").whole()
+}
+
+/// A whole policy in files, or in texts with their names, that is to be copied elsewhere and not
+/// served: the environment plays no part. `tenant` is that of whatever names none.
+pub fn for_import(paths: &[PathBuf], texts: Vec<(String, String)>, tenant: &str) -> Loaded {
+    let mut listing = Listing::of(paths);
+    for file in &mut listing.files {
+        file.tenant.get_or_insert_with(|| tenant.into());
+    }
+    let mut batch = Batch::of_files(&listing, paths);
+    for (name, text) in texts {
+        batch.read_text(&name, text.as_bytes(), tenant);
+    }
+    batch.whole()
 }
 
 /// Part of a policy: parsed and prepared, with its references left as they were written.
@@ -138,39 +156,35 @@ impl Batch {
 
     fn of_text(name: &str, bytes: &[u8], tenant: &str) -> Self {
         let mut batch = Self::default();
+        batch.read_text(name, bytes, tenant);
+        batch
+    }
+
+    fn read_text(&mut self, name: &str, bytes: &[u8], tenant: &str) {
         let input = Input {
             name,
             path: None,
             tenant: Some(tenant),
             named: true,
         };
-        batch.read(input, text::decode(bytes, None));
-        batch
+        self.read(input, text::decode(bytes, None));
     }
 
     fn whole(mut self) -> Loaded {
-        let names = self.join();
+        folio::join(&mut self);
+        duplicates::settle(&mut self);
+        capabilities::grant(&mut self, Severity::Warning);
         duplicates::share_consortium_roles(&mut self);
-        let names = if self.items.len() == names.1 {
-            names.0
-        } else {
-            Names::of(&self.items, &mut Report::default())
-        };
-        let undefined = names.resolve(&mut self);
+        let undefined = Names::of(&self.items, &mut self.report).resolve(&mut self);
         self.into_loaded(undefined)
     }
 
     fn fragment(mut self) -> Loaded {
-        self.join();
+        folio::join(&mut self);
+        duplicates::settle(&mut self);
+        capabilities::grant(&mut self, Severity::Error);
         self.items.append(&mut self.by_username);
         self.into_loaded(Vec::new())
-    }
-
-    /// Makes one policy of the files. Gives its names, and the number of items that they cover.
-    fn join(&mut self) -> (Names, usize) {
-        duplicates::settle(self);
-        let names = Names::of(&self.items, &mut self.report);
-        (names, self.items.len())
     }
 
     fn into_loaded(mut self, undefined: Vec<Undefined>) -> Loaded {
@@ -179,6 +193,7 @@ impl Batch {
             items: self.items,
             report: self.report,
             undefined,
+            extras: self.extras,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What has been read so far, before the files are joined.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashSet;
@@ -7,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::Report;
 use super::de::{self, Dialect};
+use super::folio::{Export, Extras};
 use super::node::Node;
 use crate::model::{Entry, Item, Origin, Problem};
 
@@ -20,6 +22,10 @@ pub struct Batch {
     pub capabilities: Vec<CapabilityGrant>,
     /// The files in FOLIO's formats, where an unknown name is to be expected.
     pub folio_files: HashSet<Arc<str>>,
+    /// By tenant, FOLIO's collections that refer to each other.
+    pub exports: BTreeMap<Arc<str>, Export>,
+    /// FOLIO's tables of extra grants for a migration.
+    pub extras: Extras,
     pub report: Report,
 }
 

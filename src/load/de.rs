@@ -223,7 +223,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Fault> {
-        let is_short = self.dialect == Dialect::Native && self.node.text().is_some();
+        let is_short = self.node.text().is_some();
         match fields.first() {
             _ if self.node.is_map() => visitor.visit_map(Fields::of(self, Some(fields))),
             Some(first) if is_short => {

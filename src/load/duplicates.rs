@@ -11,7 +11,7 @@ use crate::model::{Entry, Item, Kind, Origin, Problem, RoleType, Severity, User}
 
 /// Keeps one definition of each key: in one file the first, with a warning; in two, they must agree.
 pub fn settle(batch: &mut Batch) {
-    let Batch { items, report, .. } = batch;
+    let (mut report, items) = (std::mem::take(&mut batch.report), &batch.items);
     let hasher = foldhash::fast::RandomState::default();
     let mut firsts = HashTable::<(u64, usize)>::new();
     let mut dropped = Vec::new();
@@ -35,13 +35,13 @@ pub fn settle(batch: &mut Batch) {
         let Some(first) = items.get(*first_at) else {
             continue;
         };
-        if is_bare_user(&first.entry) {
+        if gives_way(first, item, batch) {
             dropped.push(std::mem::replace(first_at, at));
             continue;
         }
         dropped.push(at);
         let (there, here) = (&first.origin, &item.origin);
-        if is_bare_user(&item.entry) || kind == Kind::Forbidden {
+        if gives_way(item, first, batch) || kind == Kind::Forbidden {
             continue;
         }
         let text = if kind == Kind::Record {
@@ -69,7 +69,10 @@ pub fn settle(batch: &mut Batch) {
     }
     dropped.sort_unstable();
     let (mut dropped, mut at) = (dropped.into_iter().peekable(), 0..);
-    items.retain(|_| dropped.next_if_eq(&at.next().unwrap_or_default()).is_none());
+    batch.report = report;
+    batch
+        .items
+        .retain(|_| dropped.next_if_eq(&at.next().unwrap_or_default()).is_none());
 }
 
 /// Copies each consortium role to the other tenants of its consortium.
@@ -113,9 +116,21 @@ pub fn share_consortium_roles(batch: &mut Batch) {
     batch.report.extend(problems);
 }
 
-/// A profile that says only that the user exists gives way to any other.
-fn is_bare_user(entry: &Entry) -> bool {
-    matches!(entry, Entry::User(it) if **it == User::with_id(&it.id))
+/// Whether `item` says nothing that `other`, with the same key, does not say better.
+fn gives_way(item: &Item, other: &Item, batch: &Batch) -> bool {
+    match (&item.entry, &other.entry) {
+        (Entry::User(it), _) => **it == User::with_id(&it.id),
+        // What an import copied from a module gives way to the module's own descriptor.
+        (Entry::Permission(it), _) => {
+            (it.module.is_some() && it.rules.is_none() && it.operation.is_none())
+                && (batch.is_folio(&other.origin) && !batch.is_folio(&item.origin))
+        }
+        // FOLIO's table of overrides gives way to what FOLIO made of it.
+        (Entry::CapabilityOverride(it), Entry::CapabilityOverride(exported)) => {
+            batch.is_folio(&item.origin) && !it.is_exported() && exported.is_exported()
+        }
+        _ => false,
+    }
 }
 
 fn file_of(origin: &Origin) -> Option<&str> {

@@ -1,9 +1,213 @@
 //! FOLIO's own files, recognised by their shape.
 
-use super::batch::File;
-use super::node::Node;
+mod descriptor;
+mod export;
+mod policy;
+mod records;
 
-/// Reads `root` if it is one of FOLIO's files, and says whether it was.
-pub fn read(_: &mut File<'_>, _: &Node) -> bool {
-    false
+pub use self::export::{Export, join};
+
+use serde::Deserialize;
+
+use super::batch::File;
+use super::de::Dialect;
+use super::native;
+use super::node::{Node, Shape};
+use crate::model::{CapabilityOverride, Entry};
+
+/// The keys under which FOLIO's API gives each collection.
+const COLLECTIONS: [&str; 16] = [
+    "roles",
+    "userRoles",
+    "rolesUsers",
+    "capabilities",
+    "capabilitySets",
+    "roleCapabilities",
+    "roleCapabilitySets",
+    "userCapabilities",
+    "userCapabilitySets",
+    "policies",
+    "loadableRoles",
+    "permissionUsers",
+    "permissions",
+    "acquisitionsUnits",
+    "acquisitionsUnitMemberships",
+    "users",
+];
+const UNIT_FLAGS: [&str; 5] = [
+    "protectCreate",
+    "protectRead",
+    "protectUpdate",
+    "protectDelete",
+    "isDeleted",
+];
+
+/// What FOLIO's migration adds to a role for the holders of certain permissions.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Extras {
+    /// Holding any of these adds `view_capabilities`.
+    pub view_permissions: Vec<String>,
+    /// Holding any of these adds both lists of capabilities.
+    pub edit_permissions: Vec<String>,
+    /// Capability names.
+    pub view_capabilities: Vec<String>,
+    /// Capability names.
+    pub edit_capabilities: Vec<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Format {
+    Descriptor,
+    Application,
+    Package,
+    Collections,
+    /// One record of a collection.
+    Record(&'static str),
+    Overrides,
+    Extras,
+}
+
+/// Reads `root` if it is one of FOLIO's files, or a list of them, and says whether it was.
+pub fn read(file: &mut File<'_>, root: &Node) -> bool {
+    if root.items().iter().all(|it| Format::of(it).is_none()) {
+        return false;
+    }
+    file.dialect = Dialect::Folio;
+    file.batch.folio_files.insert(file.path.clone());
+    for node in root.items() {
+        match Format::of(node) {
+            Some(Format::Descriptor) => descriptor::module(file, node, None),
+            Some(Format::Application) => descriptor::application(file, node),
+            Some(Format::Package) => descriptor::package(file, node),
+            Some(Format::Collections) => collections(file, node),
+            Some(Format::Record(key)) => drop(records::read(file, key, node, false)),
+            Some(Format::Overrides) => overrides(file, node),
+            Some(Format::Extras) => extras(file, node),
+            None => file.report(file.error(node, "this item is in none of FOLIO's formats")),
+        }
+    }
+    true
+}
+
+impl Format {
+    fn of(node: &Node) -> Option<Self> {
+        let has_any = |keys: &[&str]| keys.iter().any(|key| node.has(key));
+        let pairs = node.pairs();
+        let collection = |(key, list): &(Node, Node)| collection_key(key, list, node).is_some();
+        // A native file without its marker must not pass for FOLIO's: its restrictions would be lost.
+        let is_native = |pair: &(Node, Node)| native::is_top_key(&pair.0) && !collection(pair);
+        Some(if has_any(&["moduleDescriptors", "uiModuleDescriptors"]) {
+            Self::Application
+        } else if node.has("permissionSets")
+            || (node.has("id") && has_any(&["provides", "launchDescriptor"]))
+        {
+            Self::Descriptor
+        } else if node.get("stripes").is_some_and(Node::is_map) {
+            Self::Package
+        } else if has_any(&UNIT_FLAGS) && node.has("name") {
+            Self::Record("acquisitionsUnits")
+        } else if node.has("acquisitionsUnitId") {
+            Self::Record("acquisitionsUnitMemberships")
+        } else if pairs.iter().any(collection) && !pairs.iter().any(is_native) {
+            Self::Collections
+        } else if has_any(&[
+            "viewPermissions",
+            "editPermissions",
+            "viewCapabilities",
+            "editCapabilities",
+        ]) {
+            Self::Extras
+        } else if !pairs.is_empty()
+            && pairs
+                .iter()
+                .all(|(_, it)| it.has("resource") && it.has("action"))
+        {
+            Self::Overrides
+        } else {
+            return None;
+        })
+    }
+}
+
+/// The collection that `list` is. Four keys are also a native file's, and there the items decide.
+fn collection_key(key: &Node, list: &Node, root: &Node) -> Option<&'static str> {
+    let Shape::List(items) = &list.shape else {
+        return None;
+    };
+    let key = COLLECTIONS.into_iter().find(|it| key.spells(it))?;
+    let has_none = |item: &Node, keys: &[&str]| !keys.iter().any(|key| item.has(key));
+    let fits = |item: &Node| match key {
+        "roles" => {
+            let mut grants = item.get("permissions").into_iter().flat_map(Node::items);
+            item.is_map()
+                && has_none(item, &["deny", "policy", "capabilities", "capability_sets"])
+                && !grants.any(|it| it.has("permission"))
+        }
+        "policies" => has_none(item, &["time", "roles", "users"]),
+        "permissions" => item.has("permissionName"),
+        "users" => root.has("totalRecords"),
+        _ => item.is_map(),
+    };
+    items.iter().all(fits).then_some(key)
+}
+
+fn collections(file: &mut File<'_>, root: &Node) {
+    let total = root.get("totalRecords").filter(|it| !it.is_null());
+    let expected =
+        total.and_then(|total| Some((file.read(total, "totalRecords")?, file.origin(total))));
+    for (key, list) in root.pairs() {
+        let Some(key) = collection_key(key, list, root) else {
+            continue;
+        };
+        for item in list.items() {
+            records::read(file, key, item, total.is_some());
+        }
+        if let Some((total, origin)) = &expected {
+            file.export().note_page(key, *total, list.items(), origin);
+        }
+    }
+}
+
+fn overrides(file: &mut File<'_>, root: &Node) {
+    #[derive(Deserialize)]
+    struct Mapping {
+        resource: String,
+        action: String,
+        r#type: String,
+    }
+    for (key, value) in root.pairs() {
+        let permission = key.text().unwrap_or_default();
+        if let Some(Mapping {
+            resource,
+            action,
+            r#type,
+        }) = file.read(value, permission)
+        {
+            let permission = permission.to_owned();
+            let entry = CapabilityOverride {
+                permission,
+                resource,
+                action,
+                r#type,
+                ..Default::default()
+            };
+            file.add(key, Entry::CapabilityOverride(Box::new(entry)));
+        }
+    }
+}
+
+fn extras(file: &mut File<'_>, root: &Node) {
+    let read: Extras = file.read(root, "").unwrap_or_default();
+    let all = &mut file.batch.extras;
+    all.view_permissions.extend(read.view_permissions);
+    all.edit_permissions.extend(read.edit_permissions);
+    all.view_capabilities.extend(read.view_capabilities);
+    all.edit_capabilities.extend(read.edit_capabilities);
+}
+
+impl File<'_> {
+    fn export(&mut self) -> &mut Export {
+        self.batch.exports.entry(self.tenant.clone()).or_default()
+    }
 }

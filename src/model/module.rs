@@ -62,7 +62,7 @@ pub struct Handler {
     pub module_permissions: Vec<String>,
 }
 
-/// The capability of a permission whose name does not give the right one.
+/// The capability of a permission whose name does not give the right one, or that FOLIO exported.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct CapabilityOverride {
@@ -74,4 +74,35 @@ pub struct CapabilityOverride {
     pub action: String,
     /// The capability's type.
     pub r#type: String,
+    /// FOLIO's id of the capability.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub id: Option<String>,
+    /// FOLIO's id of the capability set.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub set_id: Option<String>,
+    /// The id of the application that ships it, unless its module says.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub application: Option<String>,
+    /// What it opens in FOLIO, unless its module says. These are listed, and are no routes.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub endpoints: Vec<Endpoint>,
+}
+
+/// A method and a path pattern.
+#[derive(
+    Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
+#[serde(deny_unknown_fields)]
+pub struct Endpoint {
+    /// An Okapi path pattern.
+    pub path: String,
+    /// In upper case.
+    pub method: String,
+}
+
+impl CapabilityOverride {
+    /// Whether it records a capability as a running FOLIO has it.
+    pub fn is_exported(&self) -> bool {
+        self.id.is_some() || self.set_id.is_some()
+    }
 }

@@ -1,0 +1,100 @@
+//! Turns the capabilities and sets that roles and users list into grants of permissions.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::batch::{Batch, CapabilityGrant, Holder};
+use crate::model::capability::Capabilities;
+use crate::model::name::canonical;
+use crate::model::{Entry, Grant, Item, Problem, RoleGrant, Severity};
+
+/// Makes every pending grant. A name that no permission gives is a problem of severity `unknown`.
+pub fn grant(batch: &mut Batch, unknown: Severity) {
+    let pending = std::mem::take(&mut batch.capabilities);
+    if pending.is_empty() {
+        return;
+    }
+    let mut definitions = BTreeMap::<&Arc<str>, Vec<_>>::new();
+    for item in batch
+        .items
+        .iter()
+        .filter(|it| it.entry.kind().is_definition())
+    {
+        definitions
+            .entry(&item.tenant)
+            .or_default()
+            .push((&item.entry, &item.origin));
+    }
+    let derived = definitions
+        .into_iter()
+        .map(|(id, it)| (id.clone(), Capabilities::derive(it)));
+    let (derived, none) = (derived.collect::<BTreeMap<_, _>>(), Capabilities::default());
+
+    let mut of_roles = HashMap::<_, Vec<RoleGrant>>::default();
+    for CapabilityGrant {
+        tenant,
+        holder,
+        name,
+        is_set,
+        origin,
+    } in pending
+    {
+        let known = derived.get(&tenant).unwrap_or(&none);
+        let Some(resolved) = known.resolve(&name, is_set) else {
+            batch.report.push_with(unknown, || {
+                let noun = if is_set {
+                    "capability set"
+                } else {
+                    "capability"
+                };
+                let problem =
+                    Problem::error(&origin, format!("unknown {noun} `{name}` grants nothing"));
+                (problem.help(
+                    "add the descriptor that defines it, or grant the permission by its own name",
+                ))
+                .suggest(&name, known.search("", is_set).map(|it| it.name.as_str()))
+            });
+            continue;
+        };
+        batch.report.extend(
+            resolved
+                .warning
+                .map(|it| Problem::warning(&origin, it).at(&name)),
+        );
+        let (list, user) = match holder {
+            Holder::User(id) => (&mut batch.items, id),
+            Holder::Username(name) => (&mut batch.by_username, name),
+            Holder::Role(role) => {
+                let key = (tenant, canonical(&role).into_owned(), origin);
+                of_roles.entry(key).or_default().push(resolved.grant);
+                continue;
+            }
+        };
+        let entry = Entry::Grant(Box::new(Grant {
+            user: canonical(&user).into_owned(),
+            permission: resolved.grant.permission,
+            alone: resolved.grant.alone,
+            ..Grant::default()
+        }));
+        list.push(Item {
+            tenant,
+            entry,
+            origin,
+        });
+    }
+    // By origin too, so that a second definition that was dropped adds nothing to the first.
+    for Item {
+        tenant,
+        entry,
+        origin,
+    } in &mut batch.items
+    {
+        if let Entry::Role(role) = entry {
+            let key = (tenant.clone(), role.name.clone(), origin.clone());
+            role.permissions
+                .extend(of_roles.remove(&key).unwrap_or_default());
+        }
+    }
+}

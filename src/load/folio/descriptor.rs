@@ -1,0 +1,203 @@
+//! Module descriptors, application descriptors and the `package.json` of UI modules.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use crate::load::batch::File;
+use crate::load::node::Node;
+use crate::model::{Entry, Handler, InterfaceType, Module, Permission, Problem};
+
+/// Required by a handler that does not say what it requires. Leaving the handler out instead
+/// would pass its requests to a wider pattern.
+const UNDECLARED: &str = "(permissionsRequired is missing)";
+
+/// A permission, in a descriptor or from `/perms/permissions`.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PermissionSet {
+    permission_name: String,
+    display_name: Option<String>,
+    description: Option<String>,
+    #[serde(default)]
+    sub_permissions: Vec<PermissionName>,
+    #[serde(default)]
+    replaces: Vec<String>,
+    #[serde(default)]
+    visible: bool,
+    #[serde(default)]
+    pub dummy: bool,
+    module_name: Option<String>,
+}
+
+/// A permission's name, bare or within a record.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PermissionName {
+    pub permission_name: String,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct Interface {
+    #[serde(default)]
+    id: String,
+    #[serde(default)]
+    interface_type: InterfaceType,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct RoutingEntry {
+    #[serde(default)]
+    methods: Vec<String>,
+    path_pattern: Option<String>,
+    path: Option<String>,
+    permissions_required: Option<Vec<String>>,
+    permissions_required_tenant: Option<Vec<String>>,
+    #[serde(default)]
+    permissions_desired: Vec<String>,
+    #[serde(default)]
+    module_permissions: Vec<String>,
+}
+
+impl From<PermissionSet> for Permission {
+    fn from(set: PermissionSet) -> Self {
+        Self {
+            display_name: set.display_name,
+            description: set.description,
+            visible: set.visible,
+            includes: set
+                .sub_permissions
+                .into_iter()
+                .map(|it| it.permission_name)
+                .collect(),
+            replaces: set.replaces,
+            module: set.module_name,
+            ..Self::named(set.permission_name)
+        }
+    }
+}
+
+/// Reads the descriptors that an application descriptor holds.
+pub fn application(file: &mut File<'_>, root: &Node) {
+    for key in ["moduleDescriptors", "uiModuleDescriptors"] {
+        for descriptor in list(root, key) {
+            module(file, descriptor, text(root, "id"));
+        }
+    }
+}
+
+/// Reads a module descriptor, built or still a template.
+pub fn module(file: &mut File<'_>, root: &Node, application: Option<&str>) {
+    let id = text(root, "id").filter(|id| !id.contains(['$', '@', '{']));
+    let name = id
+        .or_else(|| name_in_path(&file.path))
+        .or(text(root, "name"));
+    let name = without_version(name.unwrap_or_default()).to_owned();
+    let mut handlers = Vec::new();
+    for node in list(root, "provides") {
+        if let Some(interface) = file.read(node, "provides") {
+            handlers.extend(list(node, "handlers").filter_map(|it| handler(file, it, &interface)));
+        }
+    }
+    let module = Module {
+        name,
+        id: id.map(str::to_owned),
+        application: application.map(str::to_owned),
+        handlers,
+    };
+    add(file, root, root, module);
+}
+
+/// Reads a UI module's `package.json`: `@folio/users` is module `folio_users`.
+pub fn package(file: &mut File<'_>, root: &Node) {
+    let name = text(root, "name")
+        .unwrap_or_default()
+        .trim_start_matches('@')
+        .replace('/', "_");
+    let module = Module {
+        id: text(root, "version").map(|version| format!("{name}-{version}")),
+        name,
+        ..Module::default()
+    };
+    add(file, root, root.get("stripes").unwrap_or(root), module);
+}
+
+fn add(file: &mut File<'_>, root: &Node, holder: &Node, module: Module) {
+    for node in list(holder, "permissionSets") {
+        if let Some(set) = file.read::<PermissionSet>(node, "permissionSets") {
+            let permission = Permission {
+                module: Some(module.name.clone()),
+                ..set.into()
+            };
+            file.add(node, Entry::Permission(Box::new(permission)));
+        }
+    }
+    file.add(root, Entry::Module(Box::new(module)));
+}
+
+fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Handler> {
+    let entry: RoutingEntry = file.read(node, "handlers")?;
+    let prefix = entry.path_pattern.is_none();
+    let Some(path) = entry.path_pattern.or(entry.path) else {
+        file.report(file.error(node, "key `pathPattern` is missing in `handlers`"));
+        return None;
+    };
+    let is_system = interface.interface_type == InterfaceType::System
+        || (interface.id.starts_with('_') && entry.permissions_required.is_none());
+    let required = entry
+        .permissions_required
+        .or(is_system.then(Vec::new))
+        .unwrap_or_else(|| {
+            let message = format!(
+                "the handler of `{path}` has no `permissionsRequired`, so it is closed to everyone"
+            );
+            let problem = Problem::warning(&file.origin(node), message).at(&path);
+            file.report(problem.help("`\"permissionsRequired\": []` makes it public"));
+            vec![UNDECLARED.into()]
+        });
+    Some(Handler {
+        methods: entry.methods.iter().map(|it| it.to_uppercase()).collect(),
+        path,
+        prefix,
+        interface: if is_system {
+            InterfaceType::System
+        } else {
+            interface.interface_type
+        },
+        required,
+        required_tenant: entry.permissions_required_tenant,
+        desired: entry.permissions_desired,
+        module_permissions: entry.module_permissions,
+    })
+}
+
+/// `mod-orders` of `mod-orders.json`, and of `mod-orders/descriptors/ModuleDescriptor-template.json`.
+fn name_in_path(path: &str) -> Option<&str> {
+    let parts = Path::new(path).iter().rev().filter_map(|it| it.to_str());
+    parts
+        .map(|it| it.strip_suffix(".json").unwrap_or(it))
+        .find(|it| {
+            !it.to_lowercase().starts_with("moduledescriptor")
+                && !["descriptors", "target", ".", "..", "/"].contains(it)
+        })
+}
+
+/// `mod-orders` of `mod-orders-13.0.5`: the version starts at the first hyphen before a digit.
+pub fn without_version(id: &str) -> &str {
+    let mut pairs = id.as_bytes().windows(2);
+    let end = pairs.position(|pair| matches!(pair, [b'-', b'0'..=b'9']));
+    end.and_then(|end| id.get(..end)).unwrap_or(id)
+}
+
+fn text<'a>(node: &'a Node, key: &str) -> Option<&'a str> {
+    node.get(key)?.text()
+}
+
+fn list<'a>(node: &'a Node, key: &str) -> impl Iterator<Item = &'a Node> + use<'a> {
+    node.get(key)
+        .filter(|it| !it.is_null())
+        .into_iter()
+        .flat_map(Node::items)
+}
