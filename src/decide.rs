@@ -16,7 +16,7 @@ pub mod search;
 pub mod subject;
 pub mod target;
 
-pub use check::{check, missing_record};
+pub use check::{check, missing_record, record_units};
 pub use question::{Facts, Names, Question, Resource};
 pub use reason::{Decision, Reason};
 

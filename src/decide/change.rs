@@ -99,9 +99,11 @@ fn judge(snapshot: &Snapshot, change: &RecordChange<'_>) -> Result<bool, Refusal
         .resource
         .ok_or_else(|| plainly(Reason::RecordNotFound))?;
     let declared = subject.tenant.definitions().resource_type(resource.r#type);
-    let decide = |resource| match check(snapshot, &change.question.on(resource)).reason() {
-        Reason::Allowed => Ok(()),
-        reason => Err(plainly(reason)),
+    let decide = |resource| {
+        check(snapshot, &change.question.on(resource))
+            .reason()
+            .outcome()
+            .map_err(plainly)
     };
     // Held for a record in just this unit, so that a scoped permission cannot reach past its scope.
     let holds_in = |permission, unit: &Symbol| {

@@ -1,17 +1,20 @@
 //! The decision. `docs/model.md` gives its five steps.
 
+use std::hint::select_unpredictable;
+
 use super::rules::{self, Known};
-use super::subject::Subject;
+use super::subject::{Subject, tenant_of};
 use super::target::{Fault, Target, is_within};
 use super::{Decision, Question, Reason};
 use crate::model::RecordRef;
-use crate::snapshot::Snapshot;
 use crate::snapshot::catalog::PermissionInfo;
 use crate::snapshot::symbols::Symbol;
+use crate::snapshot::{Snapshot, Tenant};
 
 /// Decides. It takes no lock, does no I/O and allocates nothing for names in canonical spelling.
 pub fn check(snapshot: &Snapshot, question: &Question<'_>) -> Decision {
-    Decision::of(steps(snapshot, question))
+    let (Ok(reason) | Err(reason)) = steps(snapshot, question);
+    Decision { reason }
 }
 
 /// The record, or parent, that is neither registered nor among those fetched: the next to look up.
@@ -25,32 +28,44 @@ pub fn missing_record(snapshot: &Snapshot, question: &Question<'_>) -> Option<Re
     }
 }
 
+/// Steps 1 to 3 end it early. The last two are both taken, since a branch on whether a user
+/// holds a permission is mispredicted too often to save anything.
 #[inline]
-fn steps(snapshot: &Snapshot, question: &Question<'_>) -> Result<(), Reason> {
-    let (subject, permission) = Subject::admitted(snapshot, question)?;
-    let target = Target::of(subject.tenant, question)?;
-    match subject.catalog.ruling(permission) {
-        Some(ruling) => rules::decide(ruling, &subject, &Known(target.as_ref())).outcome()?,
-        None => granted(&subject, permission.symbol, target.as_ref())?,
-    }
-    match (&target, &question.resource) {
-        (Some(target), Some(resource))
-            if is_closed(&subject, permission, target)
-                && !bypasses(&subject, resource.r#type, target) =>
-        {
-            Err(Reason::NotAMember)
-        }
-        _ => Ok(()),
-    }
+fn steps(snapshot: &Snapshot, question: &Question<'_>) -> Result<Reason, Reason> {
+    let tenant = tenant_of(snapshot, question)?;
+    // The permission and the record are found while the user comes from memory.
+    let user = tenant.seek_user(question.user);
+    let permission = tenant
+        .catalog()
+        .permission(question.permission)
+        .ok_or(Reason::UnknownPermission)?;
+    tenant.catalog().prefetch(permission);
+    let target = Target::of(tenant, question);
+    let subject = Subject::found(tenant, question, user())?;
+    subject.veto(permission)?;
+    let target = target.as_ref().map_err(|fault| *fault)?.as_ref();
+    let granted = match (
+        subject.catalog.ruling(permission),
+        subject.is_plainly_given(permission.symbol),
+    ) {
+        (Some(ruling), _) => rules::decide(ruling, &subject, &Known(target)),
+        (None, Some(given)) => select_unpredictable(given, Reason::Allowed, Reason::NotGranted),
+        (None, None) => granted(&subject, permission.symbol, target),
+    };
+    let kept_out = target
+        .zip(question.resource.as_ref())
+        .is_some_and(|(target, resource)| {
+            is_closed(&subject, permission, target) & !bypasses(&subject, resource.r#type, target)
+        });
+    Ok(select_unpredictable(
+        kept_out & (granted == Reason::Allowed),
+        Reason::NotAMember,
+        granted,
+    ))
 }
 
 /// Step 4 without rules. Of several ways that fail, the one that came nearest gives the reason.
-#[inline]
-fn granted(
-    subject: &Subject<'_>,
-    permission: Symbol,
-    target: Option<&Target<'_>>,
-) -> Result<(), Reason> {
+fn granted(subject: &Subject<'_>, permission: Symbol, target: Option<&Target<'_>>) -> Reason {
     let mut nearest = Reason::NotGranted;
     let holds = subject.any_way(permission, |way| {
         let reason = match subject.in_force(&way) {
@@ -61,7 +76,7 @@ fn granted(
         nearest = nearest.max(reason);
         false
     });
-    if holds { Ok(()) } else { Err(nearest) }
+    if holds { Reason::Allowed } else { nearest }
 }
 
 /// Step 5 before bypass: some unit is left, and each protects the operation against this user.
@@ -71,13 +86,14 @@ pub(super) fn is_closed(
     permission: PermissionInfo,
     target: &Target<'_>,
 ) -> bool {
-    let mut any_closed = false;
-    let any_open = target.any_unit(|unit| {
-        let open = opens(subject, permission, unit);
-        any_closed |= open == Some(false);
-        open == Some(true)
+    let (mut any_left, mut any_open) = (false, false);
+    target.each_unit(|unit| {
+        if let Some(open) = opens(subject, permission, unit) {
+            any_left = true;
+            any_open |= open;
+        }
     });
-    any_closed && !any_open
+    any_left & !any_open
 }
 
 /// Whether a unit lets this user use the permission; `None` for a deleted one, which has no say.
@@ -90,7 +106,7 @@ pub(super) fn opens(
     match subject.catalog.unit(unit) {
         Some(info) if info.deleted => None,
         Some(info) => {
-            Some(!info.protects.meets(permission.operations) || subject.user.is_member(unit))
+            Some(!info.protects.meets(permission.operations) | subject.user.is_member(unit))
         }
         None => Some(false),
     }
@@ -100,4 +116,15 @@ pub(super) fn opens(
 pub(super) fn bypasses(subject: &Subject<'_>, r#type: &str, target: &Target<'_>) -> bool {
     let bypass = subject.catalog.bypass(r#type);
     bypass.is_some_and(|bypass| subject.holds(bypass, |scope| is_within(Some(target), scope)))
+}
+
+/// The ids of the units of the question's record, sorted; none if its facts cannot be had.
+pub fn record_units<'a>(tenant: &'a Tenant, question: &Question<'_>) -> Vec<&'a str> {
+    let mut ids = Vec::new();
+    if let Ok(Some(target)) = Target::of(tenant, question) {
+        target.each_unit(|unit| ids.push(tenant.symbols().units.name(unit)));
+    }
+    ids.sort_unstable();
+    ids.dedup();
+    ids
 }

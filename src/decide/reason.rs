@@ -77,11 +77,15 @@ impl Decision {
     pub fn reason(self) -> Reason {
         self.reason
     }
+}
 
-    #[inline]
-    pub(super) fn of(outcome: Result<(), Reason>) -> Self {
-        Self {
-            reason: outcome.err().unwrap_or(Reason::Allowed),
+impl Reason {
+    /// Nothing if allowed, or else the reason as an error.
+    pub(crate) fn outcome(self) -> Result<(), Self> {
+        if self == Self::Allowed {
+            Ok(())
+        } else {
+            Err(self)
         }
     }
 }

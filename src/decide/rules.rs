@@ -5,7 +5,7 @@ use super::Reason;
 use super::subject::{Scope, Subject};
 use super::target::{Target, is_within};
 use crate::model::{Operand, Value, name};
-use crate::snapshot::rules::{Clause, Comparison, Expr, Ruling, Standing, Test};
+use crate::snapshot::rules::{Comparison, Expr, Ruling, Standing, Test};
 use crate::snapshot::symbols::Symbol;
 
 /// Offers scopes to a test until one passes, and says whether one did.
@@ -46,82 +46,119 @@ pub enum Datum<'a> {
     Id(&'a str),
 }
 
-/// Which rule settled a known record.
-pub enum Verdict<'a> {
-    Admitted(&'a Clause),
-    Excluded(&'a Clause),
-    NotAdmitted,
-}
-
 /// The record of a check; `None` when the question names none.
 pub struct Known<'a>(pub Option<&'a Target<'a>>);
 
 /// Step 4 with rules. An exclude is the reason even where nothing admits.
 #[inline]
-pub fn decide<'a>(ruling: &'a Ruling, subject: &Subject<'_>, record: &Known<'_>) -> Verdict<'a> {
-    if let Some(clause) = ruling
+pub fn decide(ruling: &Ruling, subject: &Subject<'_>, record: &Known<'_>) -> Reason {
+    if !ruling
         .spares
         .iter()
-        .find(|clause| !evaluate(&clause.expr, subject, record))
+        .all(|clause| evaluate(&clause.expr, subject, record))
     {
-        return Verdict::Excluded(clause);
+        return Reason::Excluded;
     }
-    let admitting = ruling
-        .admits
-        .iter()
-        .find(|clause| evaluate(&clause.expr, subject, record));
-    admitting.map_or(Verdict::NotAdmitted, Verdict::Admitted)
+    // Reading a few more rules costs less than a mispredicted branch.
+    let admitted = ruling.admits.iter().fold(false, |admitted, clause| {
+        admitted | evaluate(&clause.expr, subject, record)
+    });
+    std::hint::select_unpredictable(admitted, Reason::Allowed, Reason::NoRuleAdmits)
 }
 
-/// When `expr` holds for this caller.
-#[inline]
+/// When `expr` holds for this caller. The commonest tests are made in line.
+#[inline(always)]
 pub fn evaluate<V: View>(expr: &Expr, subject: &Subject<'_>, record: &V) -> V::Truth {
     match expr {
-        Expr::All(parts) => V::all(parts.iter().map(|part| evaluate(part, subject, record))),
-        Expr::Any(parts) => V::any(parts.iter().map(|part| evaluate(part, subject, record))),
-        Expr::Is(test, want) => is(test, *want, subject, record),
+        Expr::Is(Test::System, want) => V::constant(subject.system == *want),
+        Expr::Is(Test::SignedIn, want) => V::constant(subject.id.is_empty() != *want),
+        Expr::Is(Test::Owner, want) if subject.id.is_empty() => V::constant(!want),
+        Expr::Is(Test::Owner, want) => record.is_owned_by(subject.id, *want),
+        Expr::Is(Test::Public, want) => record.is_public(*want),
+        Expr::Is(Test::Denied(permission), want) => V::constant(
+            subject
+                .catalog
+                .permission_at(*permission)
+                .is_some_and(|it| subject.is_denied(it))
+                == *want,
+        ),
+        Expr::Is(Test::Holds(permission), want) => match subject.holds_plainly(*permission) {
+            Some(holds) => V::constant(holds == *want),
+            None => within_grants(*permission, *want, subject, record),
+        },
+        Expr::Is(Test::Role(roles), want) => within_roles(roles, *want, subject, record),
+        Expr::Is(Test::InUnit(standing, from), want) => {
+            in_unit(standing, from.as_deref(), *want, subject, record)
+        }
+        Expr::Is(Test::Compare(parts), want) => compare(parts, *want, subject, record),
+        Expr::All(parts) => all(parts, subject, record),
+        Expr::Any(parts) => any(parts, subject, record),
     }
 }
 
-#[inline]
-fn is<V: View>(test: &Test, want: bool, subject: &Subject<'_>, record: &V) -> V::Truth {
-    match test {
-        Test::System => V::constant(subject.system == want),
-        Test::SignedIn => V::constant(subject.id.is_empty() != want),
-        Test::Owner if subject.id.is_empty() => V::constant(!want),
-        Test::Owner => record.is_owned_by(subject.id, want),
-        Test::Public => record.is_public(want),
-        Test::Role(roles) => {
-            let listed = |role| roles.binary_search(&role).is_ok();
-            record.is_within(|test| subject.acts_as(listed, |_, scope| test(scope)), want)
-        }
-        Test::InUnit(standing, None) => {
-            record.is_within(|test| stands(subject, standing, test), want)
-        }
-        Test::InUnit(standing, Some(attribute)) => record.names_unit(
+#[inline(never)]
+fn all<V: View>(parts: &[Expr], subject: &Subject<'_>, record: &V) -> V::Truth {
+    V::all(parts.iter().map(|part| evaluate(part, subject, record)))
+}
+
+#[inline(never)]
+fn any<V: View>(parts: &[Expr], subject: &Subject<'_>, record: &V) -> V::Truth {
+    V::any(parts.iter().map(|part| evaluate(part, subject, record)))
+}
+
+#[inline(never)]
+fn within_grants<V: View>(
+    permission: Symbol,
+    want: bool,
+    subject: &Subject<'_>,
+    record: &V,
+) -> V::Truth {
+    record.is_within(|test| subject.holds(permission, test), want)
+}
+
+#[inline(never)]
+fn within_roles<V: View>(
+    roles: &[Symbol],
+    want: bool,
+    subject: &Subject<'_>,
+    record: &V,
+) -> V::Truth {
+    let listed = |role| roles.binary_search(&role).is_ok();
+    record.is_within(|test| subject.acts_as(listed, |_, scope| test(scope)), want)
+}
+
+#[inline(never)]
+fn in_unit<V: View>(
+    standing: &Standing,
+    from: Option<&str>,
+    want: bool,
+    subject: &Subject<'_>,
+    record: &V,
+) -> V::Truth {
+    match from {
+        None => record.is_within(|test| stands(subject, standing, test), want),
+        Some(attribute) => record.names_unit(
             attribute,
             subject,
             |test| stands(subject, standing, test),
             want,
         ),
-        Test::Holds(permission) => record.is_within(|test| subject.holds(*permission, test), want),
-        Test::Denied(permission) => V::constant(
-            subject
-                .catalog
-                .permission_at(*permission)
-                .is_some_and(|it| subject.is_denied(it))
-                == want,
-        ),
-        Test::Compare(parts) => {
-            let (left, how, right) = &**parts;
-            let how = if want { *how } else { how.opposite() };
-            match (left, known(right, subject)) {
-                (_, None) => V::constant(false),
-                (Operand::Record(attribute), Some(right)) => record.compares(attribute, how, right),
-                (left, Some(right)) => {
-                    V::constant(known(left, subject).is_some_and(|left| left.compares(how, right)))
-                }
-            }
+    }
+}
+
+#[inline(never)]
+fn compare<V: View>(
+    (left, how, right): &(Operand, Comparison, Operand),
+    want: bool,
+    subject: &Subject<'_>,
+    record: &V,
+) -> V::Truth {
+    let how = if want { *how } else { how.opposite() };
+    match (left, known(right, subject)) {
+        (_, None) => V::constant(false),
+        (Operand::Record(attribute), Some(right)) => record.compares(attribute, how, right),
+        (left, Some(right)) => {
+            V::constant(known(left, subject).is_some_and(|left| left.compares(how, right)))
         }
     }
 }
@@ -197,17 +234,6 @@ impl<'a> Datum<'a> {
             Comparison::Equals
         } else {
             Comparison::Differs
-        }
-    }
-}
-
-impl Verdict<'_> {
-    #[inline]
-    pub fn outcome(&self) -> Result<(), Reason> {
-        match self {
-            Self::Admitted(_) => Ok(()),
-            Self::Excluded(_) => Err(Reason::Excluded),
-            Self::NotAdmitted => Err(Reason::NoRuleAdmits),
         }
     }
 }

@@ -71,10 +71,20 @@ impl<'a> Subject<'a> {
     /// The caller, unless they get nothing at all.
     #[inline]
     pub fn new(tenant: &'a Tenant, question: &Question<'a>) -> Result<Self, Reason> {
+        Self::found(tenant, question, tenant.find_user(question.user))
+    }
+
+    /// [`Self::new`] once the question's user has been searched for.
+    #[inline]
+    pub fn found(
+        tenant: &'a Tenant,
+        question: &Question<'a>,
+        found: FoundUser<'a>,
+    ) -> Result<Self, Reason> {
         let (id, user) = if question.system || question.user.is_empty() {
             ("", &PackedUser::STRANGER)
         } else {
-            match tenant.find_user(question.user) {
+            match found {
                 FoundUser::Known(id, user) => (id, user),
                 FoundUser::Unknown => (question.user, &PackedUser::STRANGER),
                 FoundUser::Ambiguous => return Err(Reason::AmbiguousUser),
@@ -196,6 +206,33 @@ impl<'a> Subject<'a> {
                         ..Way::default()
                     })
             })
+    }
+
+    /// Whether the user is given `permission`, where that depends on no scope, time or policy.
+    /// It does not branch on the answer, which no processor can predict.
+    #[inline]
+    pub fn is_plainly_given(&self, permission: Symbol) -> Option<bool> {
+        let roles = self
+            .user
+            .plain_roles()
+            .filter(|_| !self.catalog.has_gated_roles())?;
+        let holders = self.catalog.holders(permission);
+        Some(
+            roles
+                .iter()
+                .fold(false, |found, role| found | has(holders, (*role).into())),
+        )
+    }
+
+    /// [`Self::holds`] for a user to whom [`Self::is_plainly_given`] applies.
+    #[inline]
+    pub fn holds_plainly(&self, permission: Symbol) -> Option<bool> {
+        let is_usable = self
+            .catalog
+            .permission_at(permission)
+            .is_some_and(|info| self.veto(info).is_ok());
+        self.is_plainly_given(permission)
+            .map(|given| given & is_usable)
     }
 
     /// Whether a way counts now, wherever its scope is.

@@ -98,13 +98,19 @@ impl<'a> Target<'a> {
         }
     }
 
+    /// Visits every unit of the record, deleted ones included.
+    #[inline]
+    pub fn each_unit(&self, mut visit: impl FnMut(Symbol)) {
+        self.any_unit(|unit| {
+            visit(unit);
+            false
+        });
+    }
+
     /// The record's units, sorted and without repeats.
     pub fn units(&self) -> Vec<Symbol> {
         let mut units = Vec::new();
-        self.any_unit(|unit| {
-            units.push(unit);
-            false
-        });
+        self.each_unit(|unit| units.push(unit));
         units.sort_unstable();
         units.dedup();
         units

@@ -1,22 +1,23 @@
 //! A tenant's definitions, compiled for checks.
 
 mod compile;
+mod names;
 
-use foldhash::HashMap;
 use jiff::tz::TimeZone;
+use prefetch_index::prefetch_index;
 
+use self::names::NameMap;
 pub use super::closure::has;
 use super::closure::{Closure, RoleBits};
 use super::rules::Ruling;
 use super::symbols::Symbol;
-use crate::model::name::canonical;
 use crate::model::{Operation, Problem, Window};
 
 /// Everything that a check needs besides the user and the record. Lists are indexed by symbol,
 /// and a symbol past their end is a name that nothing defines.
 #[derive(Debug, Default)]
 pub struct Catalog {
-    by_name: HashMap<Box<str>, PermissionInfo>,
+    by_name: NameMap<PermissionInfo>,
     permissions: Vec<Option<PermissionInfo>>,
     closure: Closure,
     /// Which roles hold each permission, apart from their [`GatedGrant`]s.
@@ -27,10 +28,10 @@ pub struct Catalog {
     /// Whether any role or grant of a role has a policy.
     gated: bool,
     /// Ids, and the names that are unambiguous.
-    unit_names: HashMap<Box<str>, Symbol>,
+    unit_names: NameMap<Symbol>,
     units: Vec<Option<UnitInfo>>,
     policies: Vec<Option<PolicyInfo>>,
-    bypass: HashMap<Box<str>, Symbol>,
+    bypass: NameMap<Symbol>,
     rulings: Vec<Ruling>,
     zone: Option<TimeZone>,
     pub(super) problems: Vec<Problem>,
@@ -42,6 +43,7 @@ pub struct Operations(u8);
 
 /// A defined permission.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(8))]
 pub struct PermissionInfo {
     /// Its symbol.
     pub symbol: Symbol,
@@ -51,7 +53,7 @@ pub struct PermissionInfo {
     pub forbidden: bool,
     /// Whether it is denied to some role.
     pub denied_to_roles: bool,
-    ruling: Option<u32>,
+    has_rules: bool,
 }
 
 /// A defined role.
@@ -123,7 +125,7 @@ impl Catalog {
     /// The defined permission with this name.
     #[inline]
     pub fn permission(&self, name: &str) -> Option<PermissionInfo> {
-        named(&self.by_name, name)
+        self.by_name.get(name)
     }
 
     /// The permission with this symbol, if it is defined.
@@ -134,13 +136,15 @@ impl Catalog {
 
     /// Every defined permission, built-in ones and types' actions included, in no order.
     pub fn permissions(&self) -> impl Iterator<Item = (&str, PermissionInfo)> {
-        self.by_name.iter().map(|(name, info)| (&**name, *info))
+        self.by_name.iter()
     }
 
     /// The permission's record rules, if it has any.
     #[inline]
     pub fn ruling(&self, permission: PermissionInfo) -> Option<&Ruling> {
-        self.rulings.get(permission.ruling? as usize)
+        permission
+            .has_rules
+            .then(|| self.rulings.get(permission.symbol as usize))?
     }
 
     /// What a name leads to in one step: its includes if it is defined, its successors if not.
@@ -171,6 +175,18 @@ impl Catalog {
         self.held.row(permission)
     }
 
+    /// Has the processor fetch what a check of the permission is about to read.
+    #[inline]
+    pub fn prefetch(&self, permission: PermissionInfo) {
+        let holders = self.holders(permission.symbol);
+        prefetch_index(holders, 0);
+        prefetch_index(holders, holders.len().saturating_sub(1));
+        if let Some(ruling) = self.ruling(permission) {
+            prefetch_index(&ruling.spares, 0);
+            (0..4).for_each(|at| prefetch_index(&ruling.admits, at));
+        }
+    }
+
     /// The roles that are denied a permission; test it with [`has`].
     #[inline]
     pub fn denied(&self, permission: Symbol) -> &[u64] {
@@ -192,7 +208,7 @@ impl Catalog {
     /// The defined unit with this id or, failing that, this name.
     #[inline]
     pub fn unit_named(&self, name: &str) -> Option<Symbol> {
-        named(&self.unit_names, name)
+        self.unit_names.get(name)
     }
 
     /// The unit with this symbol, if it is defined.
@@ -216,11 +232,7 @@ impl Catalog {
     /// The bypass permission of a resource type.
     #[inline]
     pub fn bypass(&self, r#type: &str) -> Option<Symbol> {
-        if self.bypass.is_empty() {
-            None
-        } else {
-            named(&self.bypass, r#type)
-        }
+        self.bypass.get(r#type)
     }
 
     /// The zone of times written without one, unless the tenant names a zone that is unknown.
@@ -232,14 +244,4 @@ impl Catalog {
     pub(super) fn is_blank(&self) -> bool {
         self.permissions.is_empty()
     }
-}
-
-/// Looks a name up as given, and only on a miss in its canonical spelling.
-#[inline]
-fn named<T: Copy>(map: &HashMap<Box<str>, T>, name: &str) -> Option<T> {
-    #[cold]
-    fn respelt<T: Copy>(map: &HashMap<Box<str>, T>, name: &str) -> Option<T> {
-        map.get(&*canonical(name)).copied()
-    }
-    map.get(name).copied().or_else(|| respelt(map, name))
 }

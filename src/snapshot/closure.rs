@@ -154,8 +154,7 @@ impl RoleBits {
 /// Whether a row of [`RoleBits`] has `role`.
 #[inline]
 pub fn has(row: &[u64], role: Symbol) -> bool {
-    row.get(role as usize / 64)
-        .is_some_and(|word| word >> (role % 64) & 1 == 1)
+    row.get(role as usize / 64).copied().unwrap_or(0) >> (role % 64) & 1 == 1
 }
 
 fn merge(into: &mut [u64], from: &[u64]) {

@@ -27,9 +27,9 @@ impl PackedId {
         }
     }
 
-    /// A stand-in for a canonical id that does not fit; its owner must keep and compare the text.
+    /// A stand-in for an id that does not fit; its owner must keep and compare the text.
     pub fn hashed(id: &str, hasher: &RandomState) -> Self {
-        Self(u128::from(hasher.hash_one(id)) << 64 | u128::from(LONG) << (8 * MARK))
+        Self(u128::from(hasher.hash_one(canonical(id))) << 64 | u128::from(LONG) << (8 * MARK))
     }
 
     fn short(id: &str) -> Option<Self> {

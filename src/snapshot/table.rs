@@ -9,9 +9,10 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use foldhash::fast::RandomState;
+use prefetch_index::prefetch_index;
 
 use super::key::PackedId;
-use crate::model::name::canonical;
+use crate::model::name;
 
 /// Entries in a shard, on average, when the table is laid out.
 const SHARD_ENTRIES: usize = 1024;
@@ -43,6 +44,38 @@ pub struct Table<B> {
     hasher: RandomState,
 }
 
+/// A search that [`Table::seek`] has started.
+pub struct Search<'a, 'i, B> {
+    key: PackedId,
+    /// The id, when the key is only its hash.
+    long_id: Option<&'i str>,
+    shard: usize,
+    slots: &'a [Slot<B>],
+    at: usize,
+}
+
+impl<'a, B: Body> Search<'a, '_, B> {
+    /// The value, if the id has one.
+    #[inline]
+    pub fn finish(self) -> Option<&'a B> {
+        self.probe().map(|(_, body)| body)
+    }
+
+    #[inline]
+    fn probe(self) -> Option<(usize, &'a B)> {
+        let mut at = self.at;
+        loop {
+            let slot = self.slots.get(at)?;
+            let body = slot.body.as_ref()?;
+            if slot.key == self.key && self.long_id.is_none_or(|id| name::same(body.long_id(), id))
+            {
+                return Some((at, body));
+            }
+            at = next(at, self.slots.len());
+        }
+    }
+}
+
 impl<B> Default for Table<B> {
     fn default() -> Self {
         Self {
@@ -63,8 +96,7 @@ impl<B: Body> Table<B> {
     /// The value for `id`.
     #[inline]
     pub fn get(&self, id: &str) -> Option<&B> {
-        let (shard, slot) = self.locate(id)?;
-        self.shards.get(shard)?.get(slot)?.body.as_ref()
+        self.seek(id).finish()
     }
 
     /// Every id and value, in no order.
@@ -98,45 +130,35 @@ impl<B: Body> Table<B> {
 
     /// Sets or removes the value for `id`.
     pub fn set(&mut self, id: &str, body: Option<B>) {
-        if let Some((shard, slot)) = self.locate(id) {
-            self.remove(shard, slot);
+        let search = self.seek(id);
+        let (key, shard) = (search.key, search.shard);
+        if let Some((at, _)) = search.probe() {
+            self.remove(shard, at);
         }
         if body.is_some() {
             self.reserve(1);
-            let key = PackedId::whole(id)
-                .unwrap_or_else(|| PackedId::hashed(&canonical(id), &self.hasher));
             self.add(Slot { key, body });
         }
     }
 
+    /// Starts a search for `id` and has the processor fetch its slot, so that the caller can
+    /// do other work while memory answers.
     #[inline]
-    fn locate(&self, id: &str) -> Option<(usize, usize)> {
-        match PackedId::whole(id) {
-            Some(key) => self.probe(key, |_| true),
-            None => self.locate_long(id),
-        }
-    }
-
-    fn locate_long(&self, id: &str) -> Option<(usize, usize)> {
-        let id = canonical(id);
-        self.probe(PackedId::hashed(&id, &self.hasher), |body| {
-            body.long_id() == id
-        })
-    }
-
-    #[inline]
-    fn probe(&self, key: PackedId, confirm: impl Fn(&B) -> bool) -> Option<(usize, usize)> {
+    pub fn seek<'a, 'i>(&'a self, id: &'i str) -> Search<'a, 'i, B> {
+        let whole = PackedId::whole(id);
+        let key = whole.unwrap_or_else(|| PackedId::hashed(id, &self.hasher));
         let hash = self.hasher.hash_one(key);
         let shard = self.shard_of(hash);
-        let slots = self.shards.get(shard)?;
-        let mut at = home(hash, slots.len());
-        loop {
-            let slot = slots.get(at)?;
-            let body = slot.body.as_ref()?;
-            if slot.key == key && confirm(body) {
-                return Some((shard, at));
-            }
-            at = next(at, slots.len());
+        let slots = self.shards.get(shard).map_or(&[][..], |shard| shard);
+        let at = home(hash, slots.len());
+        prefetch_index(slots, at);
+        prefetch_index(slots, at + 2);
+        Search {
+            key,
+            long_id: whole.is_none().then_some(id),
+            shard,
+            slots,
+            at,
         }
     }
 

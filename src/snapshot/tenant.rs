@@ -66,9 +66,19 @@ impl Tenant {
     /// The user with this id or, failing that, this username.
     #[inline]
     pub fn find_user<'a>(&'a self, name: &'a str) -> FoundUser<'a> {
-        match self.users.get(name) {
-            Some(user) => FoundUser::Known(name, user),
-            None => self.find_by_username(name),
+        self.seek_user(name)()
+    }
+
+    /// Starts [`Self::find_user`] and returns the rest of it. Work done in between is nearly
+    /// free, since the user's slot is seldom in the processor's cache.
+    #[inline]
+    pub fn seek_user<'a>(&'a self, name: &'a str) -> impl FnOnce() -> FoundUser<'a> {
+        let search = self.users.seek(name);
+        move || {
+            search.finish().map_or_else(
+                || self.find_by_username(name),
+                |user| FoundUser::Known(name, user),
+            )
         }
     }
 

@@ -12,19 +12,16 @@ use crate::model::{Assignment, Denial, Entry, Grant, Kind, Membership, Moment, O
 #[derive(Clone, Debug)]
 pub enum PackedUser {
     /// Only unlimited roles and memberships, six at most, all from one origin.
-    Plain(PlainUser),
+    Plain {
+        /// The number of roles in the high half, and of roles and units together in the low half.
+        counts: u8,
+        /// Where it all came from.
+        origin: OriginId,
+        /// The roles, then the units.
+        symbols: [u16; 6],
+    },
     /// Anything else.
     Full(Arc<FullUser>),
-}
-
-/// See [`PackedUser::Plain`].
-#[derive(Clone, Copy, Debug)]
-#[repr(C, packed)]
-pub struct PlainUser {
-    /// The number of roles in the high half, and of roles and units together in the low half.
-    counts: u8,
-    origin: OriginId,
-    symbols: [u16; 6],
 }
 
 /// See [`PackedUser::Full`]. Every list is sorted by symbol.
@@ -68,7 +65,7 @@ pub struct Limit {
 impl Body for PackedUser {
     fn long_id(&self) -> &str {
         match self {
-            Self::Plain(_) => "",
+            Self::Plain { .. } => "",
             Self::Full(user) => &user.id,
         }
     }
@@ -76,17 +73,17 @@ impl Body for PackedUser {
 
 impl PackedUser {
     /// Someone of whom nothing is known.
-    pub const STRANGER: Self = Self::Plain(PlainUser {
+    pub const STRANGER: Self = Self::Plain {
         counts: 0,
         origin: OriginId::STORE,
         symbols: [0; 6],
-    });
+    };
 
     /// The profile, if the user has one.
     #[inline]
     pub fn profile(&self) -> Option<&User> {
         match self {
-            Self::Plain(_) => None,
+            Self::Plain { .. } => None,
             Self::Full(user) => user.profile.as_ref().map(|profile| &profile.0),
         }
     }
@@ -95,7 +92,11 @@ impl PackedUser {
     #[inline]
     pub fn any_role<'a>(&'a self, mut test: impl FnMut(Symbol, Option<&'a Limit>) -> bool) -> bool {
         match self {
-            Self::Plain(user) => user.roles().any(|role| test(role, None)),
+            Self::Plain { .. } => self
+                .inline()
+                .0
+                .iter()
+                .any(|role| test((*role).into(), None)),
             Self::Full(user) => user
                 .roles
                 .iter()
@@ -103,10 +104,16 @@ impl PackedUser {
         }
     }
 
+    /// The roles of a user who has no limit on any, and no direct grant.
+    #[inline]
+    pub fn plain_roles(&self) -> Option<&[u16]> {
+        matches!(self, Self::Plain { .. }).then(|| self.inline().0)
+    }
+
     /// Whether `test` passes for some unit that the user is a member of.
     pub fn any_unit(&self, mut test: impl FnMut(Symbol) -> bool) -> bool {
         match self {
-            Self::Plain(user) => user.units().any(test),
+            Self::Plain { .. } => self.inline().1.iter().any(|unit| test((*unit).into())),
             Self::Full(user) => user.units.iter().any(|part| test(part.symbol)),
         }
     }
@@ -115,7 +122,11 @@ impl PackedUser {
     #[inline]
     pub fn is_member(&self, unit: Symbol) -> bool {
         match self {
-            Self::Plain(user) => user.units().any(|own| own == unit),
+            Self::Plain { .. } => self
+                .inline()
+                .1
+                .iter()
+                .fold(false, |found, own| found | (Symbol::from(*own) == unit)),
             Self::Full(user) => user
                 .units
                 .binary_search_by_key(&unit, |part| part.symbol)
@@ -127,7 +138,7 @@ impl PackedUser {
     #[inline]
     pub fn grants(&self) -> &[Part] {
         match self {
-            Self::Plain(_) => &[],
+            Self::Plain { .. } => &[],
             Self::Full(user) => &user.grants,
         }
     }
@@ -136,7 +147,7 @@ impl PackedUser {
     #[inline]
     pub fn denials(&self) -> &[Part] {
         match self {
-            Self::Plain(_) => &[],
+            Self::Plain { .. } => &[],
             Self::Full(user) => &user.denials,
         }
     }
@@ -145,16 +156,16 @@ impl PackedUser {
     pub(super) fn unpack(&self) -> FullUser {
         match self {
             Self::Full(user) => FullUser::clone(user),
-            Self::Plain(user) => {
-                let part = |symbol| Part {
-                    symbol,
-                    origin: user.origin,
+            Self::Plain { origin, .. } => {
+                let part = |symbol: &u16| Part {
+                    symbol: (*symbol).into(),
+                    origin: *origin,
                     alone: false,
                     limit: None,
                 };
                 FullUser {
-                    roles: user.roles().map(part).collect(),
-                    units: user.units().map(part).collect(),
+                    roles: self.inline().0.iter().map(part).collect(),
+                    units: self.inline().1.iter().map(part).collect(),
                     ..FullUser::default()
                 }
             }
@@ -162,22 +173,22 @@ impl PackedUser {
     }
 }
 
-impl PlainUser {
+impl PackedUser {
+    /// The roles and the units of a plain user; none of either for any other.
     #[inline]
-    fn roles(self) -> impl Iterator<Item = Symbol> {
-        self.symbols
-            .into_iter()
-            .take(usize::from(self.counts >> 4))
-            .map(Symbol::from)
+    fn inline(&self) -> (&[u16], &[u16]) {
+        let Self::Plain {
+            counts, symbols, ..
+        } = self
+        else {
+            return Default::default();
+        };
+        let all = symbols.get(..usize::from(counts & 15)).unwrap_or_default();
+        all.split_at_checked(usize::from(counts >> 4))
+            .unwrap_or_default()
     }
 
-    #[inline]
-    fn units(self) -> impl Iterator<Item = Symbol> {
-        let all = self.symbols.into_iter().take(usize::from(self.counts & 15));
-        all.skip(usize::from(self.counts >> 4)).map(Symbol::from)
-    }
-
-    fn of(user: &FullUser) -> Option<Self> {
+    fn plain(user: &FullUser) -> Option<Self> {
         let parts = || user.roles.iter().chain(&user.units);
         let (origin, count) = (parts().next()?.origin, parts().count());
         let is_plain = count <= 6
@@ -192,7 +203,7 @@ impl PlainUser {
         for (slot, part) in symbols.iter_mut().zip(parts()) {
             *slot = u16::try_from(part.symbol).ok()?;
         }
-        Some(Self {
+        Some(Self::Plain {
             counts: (user.roles.len() << 4 | count) as u8,
             origin,
             symbols,
@@ -296,8 +307,8 @@ impl FullUser {
         }
         if PackedId::whole(id).is_none() {
             self.id = id.into();
-        } else if let Some(plain) = PlainUser::of(&self) {
-            return Some(PackedUser::Plain(plain));
+        } else if let Some(plain) = PackedUser::plain(&self) {
+            return Some(plain);
         }
         let mut is_empty = self.profile.is_none();
         for kind in Self::LISTS {

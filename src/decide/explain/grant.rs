@@ -2,12 +2,12 @@
 
 use super::{Case, Explanation, StepKind, chain, list};
 use crate::decide::Reason;
-use crate::decide::rules::{self, Known, Verdict};
+use crate::decide::rules::{Known, evaluate};
 use crate::decide::subject::Way;
 use crate::decide::target::{Target, is_within};
 use crate::snapshot::FoundUser;
 use crate::snapshot::catalog::has;
-use crate::snapshot::rules::Ruling;
+use crate::snapshot::rules::{Clause, Ruling};
 use crate::snapshot::symbols::Symbol;
 
 impl Case<'_> {
@@ -225,13 +225,17 @@ impl Case<'_> {
 
     fn tell_rule(&self, ruling: &Ruling, target: Option<&Target<'_>>, story: &mut Explanation) {
         let (who, name) = (self.who, self.question.permission);
-        let verdict = rules::decide(ruling, &self.subject, &Known(target));
+        let holds = |clause: &Clause| evaluate(&clause.expr, &self.subject, &Known(target));
+        let verdict = (
+            ruling.spares.iter().find(|it| !holds(it)),
+            ruling.admits.iter().find(|it| holds(it)),
+        );
         match verdict {
-            Verdict::Admitted(rule) => {
+            (None, Some(rule)) => {
                 story.step(StepKind::Rule, &rule.label, "admits", true);
                 story.summary = format!("{who} is admitted to {name} by the rule `{}`", rule.label);
             }
-            Verdict::Excluded(rule) => {
+            (Some(rule), _) => {
                 story.step(StepKind::Rule, &rule.label, "excludes", false);
                 let remedy = "change the rule or the facts that it reads; an exclude beats every grant, and a missing attribute counts against the caller";
                 story.say(
@@ -239,7 +243,7 @@ impl Case<'_> {
                     Some(remedy.into()),
                 );
             }
-            Verdict::NotAdmitted => {
+            (None, None) => {
                 let labels: Vec<String> = ruling
                     .admits
                     .iter()
@@ -251,7 +255,12 @@ impl Case<'_> {
                 story.say(format!("no rule of {name} admits {who}"), remedy);
             }
         }
-        story.step(StepKind::Permission, name, "", verdict.outcome().is_ok());
+        story.step(
+            StepKind::Permission,
+            name,
+            "",
+            matches!(verdict, (None, Some(_))),
+        );
     }
 
     /// The names granted on this way that give the permission.

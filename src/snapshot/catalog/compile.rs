@@ -33,10 +33,9 @@ impl Catalog {
         }
         for (declared, _) in definitions.types() {
             if let Some(bypass) = &declared.bypass {
-                catalog.bypass.insert(
-                    declared.name.as_str().into(),
-                    symbols.permissions.intern(bypass),
-                );
+                catalog
+                    .bypass
+                    .add(&declared.name, symbols.permissions.intern(bypass));
             }
         }
         if let Err(problem) = catalog.compile_roles(definitions, symbols) {
@@ -49,7 +48,7 @@ impl Catalog {
         for info in catalog.permissions.iter().flatten() {
             catalog
                 .by_name
-                .insert(symbols.permissions.name(info.symbol).into(), *info);
+                .add(symbols.permissions.name(info.symbol), *info);
         }
         catalog
     }
@@ -96,10 +95,10 @@ impl Catalog {
             {
                 slot(&mut steps, symbols.permissions.intern(former)).push(symbol);
             }
-            let ruling = rulings.remove(*name).map(|ruling| {
-                self.rulings.push(ruling);
-                self.rulings.len() as u32 - 1
-            });
+            let has_rules = rulings.contains_key(*name);
+            if let Some(ruling) = rulings.remove(*name) {
+                *slot(&mut self.rulings, symbol) = ruling;
+            }
             let operations = permission
                 .effective_operation()
                 .map_or(Operations::of(&Operation::ALL), |it| Operations::of(&[it]));
@@ -108,7 +107,7 @@ impl Catalog {
                 operations,
                 forbidden: false,
                 denied_to_roles: false,
-                ruling,
+                has_rules,
             });
         }
         steps.resize_with(symbols.permissions.len(), Vec::new);
@@ -123,14 +122,14 @@ impl Catalog {
                 protects: Operations::of(&unit.protect),
                 deleted: unit.deleted,
             });
-            self.unit_names.insert(unit.id.as_str().into(), symbol);
+            self.unit_names.add(&unit.id, symbol);
             if let Some(name) = &unit.name {
                 by_name.entry(name).or_default().push(symbol);
             }
         }
         for (name, units) in by_name {
             if let [unit] = units.as_slice() {
-                self.unit_names.entry(name.into()).or_insert(*unit);
+                self.unit_names.add(name, *unit);
             }
         }
     }
