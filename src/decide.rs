@@ -22,7 +22,12 @@ pub use reason::{Decision, Reason};
 
 #[cfg(test)]
 mod tests {
+    mod changes;
+    mod examples;
+    mod explanations;
     mod filter_law;
+    mod filters;
+    mod policies;
     mod properties;
     mod readers;
 }

@@ -174,3 +174,6 @@ impl Snapshot {
         self.tenants().flat_map(|(_, tenant)| tenant.problems())
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -38,6 +38,28 @@ pub fn file_items(entries: impl IntoIterator<Item = Entry>) -> Vec<Item> {
         .collect()
 }
 
+/// The snapshot of a native policy, written without its marker.
+pub fn policy(yaml: &str) -> Snapshot {
+    try_policy(yaml).unwrap_or_else(|report| panic!("{report}"))
+}
+
+/// [`policy`], or its errors as they are printed.
+pub fn try_policy(yaml: &str) -> Result<Snapshot, String> {
+    let indent: String = yaml
+        .trim_start_matches('\n')
+        .chars()
+        .take_while(|it| *it == ' ')
+        .collect();
+    let loaded = crate::load::whole_text(
+        "policy.yaml",
+        format!("{indent}postern: 1\n{yaml}").as_bytes(),
+    );
+    let built = crate::engine::build(loaded, |items| Snapshot::compile(items, 0));
+    built
+        .map(|(snapshot, _)| snapshot)
+        .map_err(|report| report.to_string())
+}
+
 /// The snapshot of [`file_items`].
 pub fn compile(entries: &[Entry]) -> Snapshot {
     Snapshot::compile(file_items(entries.iter().cloned()), 0)

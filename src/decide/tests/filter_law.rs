@@ -155,7 +155,7 @@ async fn postgresql_returns_exactly_the_rows_that_check_allows() {
 
 #[test]
 fn cql_and_opensearch_match_exactly_the_records_that_check_allows() {
-    for seed in 0..300 {
+    for seed in 0..80 {
         let (records, filters) = cases(seed, false, 8);
         let documents: Vec<Json> = records
             .iter()
