@@ -10,7 +10,10 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod aptrust;
 mod authzen;
 mod folio;
+mod invenio;
 mod lint;
 mod routes;
+mod units;
