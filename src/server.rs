@@ -1,13 +1,19 @@
 //! Listeners, and the services on them.
 
 pub mod admin;
+pub mod authorizer;
+pub mod authzen;
 pub mod console;
 pub mod gateway;
 pub mod grpc;
 pub mod health;
+mod http;
 pub mod limits;
 pub mod listener;
+mod paging;
 pub mod proto;
+mod reload;
+pub mod run;
 pub mod telemetry;
 mod threads;
 

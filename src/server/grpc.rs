@@ -4,14 +4,36 @@
 //! the connection's own task: no task, timer, router or codec buffer of its own. Every other call,
 //! and any that the shortcut declines, goes to the tonic services.
 
+mod call;
+mod connection;
+mod receive;
+mod reply;
+
+use std::sync::Arc;
+
 use bytes::{Bytes, BytesMut};
-use http::HeaderMap;
+use http::{HeaderMap, HeaderName};
 use miette::miette;
 use tonic::Status;
 use tonic::service::Routes;
 
+pub(super) use self::connection::serve;
+use super::State;
 use super::limits::STREAMED_MESSAGE_BYTES;
 use super::proto::DESCRIPTORS;
+
+/// Bytes before each message: whether it is compressed, and its length.
+const PREFIX: usize = 5;
+
+/// What the gRPC listener serves.
+pub(super) struct Services {
+    pub state: Arc<State>,
+    pub shortcuts: Vec<Arc<dyn Shortcut>>,
+    /// Unary methods, which get their message whole and within the limit.
+    pub unary: Routes,
+    /// Streaming methods, which limit their own messages.
+    pub streaming: Routes,
+}
 
 /// Answers one unary method without waiting for anything. It runs on an event loop.
 pub trait Shortcut: Send + Sync + 'static {
@@ -27,6 +49,57 @@ pub trait Shortcut: Send + Sync + 'static {
     fn refuse(&self, _error: &Status, _response: &mut BytesMut) -> bool {
         false
     }
+}
+
+impl Services {
+    #[inline]
+    fn shortcut(&self, path: &str) -> Option<&dyn Shortcut> {
+        self.shortcuts
+            .iter()
+            .map(Arc::as_ref)
+            .find(|it| it.path() == path)
+    }
+
+    /// The framed response, if the method's shortcut takes this request body.
+    #[inline]
+    fn answer_at_once(
+        &self,
+        head: &http::request::Parts,
+        body: &Bytes,
+        buffer: &mut BytesMut,
+    ) -> Option<Bytes> {
+        let shortcut = self.shortcut(head.uri.path())?;
+        let (&[0, a, b, c, d], message) = body.split_first_chunk::<PREFIX>()? else {
+            return None;
+        };
+        let is_plain = head
+            .headers
+            .get(&ENCODING)
+            .is_none_or(|it| it == "identity");
+        if !is_plain || u32::from_be_bytes([a, b, c, d]) as usize != message.len() {
+            return None;
+        }
+        framed(buffer, |response| {
+            shortcut.answer(&body.slice(PREFIX..), &head.headers, response)
+        })
+    }
+}
+
+static ENCODING: HeaderName = HeaderName::from_static("grpc-encoding");
+
+/// What `write` appends to the empty `buffer`, as one message, unless it returns false.
+#[inline]
+fn framed(buffer: &mut BytesMut, write: impl FnOnce(&mut BytesMut) -> bool) -> Option<Bytes> {
+    buffer.extend_from_slice(&[0; PREFIX]);
+    let written = write(buffer);
+    let mut message = buffer.split();
+    let length = u32::try_from(message.len().checked_sub(PREFIX)?)
+        .ok()
+        .filter(|_| written)?;
+    message
+        .get_mut(1..PREFIX)?
+        .copy_from_slice(&length.to_be_bytes());
+    Some(message.freeze())
 }
 
 /// Adds reflection, v1 and v1alpha, which lists `services`, health and itself.

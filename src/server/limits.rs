@@ -27,6 +27,8 @@ pub const DEFAULT_PAGE: usize = 1000;
 pub const LARGEST_PAGE: usize = 10_000;
 /// Messages of the largest size that may be arriving or being answered at once.
 const BUFFERED_MESSAGES: usize = 16;
+/// Bytes that each call may hold besides, so that large messages cannot crowd out ordinary ones.
+const SMALL_MESSAGE: usize = 8 * 1024;
 /// Health checks in flight, which nothing else can crowd out.
 const PROBES: usize = 256;
 /// Scans that may wait for their turn.
@@ -38,6 +40,7 @@ pub struct Settings {
     /// Connections to each listener.
     pub connections: usize,
     /// Calls that are waiting for something: their body, a lookup, a revision or a scan.
+    /// As many streams again may be open.
     pub in_flight: usize,
     /// Bytes in a request's message or body.
     pub message_bytes: usize,
@@ -71,6 +74,8 @@ pub enum Refusal {
 pub enum Lane {
     /// Questions.
     Calls,
+    /// Streams, which may stay open for good.
+    Streams,
     /// Health and metrics.
     Probes,
 }
@@ -80,6 +85,7 @@ pub struct Limits {
     /// As set.
     pub settings: Settings,
     calls: GlobalConcurrencyLimitLayer,
+    streams: GlobalConcurrencyLimitLayer,
     probes: GlobalConcurrencyLimitLayer,
     bytes: Arc<Semaphore>,
     waiting_scans: Semaphore,
@@ -104,6 +110,7 @@ impl Limits {
         Self {
             settings,
             calls: GlobalConcurrencyLimitLayer::new(settings.in_flight),
+            streams: GlobalConcurrencyLimitLayer::new(settings.in_flight),
             probes: GlobalConcurrencyLimitLayer::new(PROBES),
             bytes: Arc::new(Semaphore::new(
                 settings.message_bytes.saturating_mul(BUFFERED_MESSAGES),
@@ -124,6 +131,7 @@ impl Limits {
     ) -> Result<F::Output, Refusal> {
         let allowance = match lane {
             Lane::Calls => &self.calls,
+            Lane::Streams => &self.streams,
             Lane::Probes => &self.probes,
         };
         let guarded = ServiceBuilder::new()
@@ -142,9 +150,14 @@ impl Limits {
         })
     }
 
-    /// Takes room for `more` bytes of a request. Room is taken as bytes arrive and not as they are
-    /// announced, so a client cannot hold more than it has sent.
-    pub fn buffer(&self, held: &mut Buffered, more: usize) -> Result<(), Refusal> {
+    /// Takes room for a request that has grown to `size` bytes. Room is taken as bytes arrive and
+    /// not as they are announced, so a client cannot hold more than it has sent.
+    pub fn buffer(&self, held: &mut Buffered, size: usize) -> Result<(), Refusal> {
+        let more =
+            size.saturating_sub(SMALL_MESSAGE + held.0.as_ref().map_or(0, |it| it.num_permits()));
+        if more == 0 {
+            return Ok(());
+        }
         let room = u32::try_from(more)
             .ok()
             .and_then(|more| self.bytes.clone().try_acquire_many_owned(more).ok());

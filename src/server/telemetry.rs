@@ -5,6 +5,7 @@ mod entry;
 pub mod logs;
 mod recent;
 mod spool;
+pub(super) mod vitals;
 
 use std::cell::Cell;
 use std::path::PathBuf;
@@ -231,11 +232,6 @@ impl Telemetry {
         // Writing to a string cannot fail.
         let _ = prometheus_client::encoding::text::encode(&mut text, &self.registry());
         text
-    }
-
-    /// Call it once a second.
-    pub(super) fn tick(&self) {
-        self.recent.refill();
     }
 
     /// Opens the decision log's file anew, after it has been rotated.

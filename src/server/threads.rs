@@ -82,4 +82,22 @@ pub fn background() -> io::Result<Runtime> {
 }
 
 /// Lowers the calling thread's priority, to about a tenth of a core that requests also want.
-pub fn give_way() {}
+/// Threads that it starts inherit that. Only Linux has a priority for each thread.
+fn give_way() {
+    if cfg!(target_os = "linux") {
+        let _ = rustix::process::nice(10);
+    }
+}
+
+/// Lets the process have as many sockets as the system allows it; the usual 1024 are too few.
+pub fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: limit.maximum,
+            ..limit
+        },
+    );
+}

@@ -1,0 +1,117 @@
+//! `postern check`.
+
+use miette::bail;
+use serde_json::{Value, json};
+
+use super::flags::{Caller, Common, RecordFlags, Setting, wrong_arguments};
+use super::source::Source;
+use super::{bare, code, verdict};
+use crate::cli::Outcome;
+use crate::cli::output::{print_json, print_lines};
+use crate::server::proto::v1;
+
+#[derive(clap::Args)]
+pub struct Check {
+    /// The user's id or username; then a permission, or a method and a URL
+    #[arg(value_name = "ARGUMENTS", required = true)]
+    words: Vec<String>,
+    /// Show the chain that granted, or what is missing and what would mend it
+    #[arg(long, env = "POSTERN_EXPLAIN")]
+    explain: bool,
+    #[command(flatten)]
+    caller: Caller,
+    #[command(flatten)]
+    common: Common,
+    #[command(flatten)]
+    record: RecordFlags,
+}
+
+impl Check {
+    pub fn run(self) -> Outcome {
+        let (user, rest) = self.caller.split(&self.words)?;
+        let resource = self.record.resource()?;
+        let [permission] = rest else {
+            return Err(wrong_arguments("PERMISSION, or USER METHOD URL"));
+        };
+        let setting = self.common.open()?;
+        let request = v1::ExplainRequest {
+            user: user.into(),
+            permission: permission.clone(),
+            resource,
+            tenant: setting.tenant.clone(),
+            at_least_revision: setting.at_least_revision,
+            system: self.caller.system,
+            at: setting.time(),
+        };
+        let answer = setting
+            .source
+            .ask(request, async |sidecar, it| sidecar.explain(it).await)?;
+        if setting.json {
+            print_json(&to_json(&answer, self.explain))?;
+        } else {
+            print_lines(to_lines(&answer, self.explain))?;
+        }
+        verdict(answer.allowed)
+    }
+}
+
+fn kind(step: &v1::Step) -> String {
+    bare(step.kind().as_str_name(), "KIND_")
+}
+
+fn to_json(answer: &v1::ExplainResponse, explain: bool) -> Value {
+    let (allowed, reason, revision) = (answer.allowed, code(answer.reason), answer.revision);
+    if !explain {
+        return json!({"allowed": allowed, "reason": reason, "revision": revision});
+    }
+    let step = |it: &v1::Step| json!({"kind": kind(it), "name": it.name, "note": it.note, "passed": it.passed});
+    let unit = |it: &v1::UnitStep| json!({"id": it.id, "name": it.name, "protects": it.protects, "member": it.member, "deleted": it.deleted});
+    json!({
+        "allowed": allowed,
+        "reason": reason,
+        "revision": revision,
+        "summary": answer.summary,
+        "remedy": Some(&answer.remedy).filter(|it| !it.is_empty()),
+        "path": Value::from_iter(answer.path.iter().map(step)),
+        "units": Value::from_iter(answer.units.iter().map(unit)),
+    })
+}
+
+fn to_lines(answer: &v1::ExplainResponse, explain: bool) -> Vec<String> {
+    let mut lines = vec![if answer.allowed {
+        "allowed".into()
+    } else {
+        format!("denied: {}", code(answer.reason))
+    }];
+    if !explain {
+        return lines;
+    }
+    lines.push(answer.summary.clone());
+    let mut row = |passed, kind: &str, name: &str, note: &str| {
+        let note = if note.is_empty() {
+            String::new()
+        } else {
+            format!(" ({note})")
+        };
+        lines.push(format!(
+            "  {} {kind:<10} {name}{note}",
+            if passed { "✓" } else { "✗" }
+        ));
+    };
+    for step in &answer.path {
+        row(step.passed, &kind(step), &step.name, &step.note);
+    }
+    for unit in &answer.units {
+        let (passed, note) = match (unit.deleted, unit.protects, unit.member) {
+            (true, ..) => (true, "deleted, so it has no say"),
+            (_, false, _) => (true, "does not protect this operation"),
+            (_, true, true) => (true, "protects this operation; a member"),
+            (_, true, false) => (false, "protects this operation; not a member"),
+        };
+        row(passed, "unit", &unit.name, note);
+    }
+    if !answer.remedy.is_empty() {
+        lines.push(format!("help: {}", answer.remedy));
+    }
+    lines
+}

@@ -1,0 +1,222 @@
+//! The flags that the asking commands share.
+
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+use miette::{bail, miette};
+
+use super::source::{Source, SourceFlags};
+use crate::model::{Moment, Value};
+use crate::server::authorizer::to_proto_value;
+use crate::server::proto::v1;
+
+/// Where, when and of whom a question is asked.
+#[derive(clap::Args)]
+pub struct Common {
+    /// The tenant
+    #[arg(long, env = "POSTERN_TENANT", default_value = "default")]
+    tenant: String,
+    /// Ask as of this time, such as 2027-01-31T17:00:00Z. With --policy, one without an offset is in the tenant's zone
+    #[arg(long, env = "POSTERN_AT", value_name = "TIME")]
+    at: Option<Moment>,
+    /// Have the sidecar wait for this revision of its store
+    #[arg(long, env = "POSTERN_AT_LEAST_REVISION", value_name = "N")]
+    at_least_revision: Option<u64>,
+    /// Print the answer as JSON
+    #[arg(long, env = "POSTERN_JSON")]
+    json: bool,
+    #[command(flatten)]
+    source: SourceFlags,
+}
+
+/// [`Common`], with the source opened.
+pub struct Setting {
+    pub source: Source,
+    pub tenant: String,
+    pub at: Option<Timestamp>,
+    pub at_least_revision: u64,
+    pub json: bool,
+}
+
+/// Who is asking, when it is not the first argument.
+#[derive(clap::Args)]
+pub struct Caller {
+    /// Ask for the system process, and leave USER out
+    #[arg(long, env = "POSTERN_SYSTEM")]
+    pub system: bool,
+    /// Ask for a caller who is not signed in, and leave USER out
+    #[arg(long, env = "POSTERN_ANONYMOUS")]
+    anonymous: bool,
+}
+
+/// The record, and the caller's word on it.
+#[derive(clap::Args)]
+#[command(next_help_heading = "The record")]
+pub struct RecordFlags {
+    /// The record. Without one, the question is whether the permission is held anywhere
+    #[arg(long, env = "POSTERN_RESOURCE", value_name = "TYPE/ID", value_parser = reference)]
+    resource: Option<v1::RecordRef>,
+    /// It is in this unit, whatever is registered; repeat it for several
+    #[arg(long, env = "POSTERN_UNIT")]
+    unit: Vec<String>,
+    /// It is in no unit, whatever is registered
+    #[arg(long, env = "POSTERN_NO_UNITS")]
+    no_units: bool,
+    /// It takes its units from this record
+    #[arg(long, env = "POSTERN_PARENT", value_name = "TYPE/ID", value_parser = reference)]
+    parent: Option<v1::RecordRef>,
+    /// This user owns it; repeat it for several
+    #[arg(long, env = "POSTERN_OWNER", value_name = "USER")]
+    owner: Vec<String>,
+    /// It is public
+    #[arg(long, env = "POSTERN_PUBLIC")]
+    public: bool,
+    /// It has this attribute. A JSON number, boolean, string or list of strings is read as such, anything else as text
+    #[arg(long, env = "POSTERN_ATTRIBUTE", value_name = "NAME=VALUE", value_parser = attribute)]
+    attribute: Vec<(String, Value)>,
+}
+
+impl Common {
+    pub fn open(self) -> miette::Result<Setting> {
+        let source = self.source.open()?;
+        let instant = |moment: Moment| {
+            let zone = match (&source, moment) {
+                (Source::Files(snapshot), _) => snapshot
+                    .tenant(&self.tenant)
+                    .and_then(|it| it.catalog().zone()),
+                (Source::Sidecar { .. }, Moment::Exact(_)) => None,
+                (Source::Sidecar { .. }, Moment::Local(local)) => {
+                    bail!(
+                        help = format!("write `{local}Z`, or add an offset"),
+                        "`--at` needs an offset when a sidecar is asked"
+                    )
+                }
+            };
+            moment
+                .in_zone(zone.unwrap_or(&TimeZone::UTC))
+                .ok_or_else(|| miette!("`--at` is past the end of the calendar"))
+        };
+        Ok(Setting {
+            at: self.at.map(instant).transpose()?,
+            source,
+            tenant: self.tenant,
+            at_least_revision: self.at_least_revision.unwrap_or(0),
+            json: self.json,
+        })
+    }
+}
+
+impl Setting {
+    /// The time, as it is sent.
+    pub fn time(&self) -> Option<prost_types::Timestamp> {
+        self.at.map(|at| {
+            prost_types::Timestamp {
+                seconds: at.as_second(),
+                nanos: at.subsec_nanosecond(),
+            }
+            .normalized()
+        })
+    }
+}
+
+impl Caller {
+    /// The user, and the arguments after it.
+    pub fn split<'a>(&self, words: &'a [String]) -> miette::Result<(&'a str, &'a [String])> {
+        match (self.system, self.anonymous, words) {
+            (true, true, _) => {
+                bail!("`--system` and `--anonymous` are both given, and only one can be asking")
+            }
+            (false, false, []) => bail!(
+                help = "name a user, or give `--anonymous` or `--system`",
+                "nobody is asking"
+            ),
+            (false, false, [user, rest @ ..]) => Ok((user, rest)),
+            _ => Ok(("", words)),
+        }
+    }
+
+    /// [`Self::split`] for a command whose other arguments are these.
+    pub fn and<const N: usize>(
+        &self,
+        words: &[String],
+        names: [&str; N],
+    ) -> miette::Result<(String, [String; N])> {
+        let (user, rest) = self.split(words)?;
+        let rest = rest
+            .to_vec()
+            .try_into()
+            .map_err(|_| wrong_arguments(&names.join(" ")))?;
+        Ok((user.into(), rest))
+    }
+}
+
+/// The error for arguments that are not USER and then `expected`.
+pub fn wrong_arguments(expected: &str) -> miette::Report {
+    miette!(
+        help = "with `--system` or `--anonymous`, leave USER out",
+        "the arguments must be {}",
+        format!("USER {expected}").trim_end()
+    )
+}
+
+impl RecordFlags {
+    /// Facts replace all that is registered, so they must say where the record is: forgetting
+    /// its units must not open it.
+    pub fn resource(self) -> miette::Result<Option<v1::Resource>> {
+        let places = [!self.unit.is_empty(), self.no_units, self.parent.is_some()]
+            .into_iter()
+            .filter(|it| *it)
+            .count();
+        if places > 1 {
+            bail!("only one of `--unit`, `--no-units` and `--parent` can say where the record is");
+        } else if places == 0
+            && (self.public || !self.owner.is_empty() || !self.attribute.is_empty())
+        {
+            bail!(
+                help = "add `--unit`, `--no-units` or `--parent`",
+                "these facts replace the registered ones, and do not say which units the record is in"
+            );
+        }
+        let attributes = self
+            .attribute
+            .into_iter()
+            .map(|(name, value)| (name, to_proto_value(value)));
+        let facts = (places == 1).then(|| v1::Facts {
+            units: self.unit,
+            owners: self.owner,
+            public: self.public,
+            parent: self.parent,
+            attributes: Some(prost_types::Struct {
+                fields: attributes.collect(),
+            }),
+        });
+        let record = self
+            .resource
+            .or_else(|| facts.is_some().then(Default::default));
+        Ok(record.map(|v1::RecordRef { r#type, id }| v1::Resource { r#type, id, facts }))
+    }
+}
+
+/// An id may hold slashes; a type may not.
+fn reference(text: &str) -> Result<v1::RecordRef, &'static str> {
+    match text.split_once('/') {
+        Some((r#type, id)) if !r#type.is_empty() => Ok(v1::RecordRef {
+            r#type: r#type.into(),
+            id: id.into(),
+        }),
+        _ => Err("give a type, a slash and an id, such as `order/8309`"),
+    }
+}
+
+fn attribute(text: &str) -> Result<(String, Value), &'static str> {
+    let (name, value) = text
+        .split_once('=')
+        .ok_or("give a name, `=` and a value, such as `status=draft`")?;
+    let typed = serde_json::from_str(value)
+        .ok()
+        .as_ref()
+        .and_then(Value::from_json);
+    Ok((
+        name.into(),
+        typed.unwrap_or_else(|| Value::Text(value.into())),
+    ))
+}

@@ -1,0 +1,132 @@
+//! `postern.v1.Authorizer`.
+
+mod asked;
+mod condition;
+mod convert;
+mod lean;
+pub mod queries;
+mod service;
+mod wire;
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+use tonic::Status;
+
+pub(super) use self::asked::within_limit;
+pub use self::convert::{reason_of, to_proto_value};
+use super::State;
+use super::gateway::Gateway;
+use crate::decide::{Question, Reason, missing_record};
+use crate::model::Record;
+use crate::snapshot::Snapshot;
+
+/// Lookups that one request runs at a time.
+const LOOKUPS_AT_ONCE: usize = 16;
+
+/// Answers questions in a running sidecar: it picks the snapshot, and looks up what that lacks.
+#[derive(Clone)]
+pub struct Authorizer {
+    pub(super) state: Arc<State>,
+    pub(super) gateway: Arc<Gateway>,
+    pub(super) has_store: bool,
+}
+
+/// What lookups found for a question.
+#[derive(Default)]
+pub struct Fetched {
+    pub(super) records: Vec<Record>,
+    failure: Option<Reason>,
+}
+
+impl Fetched {
+    /// The question with these records.
+    pub(super) fn offered_to<'a>(&'a self, question: Question<'a>) -> Question<'a> {
+        Question {
+            fetched: &self.records,
+            ..question
+        }
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.failure.is_some()
+    }
+
+    /// A record is not "not found" if the database that would know did not answer.
+    pub(super) fn refine(&self, reason: Reason) -> Reason {
+        self.failure
+            .filter(|_| reason == Reason::RecordNotFound)
+            .unwrap_or(reason)
+    }
+}
+
+impl Authorizer {
+    /// The one snapshot for a request.
+    pub(super) async fn snapshot(&self, at_least_revision: u64) -> Result<Arc<Snapshot>, Status> {
+        if !self.state.readiness.is_loaded() {
+            return Err(Status::unavailable(
+                "the sidecar is still loading its policy",
+            ));
+        }
+        let published = &self.state.published;
+        let snapshot = published.load_full();
+        if snapshot.revision() >= at_least_revision {
+            return Ok(snapshot);
+        } else if !self.has_store {
+            return Err(no_store(at_least_revision));
+        }
+        drop(snapshot);
+        let wait = self.state.limits.settings.revision_wait;
+        tokio::time::timeout(wait, published.reach(at_least_revision)).await.map_err(|_| {
+            let reached = published.load().revision();
+            Status::unavailable(format!("revision {at_least_revision} did not arrive within {wait:?}; this sidecar is at {reached}"))
+        })
+    }
+
+    /// Looks up the record and parents that `question` names and the snapshot lacks.
+    pub(super) async fn fetch(&self, snapshot: &Snapshot, question: Question<'_>) -> Fetched {
+        if missing_record(snapshot, &question).is_none() {
+            return Fetched::default();
+        }
+        match self.gateway.fetch(snapshot, &question).await {
+            Ok(records) => Fetched {
+                records,
+                failure: None,
+            },
+            Err(reason) => Fetched {
+                records: Vec::new(),
+                failure: Some(reason),
+            },
+        }
+    }
+
+    /// [`Self::fetch`] for each question, in order.
+    async fn fetch_each(&self, snapshot: &Snapshot, questions: &[Question<'_>]) -> Vec<Fetched> {
+        let mut fetched = Vec::with_capacity(questions.len());
+        for some in questions.chunks(LOOKUPS_AT_ONCE) {
+            let lookups: Vec<_> = some
+                .iter()
+                .map(|question| self.fetch(snapshot, *question))
+                .collect();
+            fetched.extend(join_all(lookups).await);
+        }
+        fetched
+    }
+
+    /// Refuses more questions than a batch may hold.
+    pub(super) fn batch_of(&self, count: usize) -> Result<(), Status> {
+        let limit = self.state.limits.settings.batch;
+        if count > limit {
+            return Err(Status::invalid_argument(format!(
+                "a batch of {count} is past the limit of {limit}"
+            )));
+        }
+        Ok(())
+    }
+}
+
+fn no_store(revision: u64) -> Status {
+    Status::failed_precondition(format!(
+        "revision {revision} was asked for, but there is no store, so the revision is always 0"
+    ))
+}

@@ -1,0 +1,145 @@
+//! A check as it came in, borrowed from its message and ready to be a [`Question`].
+
+use jiff::Timestamp;
+use smallvec::SmallVec;
+use tonic::Status;
+
+use super::convert;
+use crate::decide::{Facts, Question, Resource};
+use crate::model::Attributes;
+use crate::model::limits::NAME_BYTES;
+use crate::server::proto::v1;
+
+/// A `CheckRequest`.
+#[derive(Debug, Default, PartialEq)]
+pub struct Asked<'a> {
+    pub user: &'a str,
+    pub permission: &'a str,
+    pub resource: Option<Named<'a>>,
+    pub tenant: &'a str,
+    pub at_least_revision: u64,
+    pub system: bool,
+    pub at: Option<Timestamp>,
+}
+
+/// A `Resource`.
+#[derive(Debug, Default, PartialEq)]
+pub struct Named<'a> {
+    pub r#type: &'a str,
+    pub id: &'a str,
+    pub facts: Option<Given<'a>>,
+}
+
+/// A `Facts`.
+#[derive(Debug, Default, PartialEq)]
+pub struct Given<'a> {
+    pub units: SmallVec<[&'a str; 2]>,
+    pub owners: SmallVec<[&'a str; 1]>,
+    pub public: bool,
+    pub parent: Option<(&'a str, &'a str)>,
+    pub attributes: Attributes,
+}
+
+impl<'a> Asked<'a> {
+    /// The request, if it is within the limits and does not contradict itself.
+    pub fn of(request: &'a v1::CheckRequest) -> Result<Self, Status> {
+        if request.system && !request.user.is_empty() {
+            return Err(Status::invalid_argument(
+                "`system` and `user` are both given, and only one can be asking",
+            ));
+        }
+        Ok(Self {
+            user: within_limit("user", &request.user)?,
+            permission: within_limit("permission", &request.permission)?,
+            resource: request.resource.as_ref().map(Named::of).transpose()?,
+            tenant: within_limit("tenant", &request.tenant)?,
+            at_least_revision: request.at_least_revision,
+            system: request.system,
+            at: request.at.map(time).transpose()?,
+        })
+    }
+
+    #[inline]
+    pub fn question(&self) -> Question<'_> {
+        Question {
+            tenant: self.tenant,
+            user: self.user,
+            system: self.system,
+            permission: self.permission,
+            resource: self.resource.as_ref().map(Named::resource),
+            at: self.at,
+            fetched: &[],
+        }
+    }
+}
+
+impl<'a> Named<'a> {
+    pub fn of(resource: &'a v1::Resource) -> Result<Self, Status> {
+        Ok(Self {
+            r#type: within_limit("type", &resource.r#type)?,
+            id: within_limit("id", &resource.id)?,
+            facts: resource.facts.as_ref().map(Given::of).transpose()?,
+        })
+    }
+
+    #[inline]
+    pub fn resource(&self) -> Resource<'_> {
+        let facts = self.facts.as_ref().map(|given| Facts {
+            units: given.units.as_slice().into(),
+            owners: given.owners.as_slice().into(),
+            public: given.public,
+            parent: given.parent,
+            attributes: Some(&given.attributes),
+        });
+        Resource {
+            r#type: self.r#type,
+            id: self.id,
+            facts,
+        }
+    }
+}
+
+impl<'a> Given<'a> {
+    fn of(facts: &'a v1::Facts) -> Result<Self, Status> {
+        let parent = |it: &'a v1::RecordRef| {
+            Ok::<_, Status>((
+                within_limit("type", &it.r#type)?,
+                within_limit("id", &it.id)?,
+            ))
+        };
+        Ok(Self {
+            units: facts
+                .units
+                .iter()
+                .map(|it| within_limit("units", it))
+                .collect::<Result<_, _>>()?,
+            owners: facts
+                .owners
+                .iter()
+                .map(|it| within_limit("owners", it))
+                .collect::<Result<_, _>>()?,
+            public: facts.public,
+            parent: facts.parent.as_ref().map(parent).transpose()?,
+            attributes: facts
+                .attributes
+                .as_ref()
+                .map(convert::attributes)
+                .unwrap_or_default(),
+        })
+    }
+}
+
+/// The name, unless it is longer than any that a policy can hold.
+pub fn within_limit<'a>(field: &str, name: &'a str) -> Result<&'a str, Status> {
+    if name.len() > NAME_BYTES {
+        return Err(Status::invalid_argument(format!(
+            "a name in `{field}` is longer than the limit of {NAME_BYTES} bytes"
+        )));
+    }
+    Ok(name)
+}
+
+fn time(at: prost_types::Timestamp) -> Result<Timestamp, Status> {
+    Timestamp::new(at.seconds, at.nanos)
+        .map_err(|error| Status::invalid_argument(format!("`at` is not a time: {error}")))
+}

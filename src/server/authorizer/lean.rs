@@ -1,0 +1,103 @@
+//! Check and BatchCheck without tonic, for when the snapshot at hand can answer.
+
+use std::sync::Arc;
+
+use bytes::{Bytes, BytesMut};
+use http::HeaderMap;
+use prost::Message;
+
+use super::asked::Asked;
+use super::convert::checked;
+use super::{Authorizer, wire};
+use crate::decide::{Reason, check};
+use crate::model::logged::LoggedDecision;
+use crate::server::State;
+use crate::server::grpc::Shortcut;
+use crate::server::telemetry::Source;
+use crate::snapshot::Snapshot;
+
+struct Check(Arc<State>);
+
+struct BatchCheck(Arc<State>);
+
+impl Authorizer {
+    /// The short ways to Check and BatchCheck.
+    pub(in crate::server) fn shortcuts(&self) -> Vec<Arc<dyn Shortcut>> {
+        vec![
+            Arc::new(Check(self.state.clone())),
+            Arc::new(BatchCheck(self.state.clone())),
+        ]
+    }
+}
+
+impl Shortcut for Check {
+    fn path(&self) -> &'static str {
+        "/postern.v1.Authorizer/Check"
+    }
+
+    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool {
+        attempt(&self.0, |snapshot| {
+            let asked = wire::check(request)?;
+            let reason = decide(snapshot, &asked)?;
+            record(&self.0, snapshot, &asked, reason, headers);
+            checked(reason, snapshot).encode_raw(response);
+            Some(())
+        })
+    }
+}
+
+impl Shortcut for BatchCheck {
+    fn path(&self) -> &'static str {
+        "/postern.v1.Authorizer/BatchCheck"
+    }
+
+    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool {
+        attempt(&self.0, |snapshot| {
+            let checks = wire::batch(request, self.0.limits.settings.batch)?;
+            let mut reasons = Vec::with_capacity(checks.len());
+            for asked in &checks {
+                reasons.push(decide(snapshot, asked)?);
+            }
+            let mut results = Vec::with_capacity(checks.len() * 12);
+            for (asked, reason) in checks.iter().zip(reasons) {
+                record(&self.0, snapshot, asked, reason, headers);
+                prost::encoding::message::encode(1, &checked(reason, snapshot), &mut results);
+            }
+            response.extend_from_slice(&results);
+            Some(())
+        })
+    }
+}
+
+/// Whether `answer` did, timed and with one snapshot.
+#[inline]
+fn attempt(state: &State, answer: impl FnOnce(&Snapshot) -> Option<()>) -> bool {
+    let timer = state.telemetry.timer(Source::Grpc);
+    let answered = state.readiness.is_loaded() && answer(&state.published.load()).is_some();
+    if !answered {
+        timer.cancel();
+    }
+    answered
+}
+
+/// The answer, unless it has to wait for a revision or might change with a lookup.
+#[inline]
+fn decide(snapshot: &Snapshot, asked: &Asked<'_>) -> Option<Reason> {
+    let reason = check(snapshot, &asked.question()).reason();
+    (asked.at_least_revision <= snapshot.revision() && reason != Reason::RecordNotFound)
+        .then_some(reason)
+}
+
+#[inline]
+fn record(
+    state: &State,
+    snapshot: &Snapshot,
+    asked: &Asked<'_>,
+    reason: Reason,
+    headers: &HeaderMap,
+) {
+    let describe = || LoggedDecision::of(snapshot, &asked.question()).traced_by(headers);
+    state
+        .telemetry
+        .record(Source::Grpc, reason, false, describe);
+}

@@ -1,0 +1,314 @@
+//! The methods that only report. Each is a pure function of a snapshot, so the command line gives
+//! the same answer from files as a sidecar does.
+
+use prost::Message;
+use tonic::Status;
+
+use super::asked::{Asked, within_limit};
+use super::convert::number;
+use super::{Fetched, no_store};
+use crate::decide::explain::explain;
+use crate::decide::filter::{self, Condition, RenderError};
+use crate::decide::{Question, Reason, search};
+use crate::server::paging::Cursor;
+use crate::server::proto::v1::{self, filter_response::Extent};
+use crate::snapshot::Snapshot;
+
+/// A request that is answered from one snapshot.
+pub trait Query: Send + Sync + 'static {
+    /// The response.
+    type Answer: Send + 'static;
+    /// Whether the work grows with the policy, and so must stay off the event loops.
+    const SCANS: bool;
+
+    /// The fields that it shares with a check.
+    fn check(&self) -> v1::CheckRequest;
+
+    /// The answer, given [`Self::check`] as a question that includes the `fetched` records.
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status>;
+}
+
+/// Answers from a snapshot and whatever has been fetched.
+pub fn answer<Q: Query>(
+    snapshot: &Snapshot,
+    query: &Q,
+    fetched: &Fetched,
+) -> Result<Q::Answer, Status> {
+    let check = query.check();
+    if check.at_least_revision > snapshot.revision() {
+        return Err(no_store(check.at_least_revision));
+    }
+    query.answer(
+        snapshot,
+        &fetched.offered_to(Asked::of(&check)?.question()),
+        fetched,
+    )
+}
+
+/// A `CheckRequest` of `$request`'s tenant, revision and time, and the fields named.
+macro_rules! check_of {
+    ($request:expr, $($field:ident),*) => {
+        v1::CheckRequest {
+            $($field: $request.$field.to_owned(),)*
+            ..v1::CheckRequest {
+                tenant: $request.tenant.clone(),
+                at_least_revision: $request.at_least_revision,
+                at: $request.at,
+                ..Default::default()
+            }
+        }
+    };
+}
+pub(super) use check_of;
+
+/// The place that a search's page token names. A later page may ask for a later revision.
+macro_rules! cursor_of {
+    ($request:expr, $search:literal) => {{
+        let question = Self {
+            page_token: String::new(),
+            page_size: 0,
+            at_least_revision: 0,
+            ..$request.clone()
+        };
+        Cursor::new(
+            $search,
+            &question.encode_to_vec(),
+            &$request.page_token,
+            $request.page_size.into(),
+        )
+    }};
+}
+
+impl Query for v1::ExplainRequest {
+    type Answer = v1::ExplainResponse;
+    const SCANS: bool = false;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, user, system, permission, resource)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let mut explanation = explain(snapshot, question);
+        let reason = fetched.refine(explanation.decision.reason);
+        if reason != explanation.decision.reason {
+            explanation.decision.reason = reason;
+            explanation.summary = "the database that holds the record did not answer".into();
+            explanation.remedy = Some("restore this sidecar's connection to that database".into());
+        }
+        Ok(v1::ExplainResponse::of(explanation, snapshot.revision()))
+    }
+}
+
+impl Query for v1::ListPermissionsRequest {
+    type Answer = v1::ListPermissionsResponse;
+    const SCANS: bool = true;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, user, system)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let (held, reason) = or_nothing(search::permissions(snapshot, question), fetched);
+        let permissions = held
+            .into_iter()
+            .filter(|it| it.visible || !self.visible_only)
+            .map(|it| v1::HeldPermission {
+                name: it.name,
+                display_name: it.display_name.unwrap_or_default(),
+                visible: it.visible,
+                units: it.units.unwrap_or_default(),
+            });
+        Ok(Self::Answer {
+            permissions: permissions.collect(),
+            reason,
+            revision: snapshot.revision(),
+        })
+    }
+}
+
+impl Query for v1::FilterRequest {
+    type Answer = v1::FilterResponse;
+    const SCANS: bool = false;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, user, system, permission)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        _: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let known = [v1::Format::Sql, v1::Format::Cql, v1::Format::Opensearch].map(i32::from);
+        let [sql, cql, opensearch] = known.map(|format| self.formats.contains(&format));
+        if let Some(unknown) = self.formats.iter().find(|format| !known.contains(format)) {
+            return Err(Status::invalid_argument(format!(
+                "`formats` holds {unknown}, which is no format"
+            )));
+        } else if !cql && !self.cql_query.is_empty() {
+            return Err(Status::invalid_argument(
+                "`cql_query` needs FORMAT_CQL among the `formats`",
+            ));
+        } else if self.sql_first_parameter > u16::MAX.into() {
+            return Err(Status::invalid_argument(
+                "`sql_first_parameter` is past the last that PostgreSQL has, 65535",
+            ));
+        }
+
+        let filter = filter::filter(snapshot, question, within_limit("type", &self.r#type)?);
+        let sql = sql
+            .then(|| filter::sql::render(&filter, self.sql_first_parameter))
+            .transpose()?;
+        let cql = cql
+            .then(|| filter::cql::render(&filter, &self.cql_query))
+            .transpose()?;
+        let extent = match filter.condition {
+            Condition::Always => Extent::Everything,
+            Condition::Never => Extent::Nothing,
+            _ => Extent::Conditional,
+        };
+        Ok(Self::Answer {
+            extent: extent.into(),
+            reason: number(filter.reason),
+            revision: snapshot.revision(),
+            summary: filter.condition.to_string(),
+            sql: sql.map(|sql| v1::Sql {
+                clause: sql.clause,
+                parameters: sql
+                    .parameters
+                    .into_iter()
+                    .map(|values| v1::sql::Parameter { values })
+                    .collect(),
+            }),
+            cql: cql.unwrap_or_default(),
+            opensearch: if opensearch {
+                filter::opensearch::render(&filter).to_string()
+            } else {
+                String::new()
+            },
+            condition: Some(filter.condition.into()),
+        })
+    }
+}
+
+impl From<RenderError> for Status {
+    fn from(error: RenderError) -> Self {
+        match error {
+            RenderError::Field { .. } => Self::failed_precondition(error.to_string()),
+            RenderError::Query(_) => Self::invalid_argument(error.to_string()),
+        }
+    }
+}
+
+impl Query for v1::SearchUsersRequest {
+    type Answer = v1::SearchUsersResponse;
+    const SCANS: bool = true;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, permission, resource)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let cursor = cursor_of!(self, "users")?;
+        let (found, reason) = or_nothing(search::users(snapshot, question, cursor.page()), fetched);
+        Ok(Self::Answer {
+            reason,
+            revision: snapshot.revision(),
+            next_page_token: cursor.next(&found.users),
+            total: found.users.total as u64,
+            users: found.users.names,
+            any_signed_in: found.any_signed_in,
+            anonymous: found.anonymous,
+        })
+    }
+}
+
+impl Query for v1::SearchRecordsRequest {
+    type Answer = v1::SearchRecordsResponse;
+    const SCANS: bool = true;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, user, system, permission)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let (cursor, r#type) = (
+            cursor_of!(self, "records")?,
+            within_limit("type", &self.r#type)?,
+        );
+        let (found, reason) = or_nothing(
+            search::records(snapshot, question, r#type, cursor.page()),
+            fetched,
+        );
+        Ok(Self::Answer {
+            reason,
+            revision: snapshot.revision(),
+            next_page_token: cursor.next(&found),
+            total: found.total as u64,
+            ids: found.names,
+        })
+    }
+}
+
+impl Query for v1::SearchActionsRequest {
+    type Answer = v1::SearchActionsResponse;
+    const SCANS: bool = true;
+
+    fn check(&self) -> v1::CheckRequest {
+        check_of!(self, user, system, resource)
+    }
+
+    fn answer(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+        fetched: &Fetched,
+    ) -> Result<Self::Answer, Status> {
+        let cursor = cursor_of!(self, "actions")?;
+        let (found, reason) = or_nothing(
+            search::actions(snapshot, question, &self.prefix, cursor.page()),
+            fetched,
+        );
+        Ok(Self::Answer {
+            reason,
+            revision: snapshot.revision(),
+            next_page_token: cursor.next(&found),
+            total: found.total as u64,
+            permissions: found.names,
+        })
+    }
+}
+
+/// What a search found and `Allowed`, or nothing and why.
+fn or_nothing<T: Default>(found: Result<T, Reason>, fetched: &Fetched) -> (T, i32) {
+    match found {
+        Ok(found) => (found, number(Reason::Allowed)),
+        Err(reason) => (T::default(), number(fetched.refine(reason))),
+    }
+}

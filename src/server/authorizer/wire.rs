@@ -1,0 +1,229 @@
+//! Reads checks in place, since copying their names would cost about as much as deciding them.
+//!
+//! It reads only what clients ordinarily send. For anything else (an unknown field, a message given
+//! twice, a time, a name past the limit, a fault) it gives `None`, and prost has the last word.
+
+use prost::Message;
+use prost::encoding::decode_varint;
+
+use super::asked::{Asked, Given, Named};
+use super::convert;
+use crate::model::limits::NAME_BYTES;
+
+/// A field's value.
+enum Value<'a> {
+    Number(u64),
+    Bytes(&'a [u8]),
+}
+
+use Value::{Bytes, Number};
+
+/// A `CheckRequest`.
+#[inline]
+pub fn check(mut message: &[u8]) -> Option<Asked<'_>> {
+    let mut asked = Asked::default();
+    while !message.is_empty() {
+        match field(&mut message)? {
+            (1, Bytes(text)) => asked.user = name(text)?,
+            (2, Bytes(text)) => asked.permission = name(text)?,
+            (3, Bytes(inner)) if asked.resource.is_none() => {
+                resource(inner, asked.resource.insert(Named::default()))?
+            }
+            (4, Bytes(text)) => asked.tenant = name(text)?,
+            (5, Number(revision)) => asked.at_least_revision = revision,
+            (6, Number(flag)) => asked.system = flag != 0,
+            _ => return None,
+        }
+    }
+    (!asked.system || asked.user.is_empty()).then_some(asked)
+}
+
+/// A `BatchCheckRequest` of at most `limit` checks.
+pub fn batch(message: &[u8], limit: usize) -> Option<Vec<Asked<'_>>> {
+    let mut checks = Vec::with_capacity(count_checks(message).filter(|count| *count <= limit)?);
+    let mut rest = message;
+    while let Some((1, Bytes(inner))) = field(&mut rest) {
+        checks.push(check(inner)?);
+    }
+    Some(checks)
+}
+
+/// The checks in a `BatchCheckRequest` that holds nothing else.
+pub fn count_checks(mut message: &[u8]) -> Option<usize> {
+    let mut count = 0;
+    while !message.is_empty() {
+        let (1, Bytes(_)) = field(&mut message)? else {
+            return None;
+        };
+        count += 1;
+    }
+    Some(count)
+}
+
+#[inline]
+fn resource<'a>(mut message: &'a [u8], named: &mut Named<'a>) -> Option<()> {
+    while !message.is_empty() {
+        match field(&mut message)? {
+            (1, Bytes(text)) => named.r#type = name(text)?,
+            (2, Bytes(text)) => named.id = name(text)?,
+            (3, Bytes(inner)) if named.facts.is_none() => {
+                facts(inner, named.facts.insert(Given::default()))?
+            }
+            _ => return None,
+        }
+    }
+    Some(())
+}
+
+#[inline]
+fn facts<'a>(mut message: &'a [u8], given: &mut Given<'a>) -> Option<()> {
+    let mut has_attributes = false;
+    while !message.is_empty() {
+        match field(&mut message)? {
+            (1, Bytes(text)) => given.units.push(name(text)?),
+            (2, Bytes(text)) => given.owners.push(name(text)?),
+            (3, Number(flag)) => given.public = flag != 0,
+            (4, Bytes(inner)) if given.parent.is_none() => given.parent = Some(reference(inner)?),
+            (5, Bytes(inner)) if !has_attributes => {
+                given.attributes = convert::attributes(&prost_types::Struct::decode(inner).ok()?);
+                has_attributes = true;
+            }
+            _ => return None,
+        }
+    }
+    Some(())
+}
+
+fn reference(mut message: &[u8]) -> Option<(&str, &str)> {
+    let (mut r#type, mut id) = ("", "");
+    while !message.is_empty() {
+        match field(&mut message)? {
+            (1, Bytes(text)) => r#type = name(text)?,
+            (2, Bytes(text)) => id = name(text)?,
+            _ => return None,
+        }
+    }
+    Some((r#type, id))
+}
+
+/// Takes the next field, with its number. Keys of two bytes give numbers that match nothing above.
+#[inline]
+fn field<'a>(message: &mut &'a [u8]) -> Option<(u8, Value<'a>)> {
+    let key = *message.split_off_first()?;
+    let number = decode_varint(message).ok()?;
+    let value = match key & 7 {
+        0 => Number(number),
+        2 => Bytes(message.split_off(..usize::try_from(number).ok()?)?),
+        _ => return None,
+    };
+    Some((key >> 3, value))
+}
+
+#[inline]
+fn name(text: &[u8]) -> Option<&str> {
+    str::from_utf8(text)
+        .ok()
+        .filter(|it| it.len() <= NAME_BYTES)
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::server::proto::v1;
+
+    fn text(rng: &mut Rng) -> String {
+        let long = "x".repeat(200);
+        rng.choice(["", "joe", "lâw", "orders.item.get", &long])
+            .unwrap()
+            .into()
+    }
+
+    fn texts(rng: &mut Rng) -> Vec<String> {
+        (0..rng.usize(..5)).map(|_| text(rng)).collect()
+    }
+
+    fn request(rng: &mut Rng) -> v1::CheckRequest {
+        let attribute = |rng: &mut Rng| {
+            (
+                text(rng),
+                if rng.bool() {
+                    text(rng).into()
+                } else {
+                    rng.f64().into()
+                },
+            )
+        };
+        let facts = v1::Facts {
+            units: texts(rng),
+            owners: texts(rng),
+            public: rng.bool(),
+            parent: rng.bool().then(|| v1::RecordRef {
+                r#type: text(rng),
+                id: text(rng),
+            }),
+            attributes: rng.bool().then(|| prost_types::Struct {
+                fields: [attribute(rng), attribute(rng)].into(),
+            }),
+        };
+        let resource = v1::Resource {
+            r#type: text(rng),
+            id: text(rng),
+            facts: rng.bool().then_some(facts),
+        };
+        let user = text(rng);
+        v1::CheckRequest {
+            system: user.is_empty() && rng.bool(),
+            user,
+            permission: text(rng),
+            resource: rng.bool().then_some(resource),
+            tenant: text(rng),
+            at_least_revision: rng.u64(..) >> rng.u8(..64),
+            at: None,
+        }
+    }
+
+    #[test]
+    fn ordinary_requests_are_read_as_prost_reads_them() {
+        let rng = &mut Rng::with_seed(1);
+        let checks: Vec<_> = (0..500).map(|_| request(rng)).collect();
+        let expected: Vec<_> = checks.iter().map(|it| Asked::of(it).unwrap()).collect();
+        let message = v1::BatchCheckRequest {
+            checks: checks.clone(),
+        }
+        .encode_to_vec();
+        assert_eq!(batch(&message, 500), Some(expected));
+        assert_eq!(batch(&message, 499), None);
+    }
+
+    #[test]
+    fn damaged_requests_are_declined_or_read_as_prost_reads_them() {
+        let rng = &mut Rng::with_seed(2);
+        let (mut read, mut declined) = (0, 0);
+        for _ in 0..20_000 {
+            let mut message = request(rng).encode_to_vec();
+            let place = rng.usize(..=message.len());
+            match rng.u8(..4) {
+                0 => message.truncate(place),
+                1 => message.insert(place, rng.u8(..)),
+                2 => message.extend(request(rng).encode_to_vec()),
+                _ => message
+                    .get_mut(place)
+                    .into_iter()
+                    .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+            }
+            let Some(asked) = check(&message) else {
+                declined += 1;
+                continue;
+            };
+            read += 1;
+            let decoded = v1::CheckRequest::decode(&*message).unwrap();
+            assert_eq!(asked, Asked::of(&decoded).unwrap());
+        }
+        assert!(
+            read > 1000 && declined > 1000,
+            "{read} read, {declined} declined"
+        );
+    }
+}

@@ -1,0 +1,168 @@
+//! `evaluation` and `evaluations`.
+
+use axum::Json;
+use serde_json::{Value, json};
+
+use super::mapping::{self, Context, Described, Subject, UNKNOWN_SUBJECT_TYPE};
+use super::request::Object;
+use super::{Answer, Call, Failure};
+use crate::decide::{Question, Reason, Resource, check};
+use crate::model::logged::LoggedDecision;
+use crate::server::limits::Refusal;
+use crate::server::telemetry::{Source, Verdict};
+use crate::snapshot::Snapshot;
+
+/// One question.
+struct Evaluation {
+    subject: Subject,
+    action: String,
+    resource: Described,
+    context: Context,
+}
+
+pub async fn one(call: Call) -> Answer {
+    let authorizer = &call.authzen.authorizer;
+    let _timer = authorizer.state.telemetry.timer(Source::Authzen);
+    let body = Object::new(&call.body);
+    let evaluation = Evaluation::of(&call, &body, &body)?;
+    let snapshot = authorizer
+        .snapshot(evaluation.context.at_least_revision)
+        .await?;
+    Ok(Json(evaluation.decide(&call, &snapshot).await.1))
+}
+
+pub async fn many(call: Call) -> Answer {
+    let body = Object::new(&call.body);
+    let stops_at = stopping_decision(&body)?;
+    let Some(items) = body
+        .optional("evaluations", "an array", Value::as_array)?
+        .filter(|it| !it.is_empty())
+    else {
+        return one(call).await;
+    };
+    let authorizer = &call.authzen.authorizer;
+    let _timer = authorizer.state.telemetry.timer(Source::Authzen);
+    authorizer.batch_of(items.len())?;
+    for default in ["subject", "action", "resource", "context"] {
+        body.optional_object(default)?;
+    }
+    // The default resource is read once for each item that uses it, so it counts that often.
+    let limits = &authorizer.state.limits;
+    let uses = items
+        .iter()
+        .filter(|item| item.get("resource").is_none_or(Value::is_null))
+        .count();
+    if body
+        .get("resource")
+        .map_or(0, |it| it.to_string().len())
+        .saturating_mul(uses)
+        > limits.settings.message_bytes
+    {
+        return Err(limits
+            .count(Refusal::TooLarge(limits.settings.message_bytes))
+            .into());
+    }
+
+    let read = |item: &Value| match item {
+        Value::Object(item) => Evaluation::of(&call, &Object::new(item), &body),
+        _ => Err(Failure::Malformed("an evaluation must be an object".into())),
+    };
+    let evaluations: Vec<_> = items.iter().map(read).collect();
+    let revision = evaluations
+        .iter()
+        .flatten()
+        .map(|it| it.context.at_least_revision)
+        .max();
+    let snapshot = authorizer.snapshot(revision.unwrap_or(0)).await?;
+    let mut answers = Vec::with_capacity(evaluations.len());
+    for evaluation in evaluations {
+        let (decision, answer) = match evaluation {
+            Ok(evaluation) => evaluation.decide(&call, &snapshot).await,
+            Err(failure) => {
+                let error =
+                    json!({"status": failure.status().as_u16(), "message": failure.message()});
+                (
+                    false,
+                    json!({"decision": false, "context": {"error": error}}),
+                )
+            }
+        };
+        answers.push(answer);
+        if stops_at == Some(decision) {
+            break;
+        }
+    }
+    Ok(Json(json!({"evaluations": answers})))
+}
+
+/// The decision that ends a batch early, if one does.
+fn stopping_decision(body: &Object<'_>) -> Result<Option<bool>, Failure> {
+    let semantics = "`execute_all`, `deny_on_first_deny` or `permit_on_first_permit`";
+    let read = |semantic: &Value| match semantic.as_str()? {
+        "execute_all" => Some(None),
+        "deny_on_first_deny" => Some(Some(false)),
+        "permit_on_first_permit" => Some(Some(true)),
+        _ => None,
+    };
+    Ok(body
+        .optional_object("options")?
+        .optional("evaluations_semantic", semantics, read)?
+        .flatten())
+}
+
+impl Evaluation {
+    /// What an item gives replaces the whole of the default.
+    fn of(call: &Call, item: &Object<'_>, defaults: &Object<'_>) -> Result<Self, Failure> {
+        let holder = |name| {
+            if item.get(name).is_some() {
+                item.clone()
+            } else {
+                defaults.clone()
+            }
+        };
+        Ok(Self {
+            subject: Subject::of(&holder("subject").object("subject")?, &call.authzen)?,
+            action: mapping::action(&holder("action").object("action")?)?,
+            resource: Described::of(&holder("resource").object("resource")?)?,
+            context: Context::of(&holder("context").optional_object("context")?)?,
+        })
+    }
+
+    /// The decision, and the answer that carries it.
+    async fn decide(self, call: &Call, snapshot: &Snapshot) -> (bool, Value) {
+        let (authorizer, record) = (&call.authzen.authorizer, &self.resource.record);
+        let log = |verdict, question: &Question<'_>| {
+            let describe = || LoggedDecision::of(snapshot, question).traced_by(&call.headers);
+            authorizer
+                .state
+                .telemetry
+                .record(Source::Authzen, verdict, false, describe);
+        };
+        let denial = |code| {
+            (
+                false,
+                json!({"decision": false, "context": {"reason": code}}),
+            )
+        };
+        let permission = mapping::permission(snapshot, &self.context, &record.r#type, &self.action);
+        let Some(question) = self.subject.asks(&permission, &self.context) else {
+            let nobody = Question::new("", &permission).in_tenant(&self.context.tenant);
+            log(
+                Verdict::Refused(UNKNOWN_SUBJECT_TYPE),
+                &nobody.on(Resource::new(&record.r#type, &record.id)),
+            );
+            return denial(UNKNOWN_SUBJECT_TYPE);
+        };
+        let resource = self
+            .resource
+            .resolve(authorizer, snapshot, &self.context)
+            .await;
+        let question = resource.asked(snapshot, question);
+        let reason = resource.refine(check(snapshot, &question).reason());
+        log(Verdict::Decided(reason), &question);
+        match reason {
+            Reason::Allowed => (true, json!({"decision": true})),
+            reason => denial(reason.code()),
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The three searches. Each returns exactly what `evaluation` would allow.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use axum::Json;
+use serde_json::{Map, Value, json};
+
+use super::mapping::{self, Context, Described, Subject, UNKNOWN_SUBJECT_TYPE};
+use super::request::Object;
+use super::{Answer, Call, Failure};
+use crate::decide::search::{self, Found};
+use crate::decide::{Question, Reason, check};
+use crate::model::name::canonical;
+use crate::server::paging::Cursor;
+use crate::snapshot::Snapshot;
+
+/// What every search starts with.
+struct Search {
+    context: Context,
+    cursor: Cursor,
+    snapshot: Arc<Snapshot>,
+}
+
+pub async fn subjects(call: Call) -> Answer {
+    let (body, authorizer) = (Object::new(&call.body), &call.authzen.authorizer);
+    let kind = body.object("subject")?.name("type")?.to_owned();
+    let action = mapping::action(&body.object("action")?)?;
+    let resource = Described::of(&body.object("resource")?)?;
+    let it = Search::start("subjects", &call).await?;
+    if !call.authzen.is_user_type(&kind) {
+        return Ok(Json(nothing(UNKNOWN_SUBJECT_TYPE)));
+    }
+    let permission =
+        mapping::permission(&it.snapshot, &it.context, &resource.record.r#type, &action);
+    let resource = resource
+        .resolve(authorizer, &it.snapshot, &it.context)
+        .await;
+    let scan = move || {
+        let question = resource.asked(
+            &it.snapshot,
+            Question::new("", &permission).in_tenant(&it.context.tenant),
+        );
+        match search::users(&it.snapshot, &question, it.cursor.page()) {
+            Ok(found) => {
+                let context =
+                    json!({"any_signed_in": found.any_signed_in, "anonymous": found.anonymous});
+                let mut answer = it.page(&found.users, |id| json!({"type": kind, "id": id}));
+                answer.insert("context".into(), context);
+                answer.into()
+            }
+            Err(reason) => nothing(resource.refine(reason).code()),
+        }
+    };
+    Ok(Json(authorizer.state.limits.scan(scan).await?))
+}
+
+pub async fn resources(call: Call) -> Answer {
+    let body = Object::new(&call.body);
+    let subject = Subject::of(&body.object("subject")?, &call.authzen)?;
+    let action = mapping::action(&body.object("action")?)?;
+    let kind = body.object("resource")?.name("type")?.to_owned();
+    let it = Search::start("resources", &call).await?;
+    let scan = move || {
+        let permission = mapping::permission(&it.snapshot, &it.context, &kind, &action);
+        let Some(question) = subject.asks(&permission, &it.context) else {
+            return nothing(UNKNOWN_SUBJECT_TYPE);
+        };
+        match search::records(&it.snapshot, &question, &kind, it.cursor.page()) {
+            Ok(found) => it.page(&found, |id| json!({"type": kind, "id": id})).into(),
+            Err(reason) => nothing(reason.code()),
+        }
+    };
+    Ok(Json(call.authzen.authorizer.state.limits.scan(scan).await?))
+}
+
+pub async fn actions(call: Call) -> Answer {
+    let (body, authorizer) = (Object::new(&call.body), &call.authzen.authorizer);
+    let subject = Subject::of(&body.object("subject")?, &call.authzen)?;
+    let resource = Described::of(&body.object("resource")?)?;
+    let it = Search::start("actions", &call).await?;
+    let kind = canonical(&resource.record.r#type).into_owned();
+    let resource = resource
+        .resolve(authorizer, &it.snapshot, &it.context)
+        .await;
+    let scan = move || {
+        let (snapshot, prefix) = (&*it.snapshot, format!("{kind}."));
+        let Some(anything) = subject.asks("", &it.context).map(|it| it.frozen()) else {
+            return nothing(UNKNOWN_SUBJECT_TYPE);
+        };
+        let allowed = match search::actions(
+            snapshot,
+            &resource.asked(snapshot, anything),
+            "",
+            search::Page::ALL,
+        ) {
+            Ok(allowed) => allowed.names,
+            Err(reason) => return nothing(resource.refine(reason).code()),
+        };
+        // A name is given only if an evaluation would take it for the same permission, and allow.
+        let names = allowed.iter().filter_map(|permission| {
+            let name = permission.strip_prefix(&prefix).unwrap_or(permission);
+            let question = resource.asked(
+                snapshot,
+                Question {
+                    permission,
+                    ..anything
+                },
+            );
+            let is_same = mapping::permission(snapshot, &it.context, &kind, name) == *permission;
+            (is_same && check(snapshot, &question).reason() == Reason::Allowed)
+                .then_some(Cow::from(name))
+        });
+        it.page(&it.cursor.page().of(names), |name| json!({"name": name}))
+            .into()
+    };
+    Ok(Json(authorizer.state.limits.scan(scan).await?))
+}
+
+impl Search {
+    async fn start(name: &str, call: &Call) -> Result<Self, Failure> {
+        let body = Object::new(&call.body);
+        let context = Context::of(&body.optional_object("context")?)?;
+        let page = body.optional_object("page")?;
+        let token = page
+            .optional("token", "a string", Value::as_str)?
+            .unwrap_or_default();
+        let mut question = json!([
+            body.get("subject"),
+            body.get("action"),
+            body.get("resource"),
+            context.tenant
+        ]);
+        question.sort_all_objects();
+        let cursor = Cursor::new(
+            name,
+            question.to_string().as_bytes(),
+            token,
+            page.optional_count("limit")?.unwrap_or(0),
+        )?;
+        let snapshot = call
+            .authzen
+            .authorizer
+            .snapshot(context.at_least_revision)
+            .await?;
+        Ok(Self {
+            context,
+            cursor,
+            snapshot,
+        })
+    }
+
+    fn page(&self, found: &Found, entity: impl Fn(&str) -> Value) -> Map<String, Value> {
+        let page = json!({"next_token": self.cursor.next(found), "count": found.names.len(), "total": found.total});
+        let results = found.names.iter().map(|name| entity(name)).collect();
+        Map::from_iter([("page".into(), page), ("results".into(), results)])
+    }
+}
+
+fn nothing(reason: &str) -> Value {
+    json!({"page": {"next_token": "", "count": 0, "total": 0}, "results": [], "context": {"reason": reason}})
+}

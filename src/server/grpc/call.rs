@@ -1,0 +1,162 @@
+//! A call that has to wait for something, in a task of its own.
+
+use std::future::poll_fn;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::{Bytes, BytesMut};
+use h2::RecvStream;
+use http::request::Parts;
+use http::{HeaderMap, Request};
+use http_body_util::Full;
+use tonic::Status;
+use tower::ServiceExt;
+
+use super::Services;
+use super::receive::{Arriving, Streamed};
+use super::reply::Reply;
+use crate::server::limits::Lane;
+use crate::server::listener::Busy;
+
+pub struct Call {
+    pub head: Parts,
+    pub body: Body,
+    pub lane: Lane,
+}
+
+/// How far the request's body has come.
+pub enum Body {
+    /// Of a streaming method.
+    Stream(RecvStream),
+    /// Of a unary method, and not all here.
+    Arriving(Arriving),
+    /// All here, and no shortcut took it. The second part holds its share of memory.
+    Declined(Bytes, Arriving),
+}
+
+/// Which allowance a method draws on. Every streaming method of the listener is named here.
+#[inline]
+pub fn lane(path: &str) -> Lane {
+    match path {
+        "/postern.v1.Authorizer/StreamCheck"
+        | "/grpc.health.v1.Health/Watch"
+        | "/grpc.reflection.v1.ServerReflection/ServerReflectionInfo"
+        | "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo" => Lane::Streams,
+        "/grpc.health.v1.Health/Check" => Lane::Probes,
+        _ => Lane::Calls,
+    }
+}
+
+impl Call {
+    pub async fn run(self, mut reply: Reply, services: Arc<Services>, _busy: Busy) {
+        let limits = &services.state.limits;
+        let shortcut = services.shortcut(self.head.uri.path());
+        let allowed = match self.lane {
+            Lane::Streams => Duration::MAX,
+            Lane::Calls | Lane::Probes => limits.settings.request_timeout,
+        };
+        let timeout =
+            client_timeout(&self.head.headers).map_or(allowed, |wanted| wanted.min(allowed));
+        let outcome = limits
+            .admit(self.lane, timeout, self.answer(&mut reply, &services))
+            .await;
+        if let Err(error) = outcome.unwrap_or_else(|refusal| Err(refusal.into())) {
+            reply.fail(error, shortcut);
+        }
+    }
+
+    async fn answer(self, reply: &mut Reply, services: &Services) -> Result<(), Status> {
+        let whole = |body| tonic::body::Body::new(Full::new(body));
+        let (routes, body, _memory) = match self.body {
+            Body::Stream(stream) => (
+                &services.streaming,
+                tonic::body::Body::new(Streamed(stream)),
+                None,
+            ),
+            Body::Declined(body, arrived) => (&services.unary, whole(body), Some(arrived)),
+            Body::Arriving(mut arriving) => {
+                let body =
+                    poll_fn(|context| arriving.poll_whole(context, &services.state.limits)).await?;
+                if let Some(response) =
+                    services.answer_at_once(&self.head, &body, &mut BytesMut::new())
+                {
+                    reply.whole(response);
+                    return Ok(());
+                }
+                (&services.unary, whole(body), Some(arriving))
+            }
+        };
+        let request = Request::from_parts(self.head, body);
+        let Ok(response) = reply
+            .unless_cancelled(routes.clone().oneshot(request))
+            .await?;
+        reply.relay(response).await
+    }
+}
+
+/// The `grpc-timeout` header: up to eight digits and a unit. One that is malformed is ignored.
+fn client_timeout(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers
+        .get("grpc-timeout")?
+        .to_str()
+        .ok()
+        .filter(|it| it.len() <= 9)?;
+    let (count, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
+    let count: u64 = count.parse().ok()?;
+    Some(match unit {
+        "H" => Duration::from_secs(count * 3600),
+        "M" => Duration::from_secs(count * 60),
+        "S" => Duration::from_secs(count),
+        "m" => Duration::from_millis(count),
+        "u" => Duration::from_micros(count),
+        "n" => Duration::from_nanos(count),
+        _ => return None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::server::proto::DESCRIPTORS;
+    use prost::Message;
+
+    #[test]
+    fn timeouts_are_read_in_every_unit() {
+        let read = |text: &str| {
+            client_timeout(&HeaderMap::from_iter([(
+                "grpc-timeout".parse().unwrap(),
+                text.parse().unwrap(),
+            )]))
+        };
+        assert_eq!(
+            read("99999999H"),
+            Some(Duration::from_secs(99_999_999 * 3600))
+        );
+        assert_eq!(read("2M"), Some(Duration::from_secs(120)));
+        assert_eq!(read("200m"), read("200000u"));
+        assert_eq!(read("1S"), Some(Duration::from_secs(1)));
+        assert_eq!(read("7n"), Some(Duration::from_nanos(7)));
+        for malformed in ["", "S", "5", "5s", "-5S", "123456789S"] {
+            assert_eq!(read(malformed), None, "{malformed}");
+        }
+    }
+
+    #[test]
+    fn every_streaming_method_of_the_authorizer_is_known_as_one() {
+        let files = prost_types::FileDescriptorSet::decode(DESCRIPTORS)
+            .unwrap()
+            .file;
+        let authorizer = files
+            .iter()
+            .flat_map(|file| &file.service)
+            .find(|it| it.name() == "Authorizer");
+        for method in &authorizer.unwrap().method {
+            let path = format!("/postern.v1.Authorizer/{}", method.name());
+            assert_eq!(
+                lane(&path) == Lane::Streams,
+                method.client_streaming() || method.server_streaming(),
+                "{path}"
+            );
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! The HTTP listener: health, metrics, and the limits around AuthZEN and forward-auth.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::extract::{Request, State as Shared};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use http::StatusCode;
+use http::header::{CONTENT_TYPE, RETRY_AFTER};
+
+use super::State;
+use super::limits::{Lane, Refusal};
+use super::listener::Surplus;
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+/// `questions` within the limits, and beside them the probes, which questions cannot crowd out.
+pub fn router(state: &Arc<State>, questions: Router) -> Router {
+    let probes = Router::new()
+        .route("/healthz", get("ok\n"))
+        .route("/readyz", get(ready))
+        .route("/metrics", get(metrics))
+        .with_state(state.clone());
+    questions
+        .layer(from_fn_with_state(state.clone(), limited))
+        .merge(probes)
+}
+
+async fn limited(Shared(state): Shared<Arc<State>>, request: Request, next: Next) -> Response {
+    let limits = &state.limits;
+    if request.extensions().get::<Surplus>().is_some() {
+        return limits.count(Refusal::TooManyConnections).into_response();
+    }
+    limits
+        .admit(
+            Lane::Calls,
+            limits.settings.request_timeout,
+            next.run(request),
+        )
+        .await
+        .into_response()
+}
+
+async fn ready(Shared(state): Shared<Arc<State>>) -> (StatusCode, String) {
+    match state.unready() {
+        None => (StatusCode::OK, "ready\n".into()),
+        Some(why) => (StatusCode::SERVICE_UNAVAILABLE, format!("{why}\n")),
+    }
+}
+
+async fn metrics(Shared(state): Shared<Arc<State>>) -> impl IntoResponse {
+    ([(CONTENT_TYPE, OPEN_METRICS)], state.telemetry.metrics())
+}
+
+/// Never a 5xx: a client can provoke these, and a gateway that fails open lets a 5xx through.
+impl IntoResponse for Refusal {
+    fn into_response(self) -> Response {
+        let message = format!("{self}\n");
+        match self {
+            Self::Overloaded | Self::TooManyConnections => {
+                (StatusCode::TOO_MANY_REQUESTS, [(RETRY_AFTER, "1")], message).into_response()
+            }
+            Self::TimedOut => (StatusCode::REQUEST_TIMEOUT, message).into_response(),
+            Self::TooLarge(_) => (StatusCode::PAYLOAD_TOO_LARGE, message).into_response(),
+        }
+    }
+}
