@@ -1,1 +1,3 @@
-//! server
+//! `postern serve`, its listeners, and the commands that ask.
+
+pub mod proto;
