@@ -19,6 +19,7 @@ mod names;
 mod native;
 mod node;
 mod report;
+mod schema;
 pub mod text;
 mod tree;
 pub mod watch;
@@ -29,15 +30,17 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
+pub use self::batch::{CapabilityGrant, Holder};
 pub use self::folio::Extras;
 pub use self::listing::{Listed, Listing, split_tenant};
 pub use self::names::Undefined;
 pub use self::report::{Report, count, printable};
+pub use self::schema::schema;
 
 use self::batch::Batch;
 use self::document::Input;
 use self::names::Names;
-use crate::model::{Item, Origin, Problem, Severity};
+use crate::model::{Item, Origin, Problem};
 
 /// What some files say. If `report` has errors, `items` is incomplete and must not be used.
 #[derive(Debug)]
@@ -51,6 +54,8 @@ pub struct Loaded {
     pub undefined: Vec<Undefined>,
     /// FOLIO's tables of extra grants for a migration, if they were among the files.
     pub extras: Extras,
+    /// Of a fragment, the capabilities that its own permissions do not give: the caller grants them.
+    pub capabilities: Vec<CapabilityGrant>,
 }
 
 /// A whole policy, with second names resolved. A path is a file, a folder or `TENANT=PATH`.
@@ -71,9 +76,19 @@ pub fn whole_text(name: &str, bytes: &[u8]) -> Loaded {
 }
 
 /// A whole policy in files, or in texts with their names, that is to be copied elsewhere and not
-/// served: the environment plays no part. `tenant` is that of whatever names none.
-pub fn for_import(paths: &[PathBuf], texts: Vec<(String, String)>, tenant: &str) -> Loaded {
+/// served: the environment plays no part, nor does an earlier `result` that lies in a folder.
+/// `tenant` is that of whatever names none.
+pub fn for_import(
+    paths: &[PathBuf],
+    result: Option<&Path>,
+    texts: Vec<(String, String)>,
+    tenant: &str,
+) -> Loaded {
     let mut listing = Listing::of(paths);
+    let result = result.and_then(|it| it.canonicalize().ok());
+    listing
+        .files
+        .retain(|it| it.named || Some(&it.real) != result.as_ref());
     for file in &mut listing.files {
         file.tenant.get_or_insert_with(|| tenant.into());
     }
@@ -98,15 +113,21 @@ pub fn fragment_text(name: &str, bytes: &[u8], tenant: &str) -> Loaded {
 pub fn from_yaml<T: DeserializeOwned>(path: &Path) -> Result<T, Report> {
     let name: Arc<str> = path.to_string_lossy().into();
     let text = text::read(path, None).map_err(|error| vec![error.into_problem(&name)])?;
+    from_yaml_text(&name, &text)
+}
+
+/// [`from_yaml`] for a text. `name` stands in messages, and is never opened.
+pub fn from_yaml_text<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, Report> {
+    let name: Arc<str> = name.into();
     let mut report = Report::default();
-    let mut documents = tree::Documents::new(&name, &text);
+    let mut documents = tree::Documents::new(&name, text);
     let mut next = || documents.next(&mut |_, _, _| {});
     let value = match next().and_then(|first| Ok((first, next()?))) {
         Ok((Some(root), None)) => de::read(&root, "", de::Dialect::Native, &name, &mut report),
         Ok(_) => {
             report.push(Problem::error(
-                &whole_file(path),
-                "the file must hold exactly one document",
+                &whole_file(&*name),
+                "expected exactly one document",
             ));
             None
         }
@@ -115,7 +136,7 @@ pub fn from_yaml<T: DeserializeOwned>(path: &Path) -> Result<T, Report> {
             None
         }
     };
-    report.add_source(&name, text, None);
+    report.add_source(&name, text.to_owned(), None);
     report.locate();
     value.filter(|_| !report.has_errors()).ok_or(report)
 }
@@ -173,7 +194,7 @@ impl Batch {
     fn whole(mut self) -> Loaded {
         folio::join(&mut self);
         duplicates::settle(&mut self);
-        capabilities::grant(&mut self, Severity::Warning);
+        capabilities::grant(&mut self, true);
         duplicates::share_consortium_roles(&mut self);
         let undefined = Names::of(&self.items, &mut self.report).resolve(&mut self);
         self.into_loaded(undefined)
@@ -182,7 +203,7 @@ impl Batch {
     fn fragment(mut self) -> Loaded {
         folio::join(&mut self);
         duplicates::settle(&mut self);
-        capabilities::grant(&mut self, Severity::Error);
+        capabilities::grant(&mut self, false);
         self.items.append(&mut self.by_username);
         self.into_loaded(Vec::new())
     }
@@ -194,6 +215,7 @@ impl Batch {
             report: self.report,
             undefined,
             extras: self.extras,
+            capabilities: self.capabilities,
         }
     }
 }

@@ -5,8 +5,9 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use crate::model::capability::Capabilities;
-use crate::model::{Endpoint, Entry};
-use crate::snapshot::Tenant;
+use crate::model::name::{canonical, same};
+use crate::model::{Endpoint, Entry, Role};
+use crate::snapshot::{FoundUser, Tenant};
 
 /// What Keycloak would hold. Scopes, expiry, denials and attached policies have no place in it.
 #[derive(Debug, Default, Serialize)]
@@ -69,6 +70,24 @@ pub fn view(tenant: &Tenant) -> View {
 }
 
 impl View {
+    /// Keeps what concerns one role or user, by either of its names; `None` if there is no such.
+    pub fn keep(&mut self, tenant: &Tenant, name: &str) -> Option<()> {
+        let is_named = |role: &&Role| {
+            same(&role.name, name) || role.id.as_ref().is_some_and(|id| same(id, name))
+        };
+        let policy = match (
+            tenant.definitions().roles().map(|it| it.0).find(is_named),
+            tenant.find_user(name),
+        ) {
+            (Some(role), _) => policy_name("role", role.id.as_ref().unwrap_or(&role.name)),
+            (None, FoundUser::Known(id, _)) => policy_name("user", &canonical(id)),
+            _ => return None,
+        };
+        self.policies.retain(|it| it.name == policy);
+        self.permissions.retain(|it| it.policy == policy);
+        Some(())
+    }
+
     fn add<'a>(
         &mut self,
         r#type: &'static str,
@@ -82,7 +101,7 @@ impl View {
         if held.is_empty() {
             return;
         }
-        let policy = format!("Policy for {type}: {holder}");
+        let policy = policy_name(r#type, holder);
         for Endpoint { path, method } in held
             .iter()
             .flat_map(|it| &it.endpoints)
@@ -101,4 +120,8 @@ impl View {
             holder: holder.to_owned(),
         });
     }
+}
+
+fn policy_name(r#type: &str, holder: &str) -> String {
+    format!("Policy for {type}: {holder}")
 }

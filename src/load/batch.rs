@@ -30,6 +30,7 @@ pub struct Batch {
 }
 
 /// A capability or capability set, by name or id, that is given to a role or a user.
+#[derive(Debug)]
 pub struct CapabilityGrant {
     pub tenant: Arc<str>,
     pub holder: Holder,
@@ -39,7 +40,7 @@ pub struct CapabilityGrant {
 }
 
 /// Who is given something.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub enum Holder {
     Role(String),
     User(String),

@@ -10,8 +10,9 @@ use crate::model::capability::Capabilities;
 use crate::model::name::canonical;
 use crate::model::{Entry, Grant, Item, Problem, RoleGrant, Severity};
 
-/// Makes every pending grant. A name that no permission gives is a problem of severity `unknown`.
-pub fn grant(batch: &mut Batch, unknown: Severity) {
+/// Makes the pending grants. A name that no permission gives is reported if the policy is whole,
+/// and else stays pending.
+pub fn grant(batch: &mut Batch, is_whole: bool) {
     let pending = std::mem::take(&mut batch.capabilities);
     if pending.is_empty() {
         return;
@@ -33,17 +34,22 @@ pub fn grant(batch: &mut Batch, unknown: Severity) {
     let (derived, none) = (derived.collect::<BTreeMap<_, _>>(), Capabilities::default());
 
     let mut of_roles = HashMap::<_, Vec<RoleGrant>>::default();
-    for CapabilityGrant {
-        tenant,
-        holder,
-        name,
-        is_set,
-        origin,
-    } in pending
-    {
-        let known = derived.get(&tenant).unwrap_or(&none);
-        let Some(resolved) = known.resolve(&name, is_set) else {
-            batch.report.push_with(unknown, || {
+    for wanted in pending {
+        let known = derived.get(&wanted.tenant).unwrap_or(&none);
+        let resolved = known.resolve(&wanted.name, wanted.is_set);
+        if resolved.is_none() && !is_whole {
+            batch.capabilities.push(wanted);
+            continue;
+        }
+        let CapabilityGrant {
+            tenant,
+            holder,
+            name,
+            is_set,
+            origin,
+        } = wanted;
+        let Some(resolved) = resolved else {
+            batch.report.push_with(Severity::Warning, || {
                 let noun = if is_set {
                     "capability set"
                 } else {

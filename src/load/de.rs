@@ -18,6 +18,9 @@ use super::node::{Node, Shape, spells};
 /// The most errors that one entry is searched for.
 const ATTEMPTS: usize = 32;
 
+/// Keys that restrict nothing, so that a null can stand for their absence.
+pub const NOTES: [&str; 3] = ["description", "display_name", "username"];
+
 /// Whose format a node is in.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Dialect {

@@ -10,8 +10,8 @@ use super::batch::Batch;
 use super::report::count;
 use crate::model::{Entry, Item, Kind, Origin, Problem, Reference, Severity};
 
-/// Up to this many undefined names of one sort in FOLIO's files get a warning each.
-const SPELT_OUT: usize = 8;
+/// Up to this many undefined names of one sort get a warning each. More share one.
+const SPELT_OUT: usize = 20;
 
 /// What each name of each tenant stands for.
 #[derive(Default)]
@@ -200,7 +200,7 @@ impl Undefined {
         }
         for group in groups {
             match group.as_slice() {
-                [first, ..] if first.in_folio && group.len() > SPELT_OUT => {
+                [first, ..] if first.severity() == Severity::Warning && group.len() > SPELT_OUT => {
                     report.push(first.with_others(&group))
                 }
                 _ => {
@@ -250,7 +250,7 @@ impl Undefined {
     fn with_others(&self, group: &[&Self]) -> Problem {
         let some: Vec<&str> = group.iter().take(3).map(|it| it.name.as_str()).collect();
         let message = format!(
-            "FOLIO's files name {}, such as `{}`; each {}",
+            "the files name {}, such as `{}`; each {}",
             count(
                 group.len(),
                 &format!("unknown {}", self.reference.kind().noun())
@@ -258,7 +258,7 @@ impl Undefined {
             some.join("`, `"),
             self.effect()
         );
-        let help = "this is usual when only some of a platform's modules or collections are loaded";
+        let help = "this is usual when only some of FOLIO's modules or collections are loaded";
         Problem::warning(&self.origin, message)
             .at(&self.name)
             .help(help)

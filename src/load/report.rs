@@ -189,9 +189,13 @@ impl Report {
     }
 }
 
-/// A number with its noun, which takes an `s` in the plural.
+/// A number with its noun, in the plural unless the number is 1.
 pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    match noun.strip_suffix('y') {
+        _ if number == 1 => format!("1 {noun}"),
+        Some(stem) if !stem.ends_with(['a', 'e', 'o', 'u']) => format!("{number} {stem}ies"),
+        _ => format!("{number} {noun}s"),
+    }
 }
 
 /// `text` with whatever a terminal would act on, or not show, spelt as an escape.

@@ -7,12 +7,9 @@ use serde::de::{
 };
 
 use super::fault::Fault;
-use super::{Dialect, Reader, position};
+use super::{Dialect, NOTES, Reader, position};
 use crate::load::node::Node;
 use crate::model::name::canonical;
-
-/// Keys that restrict nothing, so that a null can stand for their absence.
-const NOTES: [&str; 3] = ["description", "display_name", "username"];
 
 impl Reader<'_> {
     fn feed<'de, S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Fault> {
