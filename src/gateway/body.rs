@@ -6,7 +6,7 @@ use jiter::JsonValue;
 use super::Refusal;
 
 /// Bytes in a body that a route reads.
-const BODY_BYTES: usize = 1 << 20;
+pub const BODY_BYTES: usize = 1 << 20;
 /// Ids in one field of a body.
 const FIELD_IDS: usize = 1000;
 

@@ -1,6 +1,6 @@
 //! A verdict in words: route, record and decision.
 
-use super::{Caller, Refusal, Request, Verdict, judge, url};
+use super::{Caller, Refusal, Request, Verdict, judge, text, url};
 use crate::decide::Reason;
 use crate::decide::explain::Explanation;
 use crate::model::name::nearest;
@@ -38,7 +38,7 @@ pub fn explain<'a>(
             (summary, Some(near_route(snapshot, request, caller)))
         }
         (None, Some(refusal)) => (
-            as_clause(verdict.detail.as_deref().unwrap_or(refusal.meaning())),
+            text::clause(verdict.detail.as_deref().unwrap_or(refusal.meaning())),
             None,
         ),
         (None, None) => (open_route(&verdict).into(), None),
@@ -88,11 +88,4 @@ fn near_route(snapshot: &Snapshot, request: &Request<'_>, caller: &Caller<'_>) -
         Some(route) => format!("add a route; the nearest is {}", route.name),
         None => "add a route".into(),
     }
-}
-
-/// A sentence in the form of a summary: no capital and no full stop.
-fn as_clause(sentence: &str) -> String {
-    let mut characters = sentence.trim_end_matches('.').chars();
-    let first = characters.next().into_iter().flat_map(char::to_lowercase);
-    first.chain(characters).collect()
 }

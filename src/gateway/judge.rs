@@ -112,7 +112,16 @@ impl<'a> Caller<'a> {
     }
 }
 
-impl Verdict<'_> {
+impl<'a> Verdict<'a> {
+    /// The verdict on a request that cannot be given a route.
+    pub(super) fn refused(refusal: Refusal, user: &'a str) -> Self {
+        Self {
+            refusal: Some(refusal),
+            user,
+            ..Self::default()
+        }
+    }
+
     /// Whether the request passes on its merits. Shadow mode plays no part.
     pub fn is_allowed(&self) -> bool {
         self.refusal.is_none()

@@ -59,10 +59,18 @@ refusals! {
     FilterFailed 403 "filter_failed" "The list filter cannot be handed to the upstream.",
     NoRoute 404 "no_route" "No route matches the request.",
     KeysUnavailable 503 "keys_unavailable" "The keys that verify tokens have not been loaded.",
+    Unavailable 503 "unavailable" "The sidecar is overloaded, or the request is too large or too slow.",
 }
 
 impl From<Reason> for Refusal {
     fn from(reason: Reason) -> Self {
         Self::Denied(reason)
+    }
+}
+
+impl std::fmt::Display for Refusal {
+    /// The meaning as a message: no capital and no full stop.
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&super::text::clause(self.meaning()))
     }
 }

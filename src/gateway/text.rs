@@ -48,3 +48,10 @@ pub fn json(value: &impl serde::Serialize) -> String {
         ascii
     })
 }
+
+/// A sentence in the form of a summary: no capital and no full stop.
+pub fn clause(sentence: &str) -> String {
+    let mut characters = sentence.trim_end_matches('.').chars();
+    let first = characters.next().into_iter().flat_map(char::to_lowercase);
+    first.chain(characters).collect()
+}

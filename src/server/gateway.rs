@@ -1,41 +1,184 @@
 //! Envoy's ext_authz and forward-auth.
 
+mod ext_authz;
+mod forward;
+
 use std::sync::Arc;
+use std::time::Duration;
+
+use prometheus_client::metrics::gauge::Gauge;
 
 use super::State;
+use super::grpc::Shortcut;
+use super::telemetry::{Source, Verdict};
 use crate::decide::{Question, Reason};
+pub use crate::gateway::Settings as Config;
+use crate::gateway::identity::Identity;
+use crate::gateway::{CacheMetrics, Keeper, Outcome, Refusal};
 use crate::model::Record;
+use crate::model::logged::LoggedDecision;
 use crate::snapshot::Snapshot;
 
-/// How callers are identified and records looked up.
-pub struct Config {}
+/// How often the caches drop what has expired.
+const SWEEP: Duration = Duration::from_secs(60);
 
 /// The gateway's side of a running sidecar. Request threads may each have a runtime of their own.
-pub struct Gateway {}
+pub struct Gateway {
+    keeper: Keeper,
+    state: Arc<State>,
+}
 
 impl Gateway {
     /// Starts key refresh and lookup pools on the current, background runtime.
-    pub async fn start(_config: Config, _state: Arc<State>) -> miette::Result<Arc<Self>> {
-        Ok(Arc::new(Self {}))
+    pub async fn start(config: Config, state: Arc<State>) -> miette::Result<Arc<Self>> {
+        let keeper = Keeper::start(config).map_err(|error| miette::miette!("{error}"))?;
+        let gateway = Arc::new(Self { keeper, state });
+        gateway.register_metrics();
+        tokio::spawn(gateway.clone().tend());
+        Ok(gateway)
     }
 
     /// Adds ext_authz to the gRPC listener.
     pub fn grpc(self: &Arc<Self>, routes: tonic::service::Routes) -> tonic::service::Routes {
         routes
+            .into_axum_router()
+            .route(ext_authz::PATH, ext_authz::route(self.clone()))
+            .into()
+    }
+
+    /// The short way for those ext_authz calls that wait for nothing.
+    pub fn shortcut(self: &Arc<Self>) -> Arc<dyn Shortcut> {
+        self.clone()
     }
 
     /// The forward-auth endpoints of the HTTP listener.
     pub fn http(self: &Arc<Self>) -> axum::Router {
-        axum::Router::new()
+        forward::router(self)
     }
 
     /// Looks up the records that `question` needs and the snapshot lacks, for `Question::fetched`.
     /// One that does not exist is left out; a database that does not answer is `LookupFailed`.
     pub async fn fetch(
         &self,
-        _snapshot: &Snapshot,
-        _question: &Question<'_>,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
     ) -> Result<Vec<Record>, Reason> {
-        Ok(Vec::new())
+        self.keeper.fetch(snapshot, question).await
+    }
+
+    /// Whether there are keys to verify tokens with.
+    pub fn verifies_tokens(&self) -> bool {
+        self.keeper.identifier.tokens.is_configured()
+    }
+
+    /// The identity in a bearer token. Without keys to verify it, every token is refused.
+    pub async fn identify(&self, token: &str) -> Result<Identity, Refusal> {
+        self.keeper.identify(token).await
+    }
+
+    /// Counts the outcome, and logs it if it is wanted.
+    fn record(&self, source: Source, outcome: &Outcome<'_>) {
+        let verdict = match outcome.verdict.refusal {
+            None => Reason::Allowed.into(),
+            Some(Refusal::Denied(reason)) => reason.into(),
+            Some(refusal) => Verdict::Refused(refusal.code()),
+        };
+        self.state
+            .telemetry
+            .record(source, verdict, outcome.shadow, || {
+                let (snapshot, verdict, question) =
+                    (outcome.snapshot, &outcome.verdict, outcome.question());
+                let logged = (verdict.as_change(question, |change| {
+                    LoggedDecision::of_change(snapshot, change)
+                }))
+                .unwrap_or_else(|| LoggedDecision::of(snapshot, &verdict.about(question)))
+                .traced(|name| outcome.incoming.headers.first(name));
+                LoggedDecision {
+                    permissions: verdict.required.to_vec(),
+                    request: Some(outcome.logged()),
+                    request_id: outcome.request_id.clone().or(logged.request_id),
+                    ..logged
+                }
+            });
+    }
+
+    fn register_metrics(&self) {
+        let (telemetry, keeper) = (&self.state.telemetry, &self.keeper);
+        for (cache, metrics) in [
+            ("token", keeper.identifier.tokens.metrics()),
+            ("record", keeper.lookups.metrics()),
+        ] {
+            let CacheMetrics {
+                hits,
+                misses,
+                entries,
+            } = metrics.clone();
+            telemetry.register(
+                &format!("{cache}_cache_hits"),
+                "Reads that the cache answered",
+                hits,
+            );
+            telemetry.register(
+                &format!("{cache}_cache_misses"),
+                "Reads that it did not",
+                misses,
+            );
+            telemetry.register(
+                &format!("{cache}_cache_entries"),
+                "Values that it holds",
+                entries,
+            );
+        }
+        telemetry.register(
+            "lookup_failures",
+            "Lookups that failed or ran out of time",
+            keeper.lookups.failures.clone(),
+        );
+    }
+
+    /// Sweeps the caches, and keeps shadow mode in sight: it must not be left on by oversight.
+    async fn tend(self: Arc<Self>) {
+        let (everywhere, routes) = (Gauge::<i64>::default(), Gauge::<i64>::default());
+        everywhere.set(self.keeper.shadow.into());
+        let telemetry = &self.state.telemetry;
+        telemetry.register(
+            "shadow_mode",
+            "Whether gateways let every request through",
+            everywhere,
+        );
+        telemetry.register(
+            "shadow_routes",
+            "Routes that let every request through",
+            routes.clone(),
+        );
+        let mut publications = self.state.published.publications();
+        let mut sweeps = tokio::time::interval(SWEEP);
+        loop {
+            let is_due = tokio::select! {
+                _ = publications.changed() => false,
+                _ = sweeps.tick() => true,
+                () = self.state.shutdown.cancelled() => return,
+            };
+            let count: usize = self
+                .state
+                .published
+                .load()
+                .tenants()
+                .map(|(_, it)| it.routes().in_shadow())
+                .sum();
+            let has_changed = routes.set(count as i64) != count as i64;
+            if self.keeper.shadow && is_due {
+                tracing::warn!("shadow mode is on: gateways let every request through");
+            } else if count > 0 && (is_due || has_changed) {
+                tracing::warn!(
+                    routes = count,
+                    "shadow mode is on for some routes: they let every request through"
+                );
+            }
+            if is_due {
+                self.keeper.identifier.tokens.sweep();
+                self.keeper.lookups.sweep();
+            }
+        }
     }
 }

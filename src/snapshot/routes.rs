@@ -25,6 +25,7 @@ pub struct RouteTable {
     by_host: HashMap<String, Tree>,
     /// The handlers of `multiple` interfaces, under their module's name and under its id.
     by_module: HashMap<String, Tree>,
+    in_shadow: usize,
     problems: Vec<Problem>,
 }
 
@@ -127,6 +128,11 @@ impl RouteTable {
             });
         }
         self.routes.get(best)
+    }
+
+    /// How many routes are in shadow mode.
+    pub fn in_shadow(&self) -> usize {
+        self.in_shadow
     }
 
     /// What could not be compiled.

@@ -2,7 +2,7 @@
 
 use super::{Case, Verdict};
 use crate::decide::change::{Link, RecordChange, check_change};
-use crate::decide::{Facts, Question, Reason, Resource, check, missing_record};
+use crate::decide::{Facts, Question, Reason, Resource, check, missing_record, record_units};
 use crate::gateway::Refusal;
 use crate::gateway::body::Document;
 use crate::gateway::url::{self, ENCODED_SLASH};
@@ -226,20 +226,4 @@ impl<'a> Case<'a, '_> {
         make_canonical(&mut text);
         Ok(text)
     }
-}
-
-fn record_units<'a>(tenant: &'a crate::snapshot::Tenant, question: &Question<'_>) -> Vec<&'a str> {
-    let Some(resource) = question.resource else {
-        return Vec::new();
-    };
-    let record = tenant.record(resource.r#type, resource.id).map(|it| it.0);
-    let facts = resource
-        .facts
-        .or(record.as_ref().map(|it| it.facts()))
-        .unwrap_or_default();
-    let units = facts
-        .units
-        .iter()
-        .filter_map(|it| tenant.catalog().unit_named(it));
-    units.map(|it| tenant.symbols().units.name(it)).collect()
 }

@@ -188,6 +188,7 @@ impl RouteTable {
         } else {
             self.any_host.insert(&route.pattern, number);
         }
+        self.in_shadow += usize::from(route.shadow);
         self.routes.push(route);
     }
 }

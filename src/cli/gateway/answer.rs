@@ -1,0 +1,150 @@
+//! What `postern check USER METHOD URL` prints: route, record and decision.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::decide::explain::Explanation;
+use crate::gateway::{Caller, Handoff, Request, explain, url};
+use crate::load::printable;
+use crate::model::RecordRef;
+use crate::snapshot::Snapshot;
+use crate::snapshot::routes::Access;
+
+/// A gateway's verdict on a request without a body, from registered records alone.
+#[derive(Debug, Serialize)]
+pub struct RouteAnswer {
+    /// Whether the request passes on its merits.
+    pub allowed: bool,
+    reason: &'static str,
+    /// What a gateway answers with, outside shadow mode.
+    status: u16,
+    summary: String,
+    remedy: Option<String>,
+    route: Option<MatchedRoute>,
+    permissions: Vec<String>,
+    resource: Option<RecordRef>,
+    units: Vec<String>,
+    filter: Option<String>,
+    notes: Vec<String>,
+    /// The story of the permission that decided, if one did.
+    #[serde(skip)]
+    pub explanation: Option<Explanation>,
+}
+
+#[derive(Debug, Serialize)]
+struct MatchedRoute {
+    name: String,
+    origin: String,
+    public: bool,
+    shadow: bool,
+    module_permissions: Vec<String>,
+}
+
+impl RouteAnswer {
+    /// Decides `method` on `url`: a path with its query, or a whole URL.
+    pub fn of(snapshot: &Snapshot, caller: &Caller<'_>, method: &str, url: &str) -> Self {
+        let method = method.to_ascii_uppercase();
+        let request = Request::of_url(&method, url);
+        let story = explain(snapshot, &request, caller);
+        let verdict = &story.verdict;
+        let definitions = snapshot.tenant(caller.tenant).map(|it| it.definitions());
+        let has_lookup = |it: &RecordRef| {
+            definitions
+                .and_then(|all| all.resource_type(&it.r#type))
+                .is_some_and(|it| it.lookup.is_some())
+        };
+        let notes = [
+            (
+                verdict.route.is_some_and(|it| it.body.is_some()),
+                "the route also checks the request's body, which this question has none of",
+            ),
+            (
+                verdict.route.is_some_and(|it| it.shadow),
+                "the route is in shadow mode, so a gateway lets every request through",
+            ),
+            (
+                verdict.missing.iter().any(has_lookup),
+                "a running sidecar would look the record up; this command reads registered records only",
+            ),
+        ];
+        Self {
+            allowed: verdict.is_allowed(),
+            reason: verdict.code(),
+            status: verdict.refusal.map_or(200, |it| it.status()),
+            route: verdict.route.map(|route| MatchedRoute {
+                name: route.name.clone(),
+                origin: route.origin.to_string(),
+                public: route.access == Access::Public,
+                shadow: route.shadow,
+                module_permissions: route
+                    .handler
+                    .iter()
+                    .flat_map(|it| it.module_permissions.clone())
+                    .collect(),
+            }),
+            permissions: verdict.required.to_vec(),
+            resource: verdict.record.clone().map(|(r#type, id)| RecordRef {
+                r#type: r#type.into(),
+                id,
+            }),
+            units: verdict.units.iter().map(|it| (*it).into()).collect(),
+            filter: verdict.handoff.clone().map(|it| match it {
+                Handoff::Header(value) => value,
+                Handoff::Parameter { name, value } => {
+                    let query = format!("{name}={value}");
+                    format!(
+                        "{name}={}",
+                        url::parameter(&query, &name)
+                            .ok()
+                            .flatten()
+                            .unwrap_or(value)
+                    )
+                }
+            }),
+            notes: notes
+                .into_iter()
+                .filter(|(applies, _)| *applies)
+                .map(|(_, note)| note.into())
+                .collect(),
+            summary: story.summary,
+            remedy: story.remedy,
+            explanation: story.explanation,
+        }
+    }
+}
+
+impl fmt::Display for RouteAnswer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut line = |label: &str, text: &str| writeln!(f, "{label:<9}{}", printable(text));
+        line(
+            if self.allowed { "allowed" } else { "denied" },
+            &self.summary,
+        )?;
+        if !self.allowed {
+            line("  answer", &format!("{} {}", self.status, self.reason))?;
+        }
+        if let Some(route) = &self.route {
+            line("  route", &format!("{} ({})", route.name, route.origin))?;
+        }
+        if !self.permissions.is_empty() {
+            line("  needs", &self.permissions.join(" and "))?;
+        }
+        if let Some(RecordRef { r#type, id }) = &self.resource {
+            let name = if id.is_empty() {
+                format!("a new {type}")
+            } else {
+                format!("{type} {id}")
+            };
+            let place = if self.units.is_empty() { "" } else { " in " };
+            line(
+                "  record",
+                &format!("{name}{place}{}", self.units.join(", ")),
+            )?;
+        }
+        let rest = [("  filter", &self.filter), ("  remedy", &self.remedy)];
+        rest.into_iter()
+            .try_for_each(|(label, text)| text.iter().try_for_each(|it| line(label, it)))?;
+        self.notes.iter().try_for_each(|note| line("  note", note))
+    }
+}

@@ -1,0 +1,357 @@
+//! One request from start to finish, whichever gateway sent it.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::identity::{Identifier, Identity, IdentitySettings, Keyring, Who};
+use super::lookup::{Learnt, LookupSettings, Lookups, Next, Wanted};
+use super::throttle::Throttle;
+use super::{
+    Body, Caller, Extensions, Handoff, Headers, Outcome, Refusal, Request, Verdict, judge,
+};
+use crate::decide::{Question, Reason, missing_record};
+use crate::model::Record;
+use crate::snapshot::Snapshot;
+use crate::snapshot::routes::CompiledRoute;
+
+/// How long a request waits for keys to be fetched again. Envoy's default for a whole check is 200 ms.
+const KEY_WAIT: Duration = Duration::from_millis(150);
+const OVERRIDE_HEADERS: [&str; 3] = [
+    "x-http-method-override",
+    "x-method-override",
+    "x-http-method",
+];
+
+/// How callers are identified, records looked up and verdicts applied.
+#[derive(Debug, Default)]
+pub struct Settings {
+    /// Who is asking.
+    pub identity: IdentitySettings,
+    /// Which record.
+    pub lookups: LookupSettings,
+    /// Lets every request through, whatever its verdict.
+    pub shadow: bool,
+}
+
+/// A request as a gateway reports it.
+#[derive(Debug, Default)]
+pub struct Incoming<'a> {
+    /// Empty if it is missing or unreadable.
+    pub method: &'a str,
+    /// The path with its query; empty if it is missing or unreadable.
+    pub target: &'a str,
+    /// With or without a port.
+    pub host: &'a str,
+    /// The client's headers.
+    pub headers: Headers<'a>,
+    /// As much of the body as the gateway sent.
+    pub body: &'a [u8],
+    /// What the gateway's configuration adds.
+    pub extensions: Extensions<'a>,
+    /// Claims that the gateway has verified.
+    pub claims: Option<serde_json::Value>,
+    /// The principal of the client's certificate, as the gateway has verified it.
+    pub principal: &'a str,
+    /// Whether the gateway will rewrite the query if it is told to.
+    pub can_rewrite: bool,
+    /// What is already known to be wrong with it.
+    pub refusal: Option<Refusal>,
+}
+
+/// Decides gateways' requests.
+pub struct Keeper {
+    /// Who is asking.
+    pub identifier: Identifier,
+    /// Which record.
+    pub lookups: Arc<Lookups>,
+    /// Whether every request is let through.
+    pub shadow: bool,
+    route_warnings: Throttle,
+    pub(super) shadow_warnings: Throttle,
+}
+
+/// What a request must wait for.
+enum Need {
+    Keys(Arc<Keyring>),
+    Records(Vec<Wanted>),
+}
+
+/// What a request has waited for.
+#[derive(Default)]
+struct Waited {
+    for_keys: bool,
+    learnt: Learnt,
+}
+
+impl Keeper {
+    /// Call it on the background runtime, where keys are refreshed and connections live.
+    pub fn start(settings: Settings) -> Result<Self, String> {
+        Ok(Self {
+            identifier: Identifier::start(settings.identity)?,
+            lookups: Lookups::new(&settings.lookups)?,
+            shadow: settings.shadow,
+            route_warnings: Throttle::default(),
+            shadow_warnings: Throttle::default(),
+        })
+    }
+
+    /// The key under which Envoy's jwt_authn leaves claims that are to be believed.
+    pub fn envoy_payload(&self) -> Option<&str> {
+        self.identifier.settings.envoy_payload.as_deref()
+    }
+
+    /// Decides, unless that would mean waiting for keys or a database.
+    pub fn decide_now<T>(
+        &self,
+        snapshot: &Snapshot,
+        request: &Incoming<'_>,
+        mut finish: impl FnMut(&Outcome<'_>) -> T,
+    ) -> Option<T> {
+        self.attempt(snapshot, request, &mut Waited::default(), &mut finish)
+            .ok()
+    }
+
+    /// Decides, and hands the outcome to `finish` once.
+    pub async fn decide<T>(
+        &self,
+        snapshot: &Snapshot,
+        request: &Incoming<'_>,
+        mut finish: impl FnMut(&Outcome<'_>) -> T,
+    ) -> T {
+        let (start, mut waited) = (Instant::now(), Waited::default());
+        loop {
+            let need = match self.attempt(snapshot, request, &mut waited, &mut finish) {
+                Ok(answer) => return answer,
+                Err(need) => need,
+            };
+            match need {
+                Need::Keys(ring) => {
+                    let _ = tokio::time::timeout(KEY_WAIT, ring.refreshed()).await;
+                    waited.for_keys = true;
+                }
+                Need::Records(wanted) => {
+                    self.lookups
+                        .fetch(wanted, start + self.lookups.timeout, &mut waited.learnt)
+                        .await;
+                }
+            }
+        }
+    }
+
+    /// The identity in a bare token. A module token's lent permissions do not come with it.
+    pub async fn identify(&self, token: &str) -> Result<Identity, Refusal> {
+        let tokens = &self.identifier.tokens;
+        let mut verified = tokens.verify(token);
+        if let Some(ring) = verified.as_ref().err().and_then(|it| it.awaited()) {
+            let _ = tokio::time::timeout(KEY_WAIT, ring.refreshed()).await;
+            verified = tokens.verify(token);
+        }
+        let identity = verified.map_err(|it| tokens.refuse(it))?;
+        if identity.user.is_empty() {
+            return Err(Refusal::InvalidToken);
+        }
+        Ok(Identity {
+            lent: Vec::new(),
+            ..Identity::clone(&identity)
+        })
+    }
+
+    /// Looks up the records that `question` needs and the snapshot lacks. One that does not exist
+    /// is left out; a database that does not answer is `LookupFailed`.
+    pub async fn fetch(
+        &self,
+        snapshot: &Snapshot,
+        question: &Question<'_>,
+    ) -> Result<Vec<Record>, Reason> {
+        let (start, mut learnt) = (Instant::now(), Learnt::default());
+        loop {
+            let missing = missing_record(
+                snapshot,
+                &Question {
+                    fetched: &learnt.records,
+                    ..*question
+                },
+            );
+            match self
+                .lookups
+                .next(snapshot, question.tenant, missing.as_slice(), &mut learnt)
+            {
+                Next::Keep => return Ok(learnt.records),
+                Next::Again => {}
+                Next::Fetch(wanted) => {
+                    self.lookups
+                        .fetch(wanted, start + self.lookups.timeout, &mut learnt)
+                        .await
+                }
+                Next::Fail => return Err(Reason::LookupFailed),
+            }
+        }
+    }
+
+    fn attempt<T>(
+        &self,
+        snapshot: &Snapshot,
+        incoming: &Incoming<'_>,
+        waited: &mut Waited,
+        finish: &mut impl FnMut(&Outcome<'_>) -> T,
+    ) -> Result<T, Need> {
+        let mut who = self.identifier.identify(incoming);
+        if let Some(ring) = who.awaited.take().filter(|_| !waited.for_keys) {
+            return Err(Need::Keys(ring));
+        }
+        let caller = caller(&who);
+        let given = self.given_route(incoming);
+        let request = given
+            .as_ref()
+            .map_err(|it| *it)
+            .and_then(|it| request(incoming, it.as_ref()));
+        let mut verdict = match &request {
+            Ok(request) => {
+                self.judge(snapshot, request, &caller, who.refusal, &mut waited.learnt)?
+            }
+            Err(refusal) => Verdict::refused(*refusal, caller.user),
+        };
+        if matches!(verdict.handoff, Some(Handoff::Parameter { .. })) && !incoming.can_rewrite {
+            verdict.refusal = verdict.refusal.or(Some(Refusal::FilterFailed));
+        }
+        // A request with two readings has no route, so it cannot borrow the shadow mode of one.
+        let in_shadow = |route: &CompiledRoute| route.shadow || incoming.extensions.is_on("shadow");
+        let shadow = self.shadow || verdict.route.is_some_and(in_shadow);
+        if let Some((r#type, id)) = &verdict.record
+            && (verdict.is_allowed() || shadow)
+            && !matches!(incoming.method, "GET" | "HEAD")
+        {
+            self.lookups.forget(snapshot, caller.tenant, r#type, id);
+        }
+        let outcome = Outcome {
+            keeper: self,
+            snapshot,
+            incoming,
+            who: &who,
+            caller,
+            verdict,
+            fetched: &waited.learnt.records,
+            shadow,
+            request_id: None,
+        };
+        Ok(finish(&outcome.announced()))
+    }
+
+    /// With a credential that failed, the route is still found, for its shadow mode and the log.
+    fn judge<'a>(
+        &self,
+        snapshot: &'a Snapshot,
+        request: &Request<'a>,
+        caller: &Caller<'a>,
+        failure: Option<Refusal>,
+        learnt: &mut Learnt,
+    ) -> Result<Verdict<'a>, Need> {
+        loop {
+            let mut verdict = judge(snapshot, request, caller, &learnt.records);
+            verdict.refusal =
+                match self
+                    .lookups
+                    .next(snapshot, caller.tenant, &verdict.missing, learnt)
+                {
+                    _ if failure.is_some() => failure,
+                    Next::Keep => verdict.refusal,
+                    Next::Again => continue,
+                    Next::Fetch(wanted) => return Err(Need::Records(wanted)),
+                    Next::Fail => Some(Reason::LookupFailed.into()),
+                };
+            return Ok(verdict);
+        }
+    }
+
+    fn given_route(&self, incoming: &Incoming<'_>) -> Result<Option<CompiledRoute>, Refusal> {
+        incoming.extensions.route().map_err(|error| {
+            if self.route_warnings.passes() {
+                tracing::warn!(
+                    error,
+                    "the gateway's context_extensions describe no valid route"
+                );
+            }
+            Refusal::InvalidRoute
+        })
+    }
+}
+
+fn caller<'a>(who: &'a Who<'_>) -> Caller<'a> {
+    let anonymous = Caller {
+        tenant: who.tenant(),
+        ..Caller::default()
+    };
+    who.identity.as_ref().map_or(anonymous, |it| Caller {
+        user: &it.user,
+        system: it.system,
+        lent: &it.lent,
+        ..anonymous
+    })
+}
+
+fn request<'a>(
+    incoming: &'a Incoming<'_>,
+    route: Option<&'a CompiledRoute>,
+) -> Result<Request<'a>, Refusal> {
+    let Incoming {
+        method,
+        target,
+        host,
+        ref headers,
+        ..
+    } = *incoming;
+    let is_override = |name: &[u8]| {
+        OVERRIDE_HEADERS
+            .iter()
+            .any(|it| super::headers::is_read_as(name, it))
+    };
+    if let Some(refusal) = incoming.refusal {
+        return Err(refusal);
+    } else if method.is_empty() || target.is_empty() {
+        return Err(Refusal::BadRequest);
+    } else if headers.names().any(is_override) {
+        return Err(Refusal::MethodOverride);
+    }
+    let module = headers
+        .identifier("x-okapi-module-id")
+        .map_err(|_| Refusal::BadRequest)?;
+    let body = if is_whole_json(incoming) {
+        Body::Whole(incoming.body)
+    } else {
+        Body::Unusable
+    };
+    Ok(Request {
+        method,
+        target,
+        host,
+        module,
+        body,
+        route,
+    })
+}
+
+/// Whether the upstream will read exactly these bytes, and as JSON.
+fn is_whole_json(incoming: &Incoming<'_>) -> bool {
+    let headers = &incoming.headers;
+    let is_json = |content_type: &str| {
+        let content_type = content_type.to_ascii_lowercase();
+        let mut parts = content_type.split(';').map(str::trim);
+        let is_json = |it: &str| {
+            it == "application/json" || it.starts_with("application/") && it.ends_with("+json")
+        };
+        let is_utf8 =
+            |it: &str| !it.starts_with("charset") || it.trim_end_matches('"').ends_with("utf-8");
+        !content_type.contains(',') && parts.next().is_some_and(is_json) && parts.all(is_utf8)
+    };
+    !incoming.body.is_empty()
+        && headers.only("content-type").is_some_and(is_json)
+        && headers
+            .all("content-encoding")
+            .all(|it| it.eq_ignore_ascii_case(b"identity"))
+        && headers
+            .all("x-envoy-auth-partial-body")
+            .all(|it| it == b"false")
+        && headers
+            .first("content-length")
+            .is_none_or(|it| it.parse() == Ok(incoming.body.len()))
+}

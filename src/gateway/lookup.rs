@@ -1,0 +1,310 @@
+//! Finding records' facts in the application's own PostgreSQL.
+
+mod query;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use dashmap::{DashMap, Entry as Slot};
+use deadpool_postgres::{Manager, Pool};
+use prometheus_client::metrics::counter::Counter;
+use tokio::runtime::Handle;
+use tokio::sync::watch;
+
+use super::CacheMetrics;
+use super::cache::{Cache, Digest, Perishable, digest};
+use super::throttle::Throttle;
+use crate::model::name::canonical;
+use crate::model::{DEFAULT_TENANT, Entry, Kind, Lookup, Record, RecordRef, limits};
+use crate::snapshot::Snapshot;
+use crate::store::connector::Connector;
+
+/// Different records being looked up at once.
+const PENDING: usize = 1024;
+/// Records looked up for one request.
+const PER_REQUEST: usize = 256;
+/// How long a query may go on after its caller has given up, so that a slow first connection
+/// still serves the next caller.
+const GRACE: Duration = Duration::from_secs(2);
+
+/// How records are looked up.
+#[derive(Debug, Default)]
+pub struct LookupSettings {
+    /// The databases by name; the unnamed one's is empty.
+    pub databases: BTreeMap<String, Connector>,
+    /// Connections to each.
+    pub connections: usize,
+    /// How long a request waits for all its records.
+    pub timeout: Duration,
+    /// How long a record's facts are used before they are read again.
+    pub ttl: Duration,
+    /// How many records are kept.
+    pub cache: usize,
+}
+
+/// The pools, and what has been found lately.
+pub struct Lookups {
+    pools: BTreeMap<String, Pool>,
+    /// How long a request waits for all its records.
+    pub timeout: Duration,
+    ttl: Duration,
+    found: Cache<Found>,
+    pending: DashMap<Digest, watch::Receiver<Option<Answer>>>,
+    /// Connections belong to this runtime, whichever thread asks.
+    background: Handle,
+    /// Queries that failed.
+    pub failures: Counter,
+    warnings: Throttle,
+}
+
+#[derive(Clone)]
+struct Found {
+    record: Arc<Record>,
+    until: Instant,
+}
+
+impl Perishable for Found {
+    fn is_fresh(&self) -> bool {
+        Instant::now() < self.until
+    }
+}
+
+#[derive(Clone)]
+enum Answer {
+    Found(Arc<Record>),
+    Absent,
+    Failed,
+}
+
+/// What one request has learnt from lookups.
+#[derive(Debug, Default)]
+pub struct Learnt {
+    /// For `Question::fetched`.
+    pub records: Vec<Record>,
+    absent: Vec<RecordRef>,
+    has_failed: bool,
+}
+
+/// What to do about a decision that missed some records.
+pub enum Next {
+    /// Keep it: there is nothing more to find.
+    Keep,
+    /// Decide again, with the records that the cache had.
+    Again,
+    /// [`Lookups::fetch`] these, and decide again.
+    Fetch(Vec<Wanted>),
+    /// Deny with `lookup_failed`.
+    Fail,
+}
+
+/// A record to look up, with how.
+pub struct Wanted {
+    key: Digest,
+    tenant: String,
+    record: RecordRef,
+    lookup: Lookup,
+}
+
+impl Lookups {
+    /// Call it on the background runtime. It connects only when a record is wanted.
+    pub fn new(settings: &LookupSettings) -> Result<Arc<Self>, String> {
+        let pools = settings.databases.iter().map(|(name, connector)| {
+            let manager = Manager::new(connector.config().clone(), connector.tls());
+            let pool = Pool::builder(manager)
+                .max_size(settings.connections)
+                .build();
+            Ok((name.clone(), pool.map_err(|it| it.to_string())?))
+        });
+        Ok(Arc::new(Self {
+            pools: pools.collect::<Result<_, String>>()?,
+            timeout: settings.timeout,
+            ttl: settings.ttl,
+            found: Cache::new(settings.cache),
+            pending: DashMap::new(),
+            background: Handle::current(),
+            failures: Counter::default(),
+            warnings: Throttle::default(),
+        }))
+    }
+
+    /// Those of the cache of records.
+    pub fn metrics(&self) -> &CacheMetrics {
+        &self.found.metrics
+    }
+
+    /// Forgets the records that are too old to use.
+    pub fn sweep(&self) {
+        self.found.sweep();
+    }
+
+    /// Takes what it can of `missing` from the cache, and says what to do next. It never waits.
+    pub fn next(
+        &self,
+        snapshot: &Snapshot,
+        tenant: &str,
+        missing: &[RecordRef],
+        learnt: &mut Learnt,
+    ) -> Next {
+        let (known, mut wanted) = (learnt.records.len(), Vec::new());
+        for (at, record) in missing.iter().enumerate() {
+            let is_repeat = missing.iter().take(at).any(|it| it == record);
+            let Some((lookup, is_stored)) = lookup_of(snapshot, tenant, &record.r#type) else {
+                continue;
+            };
+            if is_repeat || learnt.absent.contains(record) || record.id.len() > limits::NAME_BYTES {
+                continue;
+            } else if is_stored {
+                // Otherwise whoever may write a type could run any SQL as this sidecar.
+                self.fail(
+                    &record.r#type,
+                    "only a lookup in a policy file is run, and this one is in the store",
+                );
+                return Next::Fail;
+            } else if learnt.has_failed || learnt.records.len() + wanted.len() >= PER_REQUEST {
+                return Next::Fail;
+            }
+            let key = key(tenant, record.r#type.as_str(), &record.id, lookup);
+            match self.found.get(&key) {
+                Some(found) => learnt.records.push(Record::clone(&found.record)),
+                None => wanted.push(Wanted {
+                    key,
+                    tenant: tenant_id(tenant).into(),
+                    record: record.clone(),
+                    lookup: lookup.clone(),
+                }),
+            }
+        }
+        match (wanted.is_empty(), learnt.records.len() > known) {
+            (false, _) => Next::Fetch(wanted),
+            (true, true) => Next::Again,
+            (true, false) => Next::Keep,
+        }
+    }
+
+    /// Looks records up, all at once, until `deadline`.
+    pub async fn fetch(
+        self: &Arc<Self>,
+        wanted: Vec<Wanted>,
+        deadline: Instant,
+        learnt: &mut Learnt,
+    ) {
+        let started = Vec::from_iter(
+            wanted
+                .into_iter()
+                .map(|it| (it.record.clone(), self.join(it))),
+        );
+        for (record, mut answer) in started {
+            let waited =
+                tokio::time::timeout_at(deadline.into(), answer.wait_for(Option::is_some)).await;
+            match waited.map(|it| it.ok().and_then(|it| it.clone())) {
+                Ok(Some(Answer::Found(found))) => learnt.records.push(Record::clone(&found)),
+                Ok(Some(Answer::Absent)) => learnt.absent.push(record),
+                Ok(_) => learnt.has_failed = true,
+                Err(_) => {
+                    self.fail(&record.r#type, "the database did not answer in time");
+                    learnt.has_failed = true;
+                    return;
+                }
+            }
+        }
+    }
+
+    /// Forgets a record that a request is about to change.
+    pub fn forget(&self, snapshot: &Snapshot, tenant: &str, r#type: &str, id: &str) {
+        if let Some((lookup, _)) = lookup_of(snapshot, tenant, r#type) {
+            self.found.remove(&key(tenant, r#type, id, lookup));
+        }
+    }
+
+    /// Joins the query that is under way for this record, or starts one.
+    fn join(self: &Arc<Self>, wanted: Wanted) -> watch::Receiver<Option<Answer>> {
+        self.found.metrics.misses.inc();
+        let is_full = self.pending.len() >= PENDING;
+        let (sender, receiver) = watch::channel(None);
+        match self.pending.entry(wanted.key) {
+            Slot::Occupied(running) => return running.get().clone(),
+            Slot::Vacant(_) if is_full => {
+                self.fail(&wanted.record.r#type, "too many lookups are under way");
+                return receiver;
+            }
+            Slot::Vacant(slot) => drop(slot.insert(receiver.clone())),
+        }
+        let this = self.clone();
+        self.background.spawn(async move {
+            let answer = this.run(&wanted).await;
+            this.pending.remove(&wanted.key);
+            sender.send_replace(Some(answer));
+        });
+        receiver
+    }
+
+    async fn run(&self, wanted: &Wanted) -> Answer {
+        // Counted from before the query, so that facts are never older than the time stated.
+        let until = Instant::now() + self.ttl;
+        let found = match self
+            .pools
+            .get(wanted.lookup.database.as_deref().unwrap_or_default())
+        {
+            Some(pool) => query::run(pool, wanted, self.timeout + GRACE).await,
+            None => Err("no `--lookup-database` has the name that the lookup gives".into()),
+        };
+        match found.map(|it| it.map(Arc::new)) {
+            Ok(Some(record)) => {
+                self.found.insert(
+                    wanted.key,
+                    Found {
+                        record: record.clone(),
+                        until,
+                    },
+                );
+                Answer::Found(record)
+            }
+            // It is not cached, so that a record can be read as soon as it is created.
+            Ok(None) => Answer::Absent,
+            Err(error) => {
+                self.fail(&wanted.record.r#type, &error);
+                Answer::Failed
+            }
+        }
+    }
+
+    fn fail(&self, r#type: &str, error: &str) {
+        self.failures.inc();
+        if self.warnings.passes() {
+            tracing::warn!(resource_type = r#type, error, "a lookup failed");
+        }
+    }
+}
+
+/// A type's lookup, and whether it comes from the store.
+fn lookup_of<'a>(snapshot: &'a Snapshot, tenant: &str, r#type: &str) -> Option<(&'a Lookup, bool)> {
+    match snapshot
+        .tenant(tenant)?
+        .definitions()
+        .get(Kind::Type, r#type)?
+    {
+        (Entry::Type(declared), origin) => Some((declared.lookup.as_ref()?, origin.is_store())),
+        _ => None,
+    }
+}
+
+fn tenant_id(tenant: &str) -> &str {
+    if tenant.is_empty() {
+        DEFAULT_TENANT
+    } else {
+        tenant
+    }
+}
+
+/// The lookup is part of the key, so that changing it takes effect at once.
+fn key(tenant: &str, r#type: &str, id: &str, lookup: &Lookup) -> Digest {
+    let database = lookup.database.as_deref().unwrap_or_default();
+    digest(&[
+        tenant_id(tenant),
+        &canonical(r#type),
+        &canonical(id),
+        database,
+        &lookup.sql,
+    ])
+}

@@ -1,0 +1,283 @@
+//! What a gateway is told: the headers for the upstream, or the reply for the client.
+
+use std::borrow::Cow;
+
+use serde_json::json;
+use smallvec::SmallVec;
+
+use super::headers::is_read_as;
+use super::identity::Who;
+use super::{Caller, Handoff, Incoming, Keeper, Refusal, Verdict, text, url};
+use crate::decide::Question;
+use crate::model::Record;
+use crate::model::logged::LoggedRequest;
+use crate::snapshot::Snapshot;
+use crate::snapshot::routes::template::Piece;
+
+/// The headers that upstreams believe. On every request that passes, each is set or removed.
+pub const IDENTITY_HEADERS: [&str; 10] = [
+    "x-postern-user",
+    "x-postern-tenant",
+    "x-postern-permission",
+    "x-postern-resource",
+    "x-postern-units",
+    "x-postern-filter",
+    "x-postern-shadow",
+    "x-okapi-user-id",
+    "x-okapi-tenant",
+    "x-okapi-permissions",
+];
+
+/// What Okapi's own parts tell each other, and no client may.
+const OKAPI_INTERNALS: [&str; 6] = [
+    "x-okapi-permissions-required",
+    "x-okapi-permissions-desired",
+    "x-okapi-module-permissions",
+    "x-okapi-extra-permissions",
+    "x-okapi-module-tokens",
+    "x-okapi-filter",
+];
+
+/// Bytes kept of the client's text in a reply or a log line.
+const ID_BYTES: usize = 128;
+const URL_BYTES: usize = 8192;
+
+/// A decided request.
+pub struct Outcome<'a> {
+    pub(super) keeper: &'a Keeper,
+    /// The snapshot that decided.
+    pub snapshot: &'a Snapshot,
+    /// The request.
+    pub incoming: &'a Incoming<'a>,
+    pub(super) who: &'a Who<'a>,
+    pub(super) caller: Caller<'a>,
+    /// The verdict, whatever shadow mode makes of it.
+    pub verdict: Verdict<'a>,
+    pub(super) fetched: &'a [Record],
+    /// Whether the request passes regardless.
+    pub shadow: bool,
+    /// For a refused request: the gateway's id for it, or a new one.
+    pub request_id: Option<String>,
+}
+
+/// Headers to set, by name.
+pub type Upstream<'a> = SmallVec<[(&'static str, Cow<'a, str>); 10]>;
+
+impl Outcome<'_> {
+    /// Names a refused request, and says so loudly if it passes all the same.
+    pub(super) fn announced(mut self) -> Self {
+        let Some(refusal) = self.verdict.refusal else {
+            return self;
+        };
+        let given = ["x-request-id", "x-okapi-request-id"]
+            .into_iter()
+            .find_map(|it| self.incoming.headers.first(it));
+        let given = given
+            .filter(|it| !it.is_empty())
+            .map(|it| shortened(it, ID_BYTES).to_owned());
+        self.request_id = given.or_else(|| Some(uuid::Uuid::new_v4().to_string()));
+        if self.shadow && self.keeper.shadow_warnings.passes() {
+            let (reason, route) = (
+                refusal.code(),
+                self.verdict.route.map(|it| it.name.as_str()),
+            );
+            tracing::warn!(
+                reason,
+                route,
+                request_id = self.request_id,
+                "shadow mode let a denied request through"
+            );
+        }
+        self
+    }
+
+    /// Why the request is stopped, if it is.
+    pub fn stop(&self) -> Option<Refusal> {
+        self.verdict.refusal.filter(|_| !self.shadow)
+    }
+
+    /// The question about the permission that decided, without its record.
+    pub fn question(&self) -> Question<'_> {
+        let user = if self.caller.system {
+            ""
+        } else {
+            self.caller.user
+        };
+        Question {
+            user,
+            fetched: self.fetched,
+            ..self.caller.question(self.verdict.permission)
+        }
+    }
+
+    /// The headers that describe the request. Their values are printable ASCII.
+    pub fn upstream(&self) -> Upstream<'_> {
+        let verdict = &self.verdict;
+        let user = Some(verdict.user)
+            .filter(|it| !it.is_empty())
+            .map(text::name);
+        let tenant = text::name(self.caller.tenant);
+        let mut headers = Upstream::new();
+        let mut set = |name, value: Option<_>| headers.extend(value.map(|it| (name, it)));
+        set("x-postern-user", user.clone());
+        set("x-postern-tenant", Some(tenant.clone()));
+        // A request that only shadow mode lets through has been granted nothing.
+        let granted = if verdict.is_allowed() {
+            verdict.required
+        } else {
+            &[]
+        };
+        set(
+            "x-postern-permission",
+            (!granted.is_empty()).then(|| text::names(granted)),
+        );
+        let record = verdict.record.as_ref();
+        set(
+            "x-postern-resource",
+            record.map(|(r#type, id)| [&text::name(r#type), "/", &text::name(id)].concat().into()),
+        );
+        set(
+            "x-postern-units",
+            (!verdict.units.is_empty()).then(|| text::names(&verdict.units)),
+        );
+        set("x-postern-filter", self.filter_header());
+        set(
+            "x-postern-shadow",
+            self.shadow.then(|| verdict.code().into()),
+        );
+
+        let handler = verdict.route.and_then(|it| it.handler.as_ref());
+        if handler.is_some() || self.keeper.identifier.is_folio() {
+            let mut held: SmallVec<[&str; 8]> = granted.iter().map(String::as_str).collect();
+            held.extend(
+                verdict
+                    .desired
+                    .iter()
+                    .copied()
+                    .filter(|_| self.who.refusal.is_none()),
+            );
+            held.sort_unstable();
+            held.dedup();
+            set("x-okapi-user-id", user);
+            set("x-okapi-tenant", Some(tenant));
+            set(
+                "x-okapi-permissions",
+                Some(text::json(&held.as_slice()).into()),
+            );
+            set("x-okapi-token", self.okapi_token());
+        }
+        headers
+    }
+
+    /// FOLIO modules pass `X-Okapi-Token` on in their own calls, wherever the client put its token.
+    fn okapi_token(&self) -> Option<Cow<'_, str>> {
+        let identifier = &self.keeper.identifier;
+        let handler = self.verdict.route.and_then(|it| it.handler.as_ref());
+        let lent = handler
+            .filter(|_| self.verdict.is_allowed())
+            .and_then(|handler| {
+                identifier.tokens.for_module(
+                    handler,
+                    self.who.identity.as_deref(),
+                    self.caller.tenant,
+                )
+            });
+        let is_moved = |token: &&str| {
+            identifier.is_folio()
+                && (self.incoming.headers.only("x-okapi-token") != Some(token) || self.has_bearer())
+        };
+        lent.map(Cow::Owned)
+            .or(self.who.token.filter(is_moved).map(Cow::Borrowed))
+    }
+
+    fn has_bearer(&self) -> bool {
+        self.who.token.is_some() && self.incoming.headers.all("authorization").next().is_some()
+    }
+
+    fn filter_header(&self) -> Option<Cow<'_, str>> {
+        if self.shadow {
+            let Handoff::Header(value) = Handoff::unfiltered(self.verdict.route?.filter.as_ref()?)?
+            else {
+                return None;
+            };
+            return Some(value.into());
+        }
+        match self.verdict.handoff.as_ref()? {
+            Handoff::Header(value) => Some(value.into()),
+            Handoff::Parameter { .. } => None,
+        }
+    }
+
+    /// The query parameter to set, and its percent-encoded value. Shadow mode hides no record.
+    pub fn parameter(&self) -> Option<(&str, &str)> {
+        match self.verdict.handoff.as_ref().filter(|_| !self.shadow)? {
+            Handoff::Parameter { name, value } => Some((name, value)),
+            Handoff::Header(_) => None,
+        }
+    }
+
+    /// The headers to remove, given those that are `set`. Identity headers are named even if they
+    /// were not seen, because a gateway can be set to hide headers from the check.
+    pub fn removed<'s>(&'s self, set: &'s Upstream<'_>) -> impl Iterator<Item = &'s str> {
+        let is_set = |name: &str| set.iter().any(|(it, _)| *it == name);
+        let known = || IDENTITY_HEADERS.into_iter().chain(OKAPI_INTERNALS);
+        let lookalikes = (self.incoming.headers.names())
+            .filter(move |name| name.contains(&b'_') && known().any(|it| is_read_as(name, it)))
+            .filter_map(|name| str::from_utf8(name).ok());
+        let bearer = (is_set("x-okapi-token") && self.has_bearer()).then_some("authorization");
+        known()
+            .filter(move |it| !is_set(it))
+            .chain(lookalikes)
+            .chain(bearer)
+    }
+
+    /// The `WWW-Authenticate` of a 401.
+    pub fn challenge(&self) -> Option<&'static str> {
+        match self.stop()? {
+            Refusal::InvalidToken | Refusal::ExpiredToken => {
+                Some(r#"Bearer realm="postern", error="invalid_token""#)
+            }
+            refusal => (refusal.status() == 401).then_some(r#"Bearer realm="postern""#),
+        }
+    }
+
+    /// The JSON body of a denial. It says nothing of any record or of any other user.
+    pub fn denial(&self, refusal: Refusal) -> String {
+        let mut body = json!({"reason": refusal.code(), "message": refusal.meaning(), "request_id": self.request_id});
+        if let (Refusal::Denied(_), Some(body)) = (refusal, body.as_object_mut())
+            && !self.verdict.permission.is_empty()
+        {
+            body.insert("permission".into(), self.verdict.permission.into());
+        }
+        body.to_string()
+    }
+
+    /// The request for the log, with only the query parameters that name its record.
+    pub fn logged(&self) -> LoggedRequest {
+        let (path, query) = url::split(self.incoming.target);
+        let resource = self.verdict.route.and_then(|it| it.resource.as_ref());
+        let pieces = || {
+            resource
+                .into_iter()
+                .flat_map(|it| it.id.iter().chain(&it.unit))
+                .flat_map(|it| &it.0)
+        };
+        let is_read = |pair: &&str| {
+            pieces().any(|it| matches!((it, pair.split_once('=')), (Piece::Query(name), Some((key, _))) if name == key))
+        };
+        let url = match Vec::from_iter(query.split('&').filter(is_read)).join("&") {
+            query if query.is_empty() => path.to_owned(),
+            query => format!("{path}?{query}"),
+        };
+        LoggedRequest {
+            method: shortened(self.incoming.method, ID_BYTES).into(),
+            host: shortened(&url::host(self.incoming.host), ID_BYTES * 2).into(),
+            url: shortened(&url, URL_BYTES).into(),
+        }
+    }
+}
+
+fn shortened(text: &str, bytes: usize) -> &str {
+    text.get(..text.floor_char_boundary(bytes))
+        .unwrap_or_default()
+}

@@ -1,0 +1,128 @@
+//! `envoy.service.auth.v3.Authorization/Check`.
+//!
+//! Envoy treats an error of the call as an outage, which `failure_mode_allow` lets through, so
+//! every request, however broken, gets a response.
+
+mod request;
+mod response;
+
+use std::sync::Arc;
+
+use axum::routing::{MethodRouter, post};
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+use http::HeaderMap;
+use tonic::Status;
+use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
+
+use super::Gateway;
+use crate::gateway::{Incoming, Outcome, Refusal};
+use crate::server::grpc::Shortcut;
+use crate::server::telemetry::Source;
+
+pub(super) const PATH: &str = "/envoy.service.auth.v3.Authorization/Check";
+
+impl Gateway {
+    fn respond(&self, outcome: &Outcome<'_>, out: &mut BytesMut) {
+        self.record(Source::ExtAuthz, outcome);
+        response::write(outcome, out);
+    }
+
+    fn respond_now(&self, request: &Incoming<'_>, out: &mut BytesMut) -> bool {
+        let snapshot = self.state.published.load();
+        self.keeper
+            .decide_now(&snapshot, request, |outcome| self.respond(outcome, out))
+            .is_some()
+    }
+
+    async fn respond_in_time(&self, message: &[u8]) -> Bytes {
+        let _timer = self.state.telemetry.timer(Source::ExtAuthz);
+        let request = request::read(message, self.keeper.envoy_payload());
+        let (snapshot, mut out) = (self.state.published.load_full(), BytesMut::new());
+        self.keeper
+            .decide(&snapshot, &request, |outcome| {
+                self.respond(outcome, &mut out)
+            })
+            .await;
+        out.freeze()
+    }
+}
+
+impl Shortcut for Gateway {
+    fn path(&self) -> &'static str {
+        PATH
+    }
+
+    fn answer(&self, message: &Bytes, _: &HeaderMap, response: &mut BytesMut) -> bool {
+        let timer = self.state.telemetry.timer(Source::ExtAuthz);
+        let is_answered = self.respond_now(
+            &request::read(message, self.keeper.envoy_payload()),
+            response,
+        );
+        if !is_answered {
+            timer.cancel();
+        }
+        is_answered
+    }
+
+    fn refuse(&self, _: &Status, response: &mut BytesMut) -> bool {
+        let request = Incoming {
+            refusal: Some(Refusal::Unavailable),
+            ..Incoming::default()
+        };
+        self.respond_now(&request, response)
+    }
+}
+
+/// The method for calls that have to wait.
+pub(super) fn route(gateway: Arc<Gateway>) -> MethodRouter {
+    let check = tower::service_fn(move |request: tonic::Request<Bytes>| {
+        let gateway = gateway.clone();
+        async move {
+            Ok(tonic::Response::new(
+                gateway.respond_in_time(request.get_ref()).await,
+            ))
+        }
+    });
+    post(move |request: axum::extract::Request| async move {
+        // The transport has already held the message to its limit.
+        let mut grpc = tonic::server::Grpc::new(Verbatim).max_decoding_message_size(usize::MAX);
+        grpc.unary(check, request).await
+    })
+}
+
+/// Leaves messages as bytes.
+struct Verbatim;
+
+impl Codec for Verbatim {
+    type Encode = Bytes;
+    type Decode = Bytes;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self
+    }
+}
+
+impl Encoder for Verbatim {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn encode(&mut self, item: Bytes, out: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        out.put(item);
+        Ok(())
+    }
+}
+
+impl Decoder for Verbatim {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn decode(&mut self, message: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
+        Ok(Some(message.copy_to_bytes(message.remaining())))
+    }
+}

@@ -1,0 +1,177 @@
+//! Forward-auth: an endpoint for each gateway, which reads that gateway's headers and no other's.
+//!
+//! A gateway overwrites only its own headers, so a client could forge those of another.
+
+use std::sync::Arc;
+
+use axum::body::Body;
+use axum::extract::Request;
+use axum::response::Response;
+use axum::routing::any;
+use http::{HeaderValue, StatusCode};
+use http_body_util::BodyExt;
+
+use super::Gateway;
+use crate::gateway::{
+    BODY_BYTES, Headers, IDENTITY_HEADERS, Incoming, Outcome, Refusal, text, url,
+};
+use crate::server::limits::Buffered;
+use crate::server::telemetry::Source;
+
+const ENVOY: &str = "/forward-auth/envoy";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Dialect {
+    Nginx,
+    /// nginx, configured to send the upstream the URI that it is told to.
+    NginxRewrite,
+    Traefik,
+    Caddy,
+    Envoy,
+}
+
+pub(super) fn router(gateway: &Arc<Gateway>) -> axum::Router {
+    let endpoints = [
+        ("/forward-auth/nginx", Dialect::Nginx),
+        ("/forward-auth/nginx-rewrite", Dialect::NginxRewrite),
+        ("/forward-auth/traefik", Dialect::Traefik),
+        ("/forward-auth/caddy", Dialect::Caddy),
+        (&format!("{ENVOY}/"), Dialect::Envoy),
+        (&format!("{ENVOY}/{{*path}}"), Dialect::Envoy),
+    ];
+    endpoints
+        .into_iter()
+        .fold(axum::Router::new(), |router, (path, dialect)| {
+            let gateway = gateway.clone();
+            router.route(
+                path,
+                any(async move |request: Request| gateway.forward(dialect, request).await),
+            )
+        })
+}
+
+impl Gateway {
+    async fn forward(&self, dialect: Dialect, request: Request) -> Response {
+        let _timer = self.state.telemetry.timer(Source::ForwardAuth);
+        let (head, body) = request.into_parts();
+        let mut room = Buffered::default();
+        let body = match dialect {
+            Dialect::Envoy | Dialect::Traefik => self.read_body(body, &mut room).await,
+            // These send none, though a careless nginx configuration announces one.
+            Dialect::Nginx | Dialect::NginxRewrite | Dialect::Caddy => None,
+        };
+        let mut headers = Headers::default();
+        (head.headers.iter())
+            .for_each(|(name, value)| headers.push(name.as_ref(), value.as_bytes()));
+        let only = |name| headers.only(name).unwrap_or_default();
+        let authority = head.uri.authority().map_or(only("host"), |it| it.as_str());
+        let (method, target, host) = match dialect {
+            Dialect::Nginx | Dialect::NginxRewrite => {
+                (only("x-original-method"), only("x-original-uri"), authority)
+            }
+            Dialect::Traefik | Dialect::Caddy => (
+                only("x-forwarded-method"),
+                only("x-forwarded-uri"),
+                only("x-forwarded-host"),
+            ),
+            Dialect::Envoy => {
+                let target = head
+                    .uri
+                    .path_and_query()
+                    .and_then(|it| it.as_str().strip_prefix(ENVOY));
+                (head.method.as_str(), target.unwrap_or_default(), authority)
+            }
+        };
+        let is_repeated = headers.all("x-forwarded-host").nth(1).is_some()
+            && matches!(dialect, Dialect::Traefik | Dialect::Caddy);
+        let incoming = Incoming {
+            method,
+            target,
+            host,
+            headers,
+            body: body.as_deref().unwrap_or_default(),
+            can_rewrite: dialect == Dialect::NginxRewrite,
+            refusal: (is_repeated || method.contains(',') || host.contains(','))
+                .then_some(Refusal::BadRequest),
+            ..Incoming::default()
+        };
+        let snapshot = self.state.published.load_full();
+        let finish = |outcome: &Outcome<'_>| {
+            self.record(Source::ForwardAuth, outcome);
+            let response = match outcome.stop() {
+                Some(refusal) => deny(dialect, outcome, refusal),
+                None => allow(dialect, outcome),
+            };
+            response.unwrap_or_else(|_| {
+                axum::response::IntoResponse::into_response(StatusCode::FORBIDDEN)
+            })
+        };
+        self.keeper.decide(&snapshot, &incoming, finish).await
+    }
+
+    /// The whole body, unless it is broken or there is no room for it.
+    async fn read_body(&self, mut body: Body, room: &mut Buffered) -> Option<Vec<u8>> {
+        let mut bytes = Vec::new();
+        while let Some(frame) = body.frame().await {
+            let data = frame.ok()?.into_data().unwrap_or_default();
+            if bytes.len() + data.len() > BODY_BYTES {
+                return None;
+            }
+            self.state.limits.buffer(room, data.len()).ok()?;
+            bytes.extend_from_slice(&data);
+        }
+        Some(bytes)
+    }
+}
+
+/// Always 200: Envoy denies on any other success.
+fn allow(dialect: Dialect, outcome: &Outcome<'_>) -> http::Result<Response> {
+    let upstream = outcome.upstream();
+    let mut response = (upstream.iter()).fold(Response::builder(), |it, (name, value)| {
+        it.header(*name, &**value)
+    });
+    if dialect == Dialect::Envoy {
+        let removed = Vec::from_iter(outcome.removed(&upstream)).join(",");
+        return response
+            .header("x-envoy-auth-headers-to-remove", removed)
+            .body(Body::empty());
+    }
+    // Caddy before 2.11.2 leaves a client's header alone unless the answer has one to replace it.
+    for name in outcome
+        .removed(&upstream)
+        .filter(|it| IDENTITY_HEADERS.contains(it))
+    {
+        response = response.header(name, text::NONE);
+    }
+    if dialect == Dialect::NginxRewrite {
+        let target = outcome.incoming.target;
+        let rewritten = outcome
+            .parameter()
+            .map(|(name, value)| url::with_parameter(target, name, value));
+        response = response.header(
+            "x-postern-uri",
+            HeaderValue::from_bytes(rewritten.as_deref().unwrap_or(target).as_bytes())?,
+        );
+    }
+    response.body(Body::empty())
+}
+
+fn deny(dialect: Dialect, outcome: &Outcome<'_>, refusal: Refusal) -> http::Result<Response> {
+    let status = match (dialect, refusal.status()) {
+        (_, 401) => 401,
+        // nginx turns every other status into a 500. Its configuration can restore the real one.
+        (Dialect::Nginx | Dialect::NginxRewrite, _) => 403,
+        // Envoy takes a 5xx for an outage, which `failure_mode_allow` lets through.
+        (Dialect::Envoy, 500..) => 403,
+        (_, status) => status,
+    };
+    let mut response = Response::builder()
+        .status(status)
+        .header("content-type", "application/json")
+        .header("x-postern-status", refusal.status())
+        .header("x-postern-reason", refusal.code());
+    if let Some(challenge) = outcome.challenge() {
+        response = response.header("www-authenticate", challenge);
+    }
+    response.body(outcome.denial(refusal).into())
+}
