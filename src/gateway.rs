@@ -17,7 +17,7 @@ pub mod lookup;
 mod outcome;
 mod refusal;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 pub mod text;
 mod throttle;
 pub mod url;

@@ -145,7 +145,6 @@ pub fn judge<'a>(
         ..Verdict::default()
     };
     let outcome = match snapshot.tenant(caller.tenant) {
-        None if snapshot.is_stale() => Err(Reason::Stale.into()),
         None => Err(Reason::UnknownTenant.into()),
         Some(tenant) => Case {
             snapshot,
@@ -157,7 +156,8 @@ pub fn judge<'a>(
         .decide(&mut verdict),
     };
     verdict.refusal = outcome.err().map(|refusal| match refusal {
-        Refusal::Denied(Reason::Stale | Reason::UnknownTenant) => refusal,
+        _ if snapshot.is_stale() => Reason::Stale.into(),
+        Refusal::Denied(Reason::UnknownTenant) => refusal,
         // The anonymous are told to sign in, and not whether the record exists.
         Refusal::Denied(_) if caller.is_anonymous() => Refusal::Unauthenticated,
         _ => refusal,
