@@ -24,7 +24,7 @@ pub mod url;
 
 pub use body::{BODY_BYTES, Body};
 pub use cache::CacheMetrics;
-pub use explain::{Story, explain};
+pub use explain::explain;
 pub use extensions::Extensions;
 pub use headers::Headers;
 pub use judge::{Caller, Request, Verdict, judge};

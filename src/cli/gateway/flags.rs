@@ -8,6 +8,7 @@ use clap::value_parser;
 use jsonwebtoken::Algorithm;
 use miette::{bail, miette};
 
+use crate::cli::values::{duration, timeout};
 use crate::gateway::identity::{
     ClaimRules, IdentitySettings, KeySource, Layout, Secret, TokenSettings,
 };
@@ -145,7 +146,7 @@ struct LookupFlags {
     #[arg(long, env = "POSTERN_LOOKUP_CONNECTIONS", value_name = "COUNT", default_value_t = 8, value_parser = value_parser!(u16).range(1..))]
     lookup_connections: u16,
     /// Deny a request whose records take longer than this; keep it below the gateway's own timeout
-    #[arg(long, env = "POSTERN_LOOKUP_TIMEOUT", value_name = "DURATION", value_parser = duration, default_value = "150ms")]
+    #[arg(long, env = "POSTERN_LOOKUP_TIMEOUT", value_name = "DURATION", value_parser = timeout, default_value = "150ms")]
     lookup_timeout: Duration,
     /// Use a record's facts for this long before reading them again
     #[arg(long, env = "POSTERN_LOOKUP_TTL", value_name = "DURATION", value_parser = duration, default_value = "5s")]
@@ -305,9 +306,4 @@ impl LookupFlags {
 fn algorithm(name: &str) -> Result<Algorithm, &'static str> {
     name.parse()
         .map_err(|_| "write it as in a token's header, such as RS256 or EdDSA")
-}
-
-fn duration(text: &str) -> Result<Duration, String> {
-    let span: jiff::SignedDuration = text.parse().map_err(|_| "write it as 150ms, 5s or 5m")?;
-    span.try_into().map_err(|_| "it is negative".into())
 }
