@@ -37,7 +37,7 @@ pub struct Serve {
     #[arg(long, env = "POSTERN_HTTP", value_name = "ADDR")]
     http: Option<Address>,
     #[command(flatten)]
-    admin: AdminFlags,
+    admin: admin::ServeFlags,
     #[command(flatten)]
     gateway: gateway::ServeFlags,
     #[command(flatten)]
@@ -48,14 +48,6 @@ pub struct Serve {
     logs: LogFlags,
     #[command(flatten)]
     limits: LimitFlags,
-}
-
-/// Two flattened structs of one name need different group ids.
-#[derive(clap::Args)]
-#[command(mut_group("ServeFlags", |it| it.id("store flags")))]
-struct AdminFlags {
-    #[command(flatten)]
-    flags: admin::ServeFlags,
 }
 
 #[derive(clap::Args)]
@@ -192,7 +184,7 @@ impl Serve {
             limits,
             ..
         } = self;
-        let admin = self.admin.flags.config()?;
+        let admin = self.admin.config()?;
         if policy.is_empty() && !admin.has_store() {
             bail!(
                 help = "give `--policy PATH` or `--store URL`; `postern init` writes a policy to start from",

@@ -2,7 +2,7 @@
 
 mod asked;
 mod condition;
-mod convert;
+pub(super) mod convert;
 mod lean;
 pub mod queries;
 mod service;
@@ -17,6 +17,7 @@ pub(super) use self::asked::within_limit;
 pub use self::convert::{reason_of, to_proto_value};
 use super::State;
 use super::gateway::Gateway;
+use super::limits::Limits;
 use crate::decide::{Question, Reason, missing_record};
 use crate::model::Record;
 use crate::snapshot::Snapshot;
@@ -112,16 +113,14 @@ impl Authorizer {
         }
         fetched
     }
+}
 
-    /// Refuses more questions than a batch may hold.
-    pub(super) fn batch_of(&self, count: usize) -> Result<(), Status> {
-        let limit = self.state.limits.settings.batch;
-        if count > limit {
-            return Err(Status::invalid_argument(format!(
-                "a batch of {count} is past the limit of {limit}"
-            )));
-        }
-        Ok(())
+/// Counts a batch before it is decoded: an empty check is two bytes on the wire and hundreds in memory.
+pub(super) fn screen(limits: &Limits, method: &str, message: &[u8]) -> Result<(), Status> {
+    match method {
+        "/postern.v1.Authorizer/BatchCheck" => limits.batch_of(wire::count(message, 1)),
+        "/postern.v1.Authorizer/CheckChange" => limits.batch_of(wire::count(message, 10)),
+        _ => Ok(()),
     }
 }
 

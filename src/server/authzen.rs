@@ -17,7 +17,7 @@ use serde_json::{Map, Value, json};
 use tonic::{Code, Status};
 
 use super::authorizer::Authorizer;
-use super::limits::Refusal;
+use super::limits::{Buffered, Refusal};
 use super::listener::Address;
 
 const REQUEST_ID: &str = "x-request-id";
@@ -40,6 +40,7 @@ struct Call {
     authzen: Arc<Authzen>,
     headers: HeaderMap,
     body: Map<String, Value>,
+    _memory: Buffered,
 }
 
 /// Why a call, or one item of a batch, got no decision.
@@ -119,11 +120,13 @@ impl axum::extract::FromRequest<Arc<Authzen>> for Call {
 
     async fn from_request(request: Request, authzen: &Arc<Authzen>) -> Result<Self, Failure> {
         let (head, body) = request.into_parts();
-        let body = request::read(&head.headers, body, &authzen.authorizer.state.limits).await?;
+        let (limits, mut memory) = (&authzen.authorizer.state.limits, Buffered::default());
+        let body = request::read(&head.headers, body, limits, &mut memory).await?;
         Ok(Self {
             authzen: authzen.clone(),
             headers: head.headers,
             body,
+            _memory: memory,
         })
     }
 }

@@ -19,7 +19,7 @@ use tonic::service::Routes;
 
 pub(super) use self::connection::serve;
 use super::State;
-use super::limits::STREAMED_MESSAGE_BYTES;
+use super::limits::{Limits, STREAMED_MESSAGE_BYTES};
 use super::proto::DESCRIPTORS;
 
 /// Bytes before each message: whether it is compressed, and its length.
@@ -29,6 +29,8 @@ const PREFIX: usize = 5;
 pub(super) struct Services {
     pub state: Arc<State>,
     pub shortcuts: Vec<Arc<dyn Shortcut>>,
+    /// Refuses, by method and encoded message, what would swell too much if it were decoded.
+    pub screen: fn(&Limits, &str, &[u8]) -> Result<(), Status>,
     /// Unary methods, which get their message whole and within the limit.
     pub unary: Routes,
     /// Streaming methods, which limit their own messages.

@@ -26,7 +26,7 @@ pub const DEFAULT_PAGE: usize = 1000;
 /// Names on a page.
 pub const LARGEST_PAGE: usize = 10_000;
 /// Messages of the largest size that may be arriving or being answered at once.
-const BUFFERED_MESSAGES: usize = 16;
+const BUFFERED_MESSAGES: usize = 8;
 /// Bytes that each call may hold besides, so that large messages cannot crowd out ordinary ones.
 const SMALL_MESSAGE: usize = 8 * 1024;
 /// Health checks in flight, which nothing else can crowd out.
@@ -165,6 +165,17 @@ impl Limits {
         match &mut held.0 {
             Some(held) => held.merge(room),
             None => held.0 = Some(room),
+        }
+        Ok(())
+    }
+
+    /// Refuses more questions than a batch may hold.
+    pub fn batch_of(&self, count: usize) -> Result<(), tonic::Status> {
+        let limit = self.settings.batch;
+        if count > limit {
+            return Err(tonic::Status::invalid_argument(format!(
+                "a batch of {count} is past the limit of {limit}"
+            )));
         }
         Ok(())
     }

@@ -1,6 +1,7 @@
 //! Listening on TCP or a Unix socket, with TLS, a limit on connections, and a graceful end.
 
 mod address;
+mod authority;
 mod http;
 mod life;
 mod tls;
@@ -20,6 +21,7 @@ use tokio_util::task::TaskTracker;
 
 pub use self::address::Address;
 use self::address::Socket;
+use self::authority::AnyAuthority;
 pub use self::http::Surplus;
 use self::life::Crowd;
 pub use self::life::{Busy, Life};
@@ -85,6 +87,7 @@ impl Listeners {
         Ok(self
             .bind(name, address)
             .await?
+            .for_grpc()
             .serve_http(Loops::current(), router))
     }
 
@@ -116,6 +119,7 @@ impl Listeners {
             socket,
             tls: self.tls.clone(),
             crowd: Arc::new(crowd),
+            mends_authority: false,
         })
     }
 }
@@ -128,9 +132,19 @@ pub(super) struct Listener {
     socket: Socket,
     tls: Option<Arc<Tls>>,
     crowd: Arc<Crowd>,
+    mends_authority: bool,
 }
 
 impl Listener {
+    /// Admits the gRPC clients that give a Unix socket's path as the HTTP/2 authority. No handler
+    /// may then rely on the authority.
+    pub fn for_grpc(self) -> Self {
+        Self {
+            mends_authority: matches!(self.bound, Address::Unix(_)),
+            ..self
+        }
+    }
+
     /// [`Self::serve`] for HTTP/1.1 and HTTP/2.
     pub fn serve_http(self, loops: Loops, router: axum::Router) -> JoinHandle<()> {
         self.serve(loops, move |io, life| http::serve(io, life, router.clone()))
@@ -147,6 +161,7 @@ impl Listener {
             socket,
             tls,
             crowd,
+            mends_authority,
             ..
         } = self;
         tokio::spawn(async move {
@@ -173,7 +188,14 @@ impl Listener {
                         }
                     };
                     match life.handshake(secured).await {
-                        Some(Ok(io)) => speak(io, life).await,
+                        Some(Ok(io)) => {
+                            let io = if mends_authority {
+                                Box::new(AnyAuthority::new(io))
+                            } else {
+                                io
+                            };
+                            speak(io, life).await;
+                        }
                         Some(Err(error)) => {
                             tracing::debug!(listener = name, %error, "handshake failed")
                         }

@@ -13,7 +13,7 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 
-use super::authorizer::Authorizer;
+use super::authorizer::{self, Authorizer};
 use super::gateway::Gateway;
 use super::health::Readiness;
 use super::limits::{self, Limits, STREAMED_MESSAGE_BYTES};
@@ -190,7 +190,7 @@ async fn start(config: Config, state: &Arc<State>) -> miette::Result<Running> {
         .map_err(|error| miette!("cannot start the event loops: {error}"))?;
 
     let services = Arc::new(grpc_services(&authorizer)?);
-    let listener = state.listeners.bind("grpc", &config.grpc).await?;
+    let listener = state.listeners.bind("grpc", &config.grpc).await?.for_grpc();
     let mut listeners = vec![listener.serve(loops.clone(), move |io, life| {
         grpc::serve(io, life, services.clone())
     })];
@@ -229,7 +229,8 @@ fn grpc_services(authorizer: &Authorizer) -> miette::Result<grpc::Services> {
     };
     Ok(grpc::Services {
         state: state.clone(),
-        shortcuts: authorizer.shortcuts(),
+        screen: authorizer::screen,
+        shortcuts: [authorizer.shortcuts(), vec![gateway.shortcut()]].concat(),
         unary: gateway
             .grpc(routes(state.limits.settings.message_bytes))
             .prepare(),

@@ -1,3 +1,13 @@
 //! `postern serve`, its listeners, and the commands that ask.
 
+mod authorizer;
+mod authzen;
+mod commands;
+mod harness;
+mod lifecycle;
+mod listeners;
+mod observability;
+mod overload;
 pub mod proto;
+mod reload;
+mod transport;

@@ -7,7 +7,9 @@ use super::flags::{Caller, Common, RecordFlags, Setting, wrong_arguments};
 use super::source::Source;
 use super::{bare, code, verdict};
 use crate::cli::Outcome;
-use crate::cli::output::{print_json, print_lines};
+use crate::cli::gateway::RouteAnswer;
+use crate::cli::output::{print, print_json, print_lines};
+use crate::gateway;
 use crate::server::proto::v1;
 
 #[derive(clap::Args)]
@@ -30,8 +32,21 @@ impl Check {
     pub fn run(self) -> Outcome {
         let (user, rest) = self.caller.split(&self.words)?;
         let resource = self.record.resource()?;
-        let [permission] = rest else {
-            return Err(wrong_arguments("PERMISSION, or USER METHOD URL"));
+        let permission = match rest {
+            [permission] => permission,
+            [method, url] if url.contains('/') => {
+                if resource.is_some() {
+                    bail!("a request's route says which record it is about, so none can be given");
+                }
+                return request(
+                    &self.common.open()?,
+                    user,
+                    self.caller.system,
+                    [method, url],
+                    self.explain,
+                );
+            }
+            _ => return Err(wrong_arguments("PERMISSION, or USER METHOD URL")),
         };
         let setting = self.common.open()?;
         let request = v1::ExplainRequest {
@@ -53,6 +68,50 @@ impl Check {
         }
         verdict(answer.allowed)
     }
+}
+
+/// Decides a request as a gateway would.
+fn request(
+    setting: &Setting,
+    user: &str,
+    system: bool,
+    [method, url]: [&str; 2],
+    explain: bool,
+) -> Outcome {
+    let Source::Files(snapshot) = &setting.source else {
+        bail!(
+            help =
+                "give `--policy PATH`; `postern export` writes a store's content as a policy file",
+            "a method and a URL are checked against files, not against a sidecar"
+        );
+    };
+    if setting.at_least_revision > 0 {
+        bail!("`--at-least-revision` needs a sidecar with a store");
+    }
+    let caller = gateway::Caller {
+        tenant: &setting.tenant,
+        user,
+        system,
+        at: setting.at,
+        ..Default::default()
+    };
+    let answer = RouteAnswer::of(snapshot, &caller, method, url);
+    let story = answer
+        .explanation
+        .clone()
+        .filter(|_| explain)
+        .map(|it| v1::ExplainResponse::of(it, 0));
+    if setting.json {
+        let mut whole = json!(answer);
+        if let (Value::Object(members), Some(story)) = (&mut whole, &story) {
+            members.insert("explanation".into(), to_json(story, true));
+        }
+        print_json(&whole)?;
+    } else {
+        print(answer.to_string().trim_end())?;
+        print_lines(story.iter().flat_map(chain))?;
+    }
+    verdict(answer.allowed)
 }
 
 fn kind(step: &v1::Step) -> String {
@@ -87,6 +146,16 @@ fn to_lines(answer: &v1::ExplainResponse, explain: bool) -> Vec<String> {
         return lines;
     }
     lines.push(answer.summary.clone());
+    lines.extend(chain(answer));
+    if !answer.remedy.is_empty() {
+        lines.push(format!("help: {}", answer.remedy));
+    }
+    lines
+}
+
+/// A line for each step and each unit.
+fn chain(answer: &v1::ExplainResponse) -> Vec<String> {
+    let mut lines = Vec::new();
     let mut row = |passed, kind: &str, name: &str, note: &str| {
         let note = if note.is_empty() {
             String::new()
@@ -109,9 +178,6 @@ fn to_lines(answer: &v1::ExplainResponse, explain: bool) -> Vec<String> {
             (_, true, false) => (false, "protects this operation; not a member"),
         };
         row(passed, "unit", &unit.name, note);
-    }
-    if !answer.remedy.is_empty() {
-        lines.push(format!("help: {}", answer.remedy));
     }
     lines
 }

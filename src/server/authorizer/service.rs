@@ -32,7 +32,6 @@ impl v1::authorizer_server::Authorizer for Authorizer {
         request: Request<v1::BatchCheckRequest>,
     ) -> Answer<v1::BatchCheckResponse> {
         let checks = &request.get_ref().checks;
-        self.batch_of(checks.len())?;
         let mut asked = Vec::with_capacity(checks.len());
         for (place, check) in checks.iter().enumerate() {
             let placed = |error: Status| {
@@ -204,7 +203,6 @@ impl Authorizer {
         for unit in units.into_iter().flatten() {
             within_limit("new_units", unit)?;
         }
-        self.batch_of(request.links.len())?;
         let mut named = Vec::with_capacity(request.links.len());
         for link in &request.links {
             let resource = link

@@ -4,7 +4,7 @@
 //! twice, a time, a name past the limit, a fault) it gives `None`, and prost has the last word.
 
 use prost::Message;
-use prost::encoding::decode_varint;
+use prost::encoding::{DecodeContext, decode_key, decode_varint, skip_field};
 
 use super::asked::{Asked, Given, Named};
 use super::convert;
@@ -39,25 +39,26 @@ pub fn check(mut message: &[u8]) -> Option<Asked<'_>> {
 }
 
 /// A `BatchCheckRequest` of at most `limit` checks.
-pub fn batch(message: &[u8], limit: usize) -> Option<Vec<Asked<'_>>> {
-    let mut checks = Vec::with_capacity(count_checks(message).filter(|count| *count <= limit)?);
-    let mut rest = message;
-    while let Some((1, Bytes(inner))) = field(&mut rest) {
+pub fn batch(mut message: &[u8], limit: usize) -> Option<Vec<Asked<'_>>> {
+    let mut checks = Vec::with_capacity(Some(count(message, 1)).filter(|count| *count <= limit)?);
+    while !message.is_empty() {
+        let (1, Bytes(inner)) = field(&mut message)? else {
+            return None;
+        };
         checks.push(check(inner)?);
     }
     Some(checks)
 }
 
-/// The checks in a `BatchCheckRequest` that holds nothing else.
-pub fn count_checks(mut message: &[u8]) -> Option<usize> {
+/// How often any message has the field with this number, as far as it can be read.
+pub fn count(mut message: &[u8], wanted: u32) -> usize {
     let mut count = 0;
-    while !message.is_empty() {
-        let (1, Bytes(_)) = field(&mut message)? else {
-            return None;
-        };
-        count += 1;
+    while let Ok((number, kind)) = decode_key(&mut message)
+        && skip_field(kind, number, &mut message, DecodeContext::default()).is_ok()
+    {
+        count += usize::from(number == wanted);
     }
-    Some(count)
+    count
 }
 
 #[inline]
@@ -188,11 +189,11 @@ mod tests {
     fn ordinary_requests_are_read_as_prost_reads_them() {
         let rng = &mut Rng::with_seed(1);
         let checks: Vec<_> = (0..500).map(|_| request(rng)).collect();
-        let expected: Vec<_> = checks.iter().map(|it| Asked::of(it).unwrap()).collect();
         let message = v1::BatchCheckRequest {
             checks: checks.clone(),
         }
         .encode_to_vec();
+        let expected: Vec<_> = checks.iter().map(|it| Asked::of(it).unwrap()).collect();
         assert_eq!(batch(&message, 500), Some(expected));
         assert_eq!(batch(&message, 499), None);
     }
@@ -213,13 +214,13 @@ mod tests {
                     .into_iter()
                     .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
             }
+            let decoded = v1::CheckRequest::decode(&*message);
             let Some(asked) = check(&message) else {
                 declined += 1;
                 continue;
             };
             read += 1;
-            let decoded = v1::CheckRequest::decode(&*message).unwrap();
-            assert_eq!(asked, Asked::of(&decoded).unwrap());
+            assert_eq!(asked, Asked::of(decoded.as_ref().unwrap()).unwrap());
         }
         assert!(
             read > 1000 && declined > 1000,

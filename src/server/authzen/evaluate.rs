@@ -42,7 +42,7 @@ pub async fn many(call: Call) -> Answer {
     };
     let authorizer = &call.authzen.authorizer;
     let _timer = authorizer.state.telemetry.timer(Source::Authzen);
-    authorizer.batch_of(items.len())?;
+    authorizer.state.limits.batch_of(items.len())?;
     for default in ["subject", "action", "resource", "context"] {
         body.optional_object(default)?;
     }

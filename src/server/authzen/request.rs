@@ -11,6 +11,9 @@ use super::Failure;
 use crate::server::authorizer::within_limit;
 use crate::server::limits::{Buffered, Limits, Refusal};
 
+/// Parsed JSON is bulkier than protobuf, so each byte of it counts this often against the memory for messages.
+const WEIGHT: usize = 4;
+
 /// A JSON object, with the path to it for messages. One that is absent has no members.
 #[derive(Clone)]
 pub struct Object<'a> {
@@ -23,13 +26,10 @@ pub async fn read(
     headers: &HeaderMap,
     mut body: Body,
     limits: &Limits,
+    memory: &mut Buffered,
 ) -> Result<Map<String, Value>, Failure> {
     let malformed = |message: &str| Failure::Malformed(message.into());
-    let (mut bytes, mut memory, limit) = (
-        Vec::new(),
-        Buffered::default(),
-        limits.settings.message_bytes,
-    );
+    let (mut bytes, limit) = (Vec::new(), limits.settings.message_bytes);
     while let Some(frame) = body.frame().await {
         let data = frame
             .map_err(|_| malformed("the body is cut short"))?
@@ -38,7 +38,7 @@ pub async fn read(
         if bytes.len() + data.len() > limit {
             return Err(limits.count(Refusal::TooLarge(limit)).into());
         }
-        limits.buffer(&mut memory, bytes.len() + data.len())?;
+        limits.buffer(memory, (bytes.len() + data.len()) * WEIGHT)?;
         bytes.extend_from_slice(&data);
     }
     let media_type = headers

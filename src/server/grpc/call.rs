@@ -12,9 +12,9 @@ use http_body_util::Full;
 use tonic::Status;
 use tower::ServiceExt;
 
-use super::Services;
 use super::receive::{Arriving, Streamed};
 use super::reply::Reply;
+use super::{PREFIX, Services};
 use crate::server::limits::Lane;
 use crate::server::listener::Busy;
 
@@ -66,14 +66,18 @@ impl Call {
     }
 
     async fn answer(self, reply: &mut Reply, services: &Services) -> Result<(), Status> {
-        let whole = |body| tonic::body::Body::new(Full::new(body));
+        let whole = |body: Bytes| {
+            let message = body.get(PREFIX..).unwrap_or_default();
+            (services.screen)(&services.state.limits, self.head.uri.path(), message)?;
+            Ok::<_, Status>(tonic::body::Body::new(Full::new(body)))
+        };
         let (routes, body, _memory) = match self.body {
             Body::Stream(stream) => (
                 &services.streaming,
                 tonic::body::Body::new(Streamed(stream)),
                 None,
             ),
-            Body::Declined(body, arrived) => (&services.unary, whole(body), Some(arrived)),
+            Body::Declined(body, arrived) => (&services.unary, whole(body)?, Some(arrived)),
             Body::Arriving(mut arriving) => {
                 let body =
                     poll_fn(|context| arriving.poll_whole(context, &services.state.limits)).await?;
@@ -83,7 +87,7 @@ impl Call {
                     reply.whole(response);
                     return Ok(());
                 }
-                (&services.unary, whole(body), Some(arriving))
+                (&services.unary, whole(body)?, Some(arriving))
             }
         };
         let request = Request::from_parts(self.head, body);
