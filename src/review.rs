@@ -3,5 +3,7 @@
 mod bits;
 pub mod diff;
 mod endpoint;
+pub mod expect;
 pub mod lint;
+pub mod replay;
 pub mod words;

@@ -145,11 +145,7 @@ impl Findings<'_> {
 }
 
 /// Examines a snapshot, and the `problems` of loading it, which tell of what it does not hold.
-pub fn lint<'a>(
-    snapshot: &'a Snapshot,
-    problems: impl Iterator<Item = &'a Problem>,
-    allowed: &[Allowance],
-) -> Lint {
+pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) -> Lint {
     let (mut found, mut summary) = (BTreeSet::new(), Summary::default());
     for (id, tenant) in snapshot.tenants() {
         let findings = &mut Findings {
@@ -169,7 +165,7 @@ pub fn lint<'a>(
             tenant,
             found: &mut found,
         };
-        for problem in problems.chain(snapshot.problems()) {
+        for problem in problems {
             let rule = match problem.is_error() {
                 true => Rule::Invalid,
                 false if problem.message.contains("defined twice") => Rule::DuplicatePermission,

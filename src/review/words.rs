@@ -36,6 +36,15 @@ pub fn list(names: &[impl AsRef<str>], most: usize) -> String {
     some_of(names, names.len(), most)
 }
 
+/// Whoever asks a question.
+pub fn caller(user: &str, system: bool) -> &str {
+    match user {
+        _ if system => "the system process",
+        "" => "anonymous",
+        user => user,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Findings, Rule};
+use crate::model::capability::{Capabilities, Collision};
 use crate::model::{Kind, Origin, Permission};
 use crate::review::words::count;
 
@@ -10,6 +11,7 @@ const SETTINGS: &str = "settings.enabled";
 
 pub fn check(findings: &mut Findings<'_>) {
     prefixes(findings);
+    capabilities(findings);
     for (permission, origin) in findings.tenant.definitions().permissions() {
         let name = &permission.name;
         if let Some(above) = missing_from_chain(findings, permission) {
@@ -138,4 +140,40 @@ fn display_name_fault(permission: &Permission) -> Option<String> {
             _ => return None,
         },
     )
+}
+
+/// Only a module's permissions are expected to map to capabilities.
+fn capabilities(findings: &mut Findings<'_>) {
+    let definitions = findings.tenant.definitions();
+    let shipped = |name: &str| {
+        definitions.permission(name)?.module.as_ref()?;
+        Some(definitions.get(Kind::Permission, name)?.1)
+    };
+    let derived = Capabilities::derive(definitions.iter());
+    for (name, origin) in derived
+        .unmappable
+        .iter()
+        .filter_map(|it| Some((it, shipped(it)?)))
+    {
+        findings.add(
+            Rule::UnmappablePermission,
+            name,
+            origin,
+            format!("no capability follows from the name `{name}`"),
+        );
+    }
+    for Collision {
+        name,
+        kept,
+        dropped,
+        ..
+    } in &derived.collisions
+    {
+        if let Some(origin) = shipped(dropped) {
+            let message = format!(
+                "`{kept}` and `{dropped}` are both the capability `{name}`, which grants only the first"
+            );
+            findings.add(Rule::CapabilityCollision, name, origin, message);
+        }
+    }
 }

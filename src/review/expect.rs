@@ -1,0 +1,253 @@
+//! Policy tests: expected answers, kept in `*.test.yaml` files beside the policy.
+
+mod find;
+mod report;
+
+use std::path::Path;
+
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Serialize};
+
+pub use self::find::{find, is_test_file};
+pub use self::report::Run;
+use crate::decide::explain::explain;
+use crate::decide::{Reason, Resource};
+use crate::gateway::{self, Caller, Refusal, Request};
+use crate::load::{self, Report};
+use crate::model::{Attributes, Moment, Origin, Problem, Record, RecordRef};
+use crate::snapshot::Snapshot;
+
+/// Denials that a slip of the pen gives too. A test must name one as its `reason` to pass on it.
+const SLIPS: [Refusal; 7] = [
+    Refusal::Denied(Reason::UnknownTenant),
+    Refusal::Denied(Reason::UnknownPermission),
+    Refusal::Denied(Reason::RecordNotFound),
+    Refusal::Denied(Reason::UnknownUnit),
+    Refusal::NoRoute,
+    Refusal::BadPath,
+    Refusal::BadQuery,
+];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    postern_tests: u32,
+    /// That of every test which names none.
+    #[serde(default)]
+    tenant: String,
+    tests: Vec<Test>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Test {
+    name: Option<String>,
+    tenant: Option<String>,
+    #[serde(default)]
+    user: String,
+    #[serde(default)]
+    system: bool,
+    permission: Option<String>,
+    resource: Option<TestResource>,
+    /// A method and a URL.
+    request: Option<String>,
+    host: Option<String>,
+    at: Option<Moment>,
+    expect: Answer,
+    reason: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct TestResource {
+    r#type: String,
+    #[serde(default)]
+    id: String,
+    facts: Option<TestFacts>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct TestFacts {
+    units: Vec<String>,
+    owners: Vec<String>,
+    public: bool,
+    parent: Option<RecordRef>,
+    attributes: Attributes,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Answer {
+    #[serde(alias = "allowed")]
+    Allow,
+    #[serde(alias = "denied")]
+    Deny,
+}
+
+/// What became of one test.
+#[derive(Debug, Serialize)]
+pub struct Outcome {
+    pub file: String,
+    /// Its place in the file, from 1.
+    pub number: usize,
+    pub name: String,
+    pub passed: bool,
+    pub expected: Answer,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub expected_reason: Option<String>,
+    pub answer: Answer,
+    pub reason: &'static str,
+    pub explanation: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub remedy: Option<String>,
+}
+
+/// Runs the tests of one file. A file that is malformed runs none.
+pub fn run_file(snapshot: &Snapshot, path: &Path) -> Result<Vec<Outcome>, Report> {
+    let file: File = load::from_yaml(path)?;
+    let origin = Origin::File {
+        path: path.to_string_lossy().into(),
+        line: 0,
+    };
+    let refuse = |message: String| Report::from(vec![Problem::error(&origin, message)]);
+    if file.postern_tests != 1 {
+        return Err(refuse(format!(
+            "this release reads `postern_tests: 1`, not `{}`",
+            file.postern_tests
+        )));
+    }
+    let run = |(test, number): (Test, usize)| {
+        test.run(snapshot, &file.tenant, path, number)
+            .map_err(|why| refuse(format!("test {number} {why}")))
+    };
+    file.tests.into_iter().zip(1..).map(run).collect()
+}
+
+impl Test {
+    fn run(
+        self,
+        snapshot: &Snapshot,
+        tenant: &str,
+        file: &Path,
+        number: usize,
+    ) -> Result<Outcome, &'static str> {
+        if self.system && !self.user.is_empty() {
+            return Err("has both `user` and `system`");
+        }
+        let tenant = self.tenant.as_deref().unwrap_or(tenant);
+        let zone = snapshot
+            .tenant(tenant)
+            .and_then(|it| it.catalog().zone().cloned())
+            .unwrap_or(TimeZone::UTC);
+        let at = self
+            .at
+            .map(|it| it.in_zone(&zone).ok_or("is at a time beyond the calendar"))
+            .transpose()?;
+        let caller = Caller {
+            tenant,
+            user: &self.user,
+            system: self.system,
+            at,
+            ..Caller::default()
+        };
+
+        let (asked, refusal, explanation, mut remedy) = match (&self.permission, &self.request) {
+            (Some(_), None) if self.host.is_some() => {
+                return Err("has a `host`, which only a `request` can");
+            }
+            (Some(permission), None) => {
+                let record = self.resource.as_ref().map(TestResource::record);
+                let mut question = caller.question(permission);
+                question.resource = record.as_ref().map(|(it, has_facts)| Resource {
+                    facts: has_facts.then(|| it.facts()),
+                    ..Resource::new(&it.r#type, &it.id)
+                });
+                let story = explain(snapshot, &question);
+                let refusal = Some(story.decision)
+                    .filter(|it| !it.is_allowed())
+                    .map(|it| it.reason().into());
+                let on = self
+                    .resource
+                    .iter()
+                    .map(|it| format!(" on {} {}", it.r#type, it.id));
+                (
+                    format!("{permission}{}", String::from_iter(on).trim_end()),
+                    refusal,
+                    story.summary,
+                    story.remedy,
+                )
+            }
+            (None, Some(_)) if self.resource.is_some() => {
+                return Err("has a `resource`, which a `request` takes from its route");
+            }
+            (None, Some(line)) => {
+                let (method, url) = line
+                    .trim()
+                    .split_once(' ')
+                    .ok_or("needs a `request` such as `GET /orders/1`")?;
+                let method = method.to_ascii_uppercase();
+                let mut request = Request::of_url(&method, url.trim());
+                request.host = self.host.as_deref().unwrap_or(request.host);
+                let story = gateway::explain(snapshot, &request, &caller);
+                (
+                    line.clone(),
+                    story.verdict.refusal,
+                    story.summary,
+                    story.remedy,
+                )
+            }
+            _ => return Err("needs exactly one of `permission` and `request`"),
+        };
+
+        let reason = refusal.map_or(Reason::Allowed.code(), Refusal::code);
+        let answer = if refusal.is_none() {
+            Answer::Allow
+        } else {
+            Answer::Deny
+        };
+        let is_slip = self.expect == Answer::Deny
+            && self.reason.is_none()
+            && refusal.is_some_and(|it| SLIPS.contains(&it));
+        if is_slip {
+            let hint = remedy.map(|it| format!("{it} ")).unwrap_or_default();
+            remedy = Some(format!(
+                "{hint}(a mistyped test is denied too: if this is meant, add `reason: {reason}`)"
+            ));
+        }
+        Ok(Outcome {
+            file: file.to_string_lossy().into_owned(),
+            number,
+            name: self.name.unwrap_or_else(|| {
+                format!("{} {asked}", super::words::caller(&self.user, self.system))
+            }),
+            passed: answer == self.expect
+                && !is_slip
+                && self.reason.as_deref().is_none_or(|it| it == reason),
+            expected: self.expect,
+            expected_reason: self.reason,
+            answer,
+            reason,
+            explanation,
+            remedy,
+        })
+    }
+}
+
+impl TestResource {
+    /// The record, and whether its facts are the test's to give.
+    fn record(&self) -> (Record, bool) {
+        let none = TestFacts::default();
+        let facts = self.facts.as_ref().unwrap_or(&none);
+        let record = Record {
+            r#type: self.r#type.clone(),
+            id: self.id.clone(),
+            units: facts.units.clone(),
+            parent: facts.parent.clone(),
+            owners: facts.owners.clone(),
+            public: facts.public,
+            attributes: facts.attributes.clone(),
+        };
+        (record, self.facts.is_some())
+    }
+}
