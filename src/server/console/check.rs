@@ -1,0 +1,290 @@
+//! "Can this user do this?", and the answer drawn as a path.
+
+use maud::{Markup, html};
+
+use super::layout::Page;
+use super::parts::{Input, coded, heading, hidden, known_as, name, sentence};
+use super::units;
+use super::visit::Visit;
+use crate::admin::{Error, Place};
+use crate::decide::explain::{Explanation, Step, StepKind, UnitStep, explain};
+use crate::decide::{Facts, Question, Reason, Resource};
+use crate::gateway::{self, Caller, Request};
+use crate::model::Moment;
+use crate::review::words::count;
+use crate::snapshot::{FoundUser, Snapshot, Tenant};
+
+/// An answer, whether it was a permission or a request that was asked about.
+struct Answer {
+    allowed: bool,
+    code: &'static str,
+    summary: String,
+    remedy: Option<String>,
+    route: Option<String>,
+    story: Option<Explanation>,
+}
+
+pub fn page(visit: &Visit) -> Result<Page, Error> {
+    let reading = match visit.read(&Place::Everywhere) {
+        // Whoever looks after some units only starts among those.
+        Err(Error::Denied(_)) if visit.get("permission").is_empty() => return units::list(visit),
+        reading => reading?,
+    };
+    let tenant = reading.tenant()?;
+    let is_asked = !visit.typed("permission").is_empty();
+    let answer = is_asked.then(|| ask(visit, &reading.snapshot, tenant));
+    let body = html! {
+        (heading("", "Can this user do this?", None, &html! {}))
+        form.card.ask action="/console" {
+            (hidden("tenant", visit.tenant_field()))
+            div.row {
+                (Input { hint: "anonymous", required: false, autofocus: !is_asked, ..Input::pick("User", "user") }.filled(visit))
+                (Input { hint: "or GET /a/path", ..Input::pick("Permission", "permission") }.filled(visit))
+                (record_inputs(visit))
+                button.primary { "Check" }
+            }
+            (more_inputs(visit))
+        }
+        @match answer {
+            Some(Ok(answer)) => (draw(visit, tenant, &answer)),
+            Some(Err(error)) => p.notice.bad role="alert" { (sentence(&error.to_string())) },
+            None => (welcome(visit, tenant)),
+        }
+    };
+    Ok(Page::new("Check", body))
+}
+
+pub fn record_inputs(visit: &Visit) -> Markup {
+    let optional = |label, name| {
+        Input {
+            hint: "any",
+            required: false,
+            ..Input::pick(label, name)
+        }
+        .filled(visit)
+    };
+    html! { (optional("Record type", "type")) (optional("Record id", "record")) }
+}
+
+pub fn more_inputs(visit: &Visit) -> Markup {
+    html! {
+        details open[!visit.get("units").is_empty() || !visit.get("at").is_empty()] {
+            summary { "An unregistered record, or another time" }
+            div.row {
+                (Input { hint: "main, law", required: false, ..Input::pick("The record's units", "units") }.filled(visit))
+                (Input { hint: "2027-01-31 17:00", ..Input::new("Time", "at") }.filled(visit))
+            }
+        }
+    }
+}
+
+/// The units in a box: one whose name holds a comma, or else a list.
+pub fn listed_units(tenant: &Tenant, typed: &str) -> Vec<String> {
+    match tenant.catalog().unit_named(typed) {
+        Some(_) => vec![typed.to_owned()],
+        None => typed
+            .split(',')
+            .map(str::trim)
+            .filter(|it| !it.is_empty())
+            .map(str::to_owned)
+            .collect(),
+    }
+}
+
+/// The question in the visit's fields. `units` is what [`listed_units`] made of them.
+pub fn question<'a>(
+    visit: &'a Visit,
+    tenant: &Tenant,
+    units: &'a [String],
+) -> Result<Question<'a>, Error> {
+    let mut question =
+        Question::new(visit.typed("user"), visit.typed("permission")).in_tenant(&visit.tenant);
+    let record = Resource::new(visit.typed("type"), visit.typed("record"));
+    if !units.is_empty() || record.id.is_empty() && !record.r#type.is_empty() {
+        question = question.on(record.with_facts(Facts::new().units(units)));
+    } else if record.r#type.is_empty() && !record.id.is_empty() {
+        return Err(Error::Invalid(
+            "a record's id needs its type as well".into(),
+        ));
+    } else if !record.id.is_empty() {
+        question = question.on(record);
+    }
+    if !visit.typed("at").is_empty() {
+        let moment: Moment = visit.typed("at").parse().map_err(Error::Invalid)?;
+        let at = tenant
+            .catalog()
+            .zone()
+            .and_then(|zone| moment.in_zone(zone));
+        question.at = Some(at.ok_or_else(|| {
+            Error::Invalid("the time cannot be placed in the tenant's time zone".into())
+        })?);
+    }
+    Ok(question)
+}
+
+fn ask(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant) -> Result<Answer, Error> {
+    let units = listed_units(tenant, visit.typed("units"));
+    let question = question(visit, tenant, &units)?;
+    let request = question.permission.split_once(' ').filter(|(_, url)| {
+        tenant.catalog().permission(question.permission).is_none() && url.contains('/')
+    });
+    let Some((method, url)) = request else {
+        let story = explain(snapshot, &question);
+        let (decision, summary, remedy) =
+            (story.decision, story.summary.clone(), story.remedy.clone());
+        return Ok(Answer {
+            allowed: decision.is_allowed(),
+            code: decision.reason().code(),
+            summary,
+            remedy,
+            route: None,
+            story: Some(story),
+        });
+    };
+    let method = method.to_ascii_uppercase();
+    let caller = Caller {
+        tenant: &visit.tenant,
+        user: question.user,
+        at: question.at,
+        ..Caller::default()
+    };
+    let told = gateway::explain(snapshot, &Request::of_url(&method, url.trim()), &caller);
+    Ok(Answer {
+        allowed: told.verdict.is_allowed(),
+        code: told.verdict.code(),
+        route: told.verdict.route.map(|it| it.name.clone()),
+        summary: told.summary,
+        remedy: told.remedy,
+        story: told.explanation,
+    })
+}
+
+fn draw(visit: &Visit, tenant: &Tenant, answer: &Answer) -> Markup {
+    let (verdict, tone) = if answer.allowed {
+        ("Allowed", "good")
+    } else {
+        ("Denied", "bad")
+    };
+    let (steps, units) = answer
+        .story
+        .as_ref()
+        .map_or((&[][..], &[][..]), |it| (&it.path, &it.units));
+    let user = match tenant.find_user(visit.typed("user")) {
+        FoundUser::Known(id, _) => id,
+        _ => visit.typed("user"),
+    };
+    let is_shut_out = answer.code == Reason::NotAMember.code();
+    let fields = ["permission", "type", "record", "units", "at"].map(|it| (it, visit.typed(it)));
+    html! {
+        section #answer class={ "card answer " (tone) } aria-labelledby="verdict" {
+            div.verdict { h2 #verdict { (verdict) } code.tag { (answer.code) } }
+            p.summary { (coded(&answer.summary)) "." }
+            ol.path aria-label="From the user to the verdict" {
+                @if let Some(route) = &answer.route { li { (node("Route", route, "", "open", None)) } }
+                @for step in steps { li { (step_node(visit, user, step)) } }
+                @if !units.is_empty() {
+                    li { @for unit in units { (unit_node(visit, unit, is_shut_out)) } }
+                }
+                li { span class={ "node end " (tone) } { (verdict) } }
+            }
+            @if answer.code == Reason::RecordNotFound.code() && tenant.definitions().types().any(|it| it.0.lookup.is_some()) {
+                p.hint { "The console reads registered records, and runs no lookup. Give the record's units above." }
+            }
+            div.footer {
+                @if is_shut_out && !user.is_empty() {
+                    @for unit in units.iter().filter(|it| !it.deleted) {
+                        (visit.edit("join", &[("user", user), ("unit", &unit.id)], &html! {
+                            button.primary { "Add " (name(known_as(tenant, user))) " to " (name(&unit.name)) "…" }
+                        }))
+                    }
+                } @else if let Some(remedy) = &answer.remedy {
+                    p.remedy { strong { "What would help: " } (coded(remedy)) }
+                }
+                div.actions {
+                    @if answer.route.is_none() && steps.len() > 1 { a.button href=(visit.link("/who", &fields)) { "Who can?" } }
+                    a.button href=(visit.here(&[])) data-copy { "Link to this answer" }
+                }
+            }
+        }
+    }
+}
+
+fn step_node(visit: &Visit, user: &str, step: &Step) -> Markup {
+    let permission = || Some(visit.link("/who", &[("permission", &step.name)]));
+    let (kind, link) = match step.kind {
+        StepKind::User => (
+            "User",
+            (!user.is_empty()).then(|| visit.link("/user", &[("id", user)])),
+        ),
+        StepKind::Role => ("Role", Some(visit.link("/role", &[("name", &step.name)]))),
+        StepKind::Policy => ("Policy", None),
+        StepKind::Set => ("Set", permission()),
+        StepKind::Rule => ("Rule", None),
+        StepKind::Permission => ("Permission", permission()),
+    };
+    node(
+        kind,
+        &step.name,
+        &step.note,
+        if step.passed { "open" } else { "shut" },
+        link,
+    )
+}
+
+fn unit_node(visit: &Visit, unit: &UnitStep, is_shut_out: bool) -> Markup {
+    let (note, state) = match unit {
+        UnitStep { deleted: true, .. } => ("deleted", "idle"),
+        UnitStep {
+            protects: false, ..
+        } => ("does not protect this", "open"),
+        UnitStep { member: true, .. } => ("a member", "open"),
+        _ => ("not a member", if is_shut_out { "shut" } else { "idle" }),
+    };
+    node(
+        "Unit",
+        &unit.name,
+        note,
+        state,
+        Some(visit.link("/unit", &[("id", &unit.id)])),
+    )
+}
+
+fn node(kind: &str, title: &str, note: &str, state: &str, link: Option<String>) -> Markup {
+    let content = html! {
+        span.kind { (kind) @if state == "shut" { span.unseen { ", blocked" } } }
+        strong { (name(title)) }
+        @if !note.is_empty() { small { (name(note)) } }
+    };
+    html! {
+        @match link {
+            Some(link) => a class={ "node " (state) } href=(link) { (content) },
+            None => span class={ "node " (state) } { (content) },
+        }
+    }
+}
+
+fn welcome(visit: &Visit, tenant: &Tenant) -> Markup {
+    let definitions = tenant.definitions();
+    let tiles = [
+        (
+            "/users",
+            count(tenant.user_count(), "user"),
+            "What each of them holds, and where",
+        ),
+        (
+            "/roles",
+            count(definitions.roles().count(), "role"),
+            "What each grants, and to whom",
+        ),
+        (
+            "/units",
+            count(definitions.units().count(), "unit"),
+            "What each protects, and who is in it",
+        ),
+    ];
+    html! {
+        div.tiles {
+            @for (page, title, note) in tiles { a.card href=(visit.link(page, &[])) { strong { (title) } span { (note) } } }
+        }
+    }
+}

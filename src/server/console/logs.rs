@@ -1,0 +1,204 @@
+//! What was changed, and what was denied.
+
+use std::collections::BTreeSet;
+
+use maud::{Markup, html};
+use serde_json::{Map, Value};
+
+use super::layout::Page;
+use super::parts::{ROWS, coded, empty, heading, known_as, matches, name, time};
+use super::visit::Visit;
+use crate::admin::{Error, HistoryQuery, Place};
+use crate::model::logged::LoggedDecision;
+use crate::model::{Entry, Key};
+use crate::review::words::{caller, list};
+use crate::store::Cursor;
+
+/// Items shown of a list that changed.
+const ITEMS: usize = 12;
+
+pub async fn history(visit: &Visit) -> Result<Page, Error> {
+    let before = visit
+        .get("before")
+        .split_once('.')
+        .and_then(|(revision, ordinal)| {
+            Some(Cursor {
+                revision: revision.parse().ok()?,
+                ordinal: ordinal.parse().ok()?,
+            })
+        });
+    let query = HistoryQuery {
+        tenant: visit.tenant.clone(),
+        name: visit.typed("q").into(),
+        before,
+        limit: ROWS,
+        ..HistoryQuery::default()
+    };
+    let history = visit.console.service.history(&visit.caller, query).await?;
+    let body = html! {
+        (heading("", "History", Some("What administrators changed, newest first. Files keep their history elsewhere."), &visit.search("A user, role or unit", &[])))
+        section.card {
+            @if history.events.is_empty() { (empty("No changes here.")) } @else {
+                table {
+                    thead { tr { th { "Change" } th { "By" } th { "When" } th.count { "Revision" } } }
+                    tbody {
+                        @for event in &history.events {
+                            tr {
+                                td {
+                                    (change(&event.key, event.before.as_ref(), event.after.as_ref()))
+                                    @if !event.comment.is_empty() { q { (name(&event.comment)) } }
+                                }
+                                td data-label="By" { (name(&event.stamp.by)) }
+                                td.muted { (time(event.stamp.at)) }
+                                td.count data-label="Revision" { (event.cursor.revision) }
+                            }
+                        }
+                    }
+                }
+            }
+            @if before.is_some() || history.next.is_some() {
+                div.pager {
+                    span {}
+                    @if before.is_some() { a.button href=(visit.here(&[("before", "")])) { "Newest" } }
+                    @if let Some(next) = history.next {
+                        a.button rel="next" href=(visit.here(&[("before", &format!("{}.{}", next.revision, next.ordinal))])) { "Older" }
+                    }
+                }
+            }
+        }
+    };
+    Ok(Page::new("History", body))
+}
+
+/// One entry's change, field by field.
+pub fn change(key: &Key, before: Option<&Entry>, after: Option<&Entry>) -> Markup {
+    let (verb, tone) = match (before, after) {
+        (None, _) => ("add", "good"),
+        (_, None) => ("remove", "bad"),
+        _ => ("change", "warn"),
+    };
+    let [old, new] = [before, after].map(fields);
+    let is_key = |value: &Value| *value == *key.name || *value == *key.part;
+    let names = BTreeSet::from_iter(
+        old.iter()
+            .chain(&new)
+            .filter(|it| !is_key(it.1) || before.and(after).is_some())
+            .map(|it| it.0),
+    );
+    html! {
+        span class={ "tag " (tone) } { (verb) } " " (coded(&key.to_string()))
+        @for field in names.into_iter().filter(|it| old.get(*it) != new.get(*it)) {
+            @let [was, is] = [&old, &new].map(|it| items(it.get(field)));
+            small.delta {
+                (field) ": "
+                @let [gone, come] = [(&was, &is), (&is, &was)].map(|(own, other)| list(&Vec::from_iter(own.difference(other)), ITEMS));
+                @if !gone.is_empty() { del { (name(&gone)) } " " }
+                @if !come.is_empty() { ins { (name(&come)) } }
+            }
+        }
+    }
+}
+
+fn fields(entry: Option<&Entry>) -> Map<String, Value> {
+    let tagged = serde_json::json!(entry);
+    let body = tagged
+        .as_object()
+        .and_then(|it| it.values().next()?.as_object());
+    body.cloned().unwrap_or_default()
+}
+
+fn items(value: Option<&Value>) -> BTreeSet<String> {
+    let words = |value: &Value| {
+        let sole = value
+            .as_object()
+            .filter(|it| it.len() == 1)
+            .and_then(|it| it.get("permission"));
+        sole.unwrap_or(value)
+            .as_str()
+            .map_or_else(|| value.to_string(), str::to_owned)
+    };
+    match value {
+        Some(Value::Array(items)) => items.iter().map(words).collect(),
+        other => other.into_iter().map(words).collect(),
+    }
+}
+
+pub fn denials(visit: &Visit) -> Result<Page, Error> {
+    let reading = visit.read(&Place::Everywhere)?;
+    let (tenant, wanted) = (reading.tenant()?, visit.wanted());
+    let mut denials = visit.console.state.telemetry.recent_denials();
+    denials.retain(|it| {
+        it.tenant == visit.tenant
+            && matches(
+                &wanted,
+                [
+                    &it.user,
+                    known_as(tenant, &it.user),
+                    &it.words(),
+                    &it.reason,
+                ],
+            )
+    });
+    let body = html! {
+        (heading("", "Recent denials", Some("The latest on this sidecar, newest first. Under load they are a sample."), &visit.search("A user, permission or reason", &[])))
+        section.card {
+            @if denials.is_empty() { (empty(if wanted.is_empty() { "Nothing has been denied lately." } else { "No denial matches." })) } @else {
+                table {
+                    thead { tr { th { "User" } th { "Asked for" } th { "Reason" } th { "When" } th { span.unseen { "Explanation" } } } }
+                    tbody {
+                        @for denial in &denials {
+                            tr {
+                                td { @if denial.user.is_empty() { span.muted { (caller("", denial.system)) } } @else { (visit.user_link(tenant, &denial.user)) } }
+                                td { code { (name(&denial.words())) } }
+                                td { code.tag.bad { (denial.reason) } @if denial.shadow { " " span.tag { "let through" } } }
+                                td.muted { (time(denial.time)) }
+                                td.count { @if !denial.system { a href=(ask_again(visit, denial)) { "Why?" } } }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    };
+    Ok(Page::new("Recent denials", body))
+}
+
+fn ask_again(visit: &Visit, denial: &LoggedDecision) -> String {
+    let user = ("user", denial.user.as_str());
+    if let Some(request) = &denial.request {
+        let host = if request.host.is_empty() {
+            String::new()
+        } else {
+            format!("http://{}", request.host)
+        };
+        return visit.link(
+            "",
+            &[
+                user,
+                (
+                    "permission",
+                    &format!("{} {host}{}", request.method, request.url),
+                ),
+            ],
+        );
+    }
+    let resource = denial.resource.clone().unwrap_or_default();
+    let units = resource.facts.as_ref().map(|it| it.units.join(", "));
+    // Given facts stand in for the record, which need not be registered.
+    let id = if units.as_ref().is_some_and(String::is_empty) {
+        ""
+    } else {
+        &resource.id
+    };
+    let permission = denial.permissions.first().map_or("", String::as_str);
+    visit.link(
+        "",
+        &[
+            user,
+            ("permission", permission),
+            ("type", &resource.r#type),
+            ("record", id),
+            ("units", &units.unwrap_or_default()),
+        ],
+    )
+}

@@ -1,0 +1,161 @@
+//! Every edit is shown, with who gains and who loses, before it is saved.
+
+use axum::response::{IntoResponse, Redirect, Response};
+use http::StatusCode;
+use maud::{Markup, html};
+
+use super::edit::{Wish, wish};
+use super::layout::Page;
+use super::logs::change;
+use super::parts::{Input, ROWS, coded, empty, heading, hidden, name, sentence};
+use super::visit::Visit;
+use crate::admin::{Batch, Error, Place, Preview};
+use crate::review::diff::{self, Change, Diff, Direction};
+use crate::review::words::{count, list};
+use crate::snapshot::FoundUser;
+
+/// Names shown of each list.
+const SHOWN: usize = 12;
+
+pub async fn show(visit: Visit) -> Response {
+    visit.respond(page(&visit, false).await)
+}
+
+/// Saves only onto the revision that was previewed; after any other, it previews again.
+pub async fn save(visit: Visit) -> Response {
+    let saving = async {
+        let Wish { batch, then, .. } = wish(&visit)?;
+        let previewed = visit
+            .get("revision")
+            .parse()
+            .map_err(|_| Error::Invalid("the edit has not been previewed".into()))?;
+        let batch = Batch {
+            if_revision: Some(previewed),
+            ..batch
+        };
+        let outcome = visit.console.service.write(&visit.caller, batch).await?;
+        Ok(format!(
+            "{then}{}saved={}",
+            if then.contains('?') { '&' } else { '?' },
+            outcome.revision
+        ))
+    };
+    match saving.await {
+        Ok(then) => Redirect::to(&then).into_response(),
+        Err(Error::Conflict(_)) => visit.respond(page(&visit, true).await),
+        Err(error) => visit.respond(Err(error)),
+    }
+}
+
+async fn page(visit: &Visit, is_again: bool) -> Result<Page, Error> {
+    let Wish { title, batch, .. } = wish(visit)?;
+    let preview = visit.console.service.preview(&visit.caller, batch).await?;
+    let mut page = visit
+        .scan(move |visit| Ok(Page::new(&title, draw(visit, &title, &preview, is_again))))
+        .await?;
+    page.status = if is_again {
+        StatusCode::CONFLICT
+    } else {
+        StatusCode::OK
+    };
+    Ok(page)
+}
+
+fn draw(visit: &Visit, title: &str, preview: &Preview, is_again: bool) -> Markup {
+    // A diff tells what users hold in every unit, which not every administrator may read.
+    let diff = visit.read(&Place::Everywhere).ok().map(|_| {
+        let mut diff = diff::between(&preview.before, &preview.after);
+        let is_readable = |tenant: &str| {
+            visit
+                .console
+                .service
+                .reading(&visit.caller, tenant, &Place::Everywhere)
+                .is_ok()
+        };
+        diff.changes.retain(|it| is_readable(&it.tenant));
+        diff.routes.retain(|it| is_readable(&it.tenant));
+        diff.notes.retain(|it| is_readable(&it.tenant));
+        diff
+    });
+    let user = visit.typed("user");
+    let is_new = diff.is_some()
+        && !user.is_empty()
+        && preview
+            .before
+            .tenant(&visit.tenant)
+            .is_some_and(|it| matches!(it.find_user(user), FoundUser::Unknown));
+    let own_changes = Vec::from_iter(
+        preview
+            .changes
+            .iter()
+            .filter(|it| it.tenant() == visit.tenant),
+    );
+    html! {
+        (heading("Preview", title, Some("Nothing is saved yet."), &html! {}))
+        @if is_again { p.notice.warn role="alert" { "Something else was changed since your preview, so nothing was saved. This is what your edit does now." } }
+        @if is_new { p.notice.warn { "The policy has not mentioned " code { (name(user)) } " before. Check the spelling." } }
+        @for warning in &preview.outcome.warnings { p.notice.warn { (sentence(warning)) } }
+        section #effect .card {
+            h2 { "Who gains and who loses" }
+            @match &diff {
+                None => (empty("Showing this needs the right to read all units.")),
+                Some(diff) if diff.is_empty() => (empty("Nobody's access changes.")),
+                Some(diff) => (effects(visit, diff)),
+            }
+        }
+        section.card {
+            h2 { "What is written" }
+            @if preview.changes.is_empty() { (empty("Nothing: it is so already.")) }
+            ul.rows {
+                @for key in own_changes.iter().take(ROWS).map(|it| it.key()) {
+                    @let [before, after] = [&*preview.before, &preview.after].map(|it| it.tenant(&visit.tenant)?.entry(&key).map(|it| it.0));
+                    li { div { (change(&key, before.as_ref(), after.as_ref())) } }
+                }
+                @if let rest @ 1.. = preview.changes.len() - own_changes.len().min(ROWS) { li { "and " (count(rest, "more change")) } }
+            }
+            form.edit method="post" action="/console/save" {
+                @for (field, value) in visit.fields.0.iter().filter(|it| !["revision", "comment"].contains(&&*it.0)) { (hidden(field, value)) }
+                (hidden("revision", &preview.outcome.revision.to_string()))
+                @if !preview.changes.is_empty() {
+                    (Input { hint: "optional", ..Input::new("Why, for the history", "comment") }.filled(visit))
+                    button #save .primary { "Save" }
+                }
+                a.button href=(visit.fields.back()) { "Cancel" }
+            }
+        }
+    }
+}
+
+fn effects(visit: &Visit, diff: &Diff) -> Markup {
+    html! {
+        ul.effects {
+            @for change in &diff.changes { (effect(visit, change)) }
+            @for route in diff.routes.iter().take(ROWS) {
+                li.warn { strong { (name(&route.headline())) } @for line in route.details(SHOWN) { p { (name(&line)) } } }
+            }
+            @for note in &diff.notes { li.warn { (sentence(&note.message)) } }
+        }
+    }
+}
+
+fn effect(visit: &Visit, change: &Change) -> Markup {
+    html! {
+        li class=(if change.direction == Direction::Gain { "good" } else { "bad" }) {
+            strong { (name(&change.headline(5))) }
+            @if change.tenant != visit.tenant { " " span.tag { "tenant " (name(&change.tenant)) } }
+            p { (name(&change.on.words(SHOWN))) @for caveat in change.caveats() { "; " (name(&caveat)) } }
+            @if change.permissions.len() > 1 {
+                p.chips {
+                    @for permission in change.permissions.iter().take(SHOWN) { code.tag { (name(permission)) } }
+                }
+                @if let Some(rest) = change.permissions.get(SHOWN..).filter(|it| !it.is_empty()) {
+                    details { summary { "and " (count(rest.len(), "more permission")) } p.muted { (name(&list(rest, 1000))) } }
+                }
+            }
+            @if !change.routes.is_empty() { p.muted { "Routes: " (name(&list(&change.routes, SHOWN))) } }
+            @if let Some(escalation) = &change.escalation {
+                p.notice.warn { strong { "Escalation: " } (coded(&escalation.words(5))) "." }
+            }
+        }
+    }
+}

@@ -1,0 +1,240 @@
+//! One request of a signed-in administrator.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, Request};
+use axum::response::{IntoResponse, Redirect, Response};
+use http::{Method, StatusCode};
+use subtle::ConstantTimeEq;
+
+use super::Console;
+use super::layout::{self, Page};
+use crate::admin::{Caller, Error, Place, Service};
+use crate::model::{DEFAULT_TENANT, Entry};
+use crate::snapshot::{Snapshot, Tenant};
+
+/// The fields of a query or a form.
+#[derive(Clone, Default)]
+pub struct Fields(pub Vec<(String, String)>);
+
+/// Extracting one authenticates the request and, for a form, verifies its CSRF token.
+#[derive(Clone)]
+pub struct Visit {
+    pub console: Arc<Console>,
+    pub caller: Caller,
+    pub csrf: String,
+    pub path: String,
+    pub fields: Fields,
+    pub tenant: String,
+}
+
+/// A tenant that the caller may read.
+pub struct Reading<'a> {
+    pub visit: &'a Visit,
+    pub snapshot: Arc<Snapshot>,
+}
+
+impl Fields {
+    pub fn parse(encoded: &[u8]) -> Self {
+        Self(form_urlencoded::parse(encoded).into_owned().collect())
+    }
+
+    /// The field as it was sent; empty when absent.
+    pub fn get(&self, name: &str) -> &str {
+        self.0.iter().find(|it| it.0 == name).map_or("", |it| &it.1)
+    }
+
+    /// The place to return to, if it is within the console; else its first page.
+    pub fn back(&self) -> &str {
+        let is_ours = |url: &&str| {
+            url.bytes().all(|it| it.is_ascii_graphic())
+                && url
+                    .strip_prefix("/console")
+                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(['/', '?']))
+                && url
+                    .split('?')
+                    .next()
+                    .is_some_and(|path| !path.contains(['.', '%', '\\']))
+        };
+        Some(self.get("back")).filter(is_ours).unwrap_or("/console")
+    }
+}
+
+/// A URL with those of `fields` that are not empty.
+pub fn url<'a>(path: &str, fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
+    let mut query = form_urlencoded::Serializer::new(String::new());
+    match query
+        .extend_pairs(fields.into_iter().filter(|it| !it.1.is_empty()))
+        .finish()
+    {
+        query if query.is_empty() => path.to_owned(),
+        query => format!("{path}?{query}"),
+    }
+}
+
+impl FromRequest<Arc<Console>> for Visit {
+    type Rejection = Response;
+
+    async fn from_request(request: Request, console: &Arc<Console>) -> Result<Self, Response> {
+        let (path, is_form) = (
+            request.uri().path().to_owned(),
+            request.method() == Method::POST,
+        );
+        let here = request
+            .uri()
+            .path_and_query()
+            .filter(|_| !is_form)
+            .map(ToString::to_string)
+            .unwrap_or_default();
+        let sign_in = |has_ended: bool| {
+            let fields = [
+                ("back", &*here),
+                ("ended", if has_ended { "1" } else { "" }),
+            ];
+            Redirect::to(&url("/console/sign-in", fields)).into_response()
+        };
+        let session = console
+            .sessions
+            .find(request.headers(), Instant::now())
+            .ok_or_else(|| sign_in(is_form))?;
+        let Ok(caller) = console.service.authenticate(&session.token).await else {
+            console.sessions.close(request.headers());
+            return Err(sign_in(true));
+        };
+        let fields = if is_form {
+            Fields::parse(
+                &Bytes::from_request(request, &())
+                    .await
+                    .map_err(IntoResponse::into_response)?,
+            )
+        } else {
+            Fields::parse(request.uri().query().unwrap_or_default().as_bytes())
+        };
+        let tenant = caller.tenant(fields.get("tenant")).to_owned();
+        let visit = Self {
+            console: console.clone(),
+            caller,
+            csrf: session.csrf,
+            path,
+            fields,
+            tenant,
+        };
+        if is_form && !bool::from(visit.get("csrf").as_bytes().ct_eq(visit.csrf.as_bytes())) {
+            let refusal = "the form belongs to another session; open its page again";
+            return Err(visit.respond(Err(Error::Denied(refusal.into()))));
+        }
+        Ok(visit)
+    }
+}
+
+impl Visit {
+    pub fn get(&self, name: &str) -> &str {
+        self.fields.get(name)
+    }
+
+    /// A field that a person typed, and may have pasted with spaces around it.
+    pub fn typed(&self, name: &str) -> &str {
+        self.get(name).trim()
+    }
+
+    /// The tenant as links name it: the default one goes without saying.
+    pub fn tenant_field(&self) -> &str {
+        if self.tenant == DEFAULT_TENANT {
+            ""
+        } else {
+            &self.tenant
+        }
+    }
+
+    /// A link to a page of this tenant, such as `/user`.
+    pub fn link(&self, page: &str, fields: &[(&str, &str)]) -> String {
+        url(
+            &format!("/console{page}"),
+            fields
+                .iter()
+                .copied()
+                .chain([("tenant", self.tenant_field())]),
+        )
+    }
+
+    /// This page, with some fields set otherwise.
+    pub fn here(&self, changed: &[(&str, &str)]) -> String {
+        let is_kept = |name: &str| {
+            !["saved", "tenant"].contains(&name) && changed.iter().all(|it| it.0 != name)
+        };
+        let kept = self
+            .fields
+            .0
+            .iter()
+            .map(|it| (&*it.0, &*it.1))
+            .filter(|it| is_kept(it.0));
+        url(
+            &self.path,
+            kept.chain(changed.iter().copied())
+                .chain([("tenant", self.tenant_field())]),
+        )
+    }
+
+    /// The policy, if the caller may read it at `place`.
+    pub fn read(&self, place: &Place<'_>) -> Result<Reading<'_>, Error> {
+        let snapshot = self
+            .console
+            .service
+            .reading(&self.caller, &self.tenant, place)?;
+        Ok(Reading {
+            visit: self,
+            snapshot,
+        })
+    }
+
+    /// Runs work that grows with the policy, a few at a time.
+    pub async fn scan<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        let visit = self.clone();
+        let done = self.console.state.limits.scan(move || work(&visit)).await;
+        done.unwrap_or_else(|_| {
+            Err(Error::Unavailable(
+                "this sidecar is busy; try again in a moment".into(),
+            ))
+        })
+    }
+
+    pub fn respond(&self, page: Result<Page, Error>) -> Response {
+        let page = page.unwrap_or_else(|error| layout::refusal(self, &error));
+        (page.status, layout::signed_in(self, &page)).into_response()
+    }
+}
+
+impl Reading<'_> {
+    pub fn tenant(&self) -> Result<&Tenant, Error> {
+        let id = &self.visit.tenant;
+        self.snapshot
+            .tenant(id)
+            .ok_or_else(|| Error::NotFound(format!("there is no tenant `{id}`")))
+    }
+
+    pub fn shows(&self, entry: &Entry) -> bool {
+        Service::shows(
+            &self.visit.caller,
+            &self.snapshot,
+            &self.visit.tenant,
+            entry,
+        )
+    }
+}
+
+/// The status and the heading of a refusal.
+pub fn describe(error: &Error) -> (StatusCode, &'static str) {
+    match error {
+        Error::Unauthenticated(_) => (StatusCode::UNAUTHORIZED, "Not signed in"),
+        Error::Denied(_) => (StatusCode::FORBIDDEN, "You may not do this"),
+        Error::NotFound(_) | Error::Gone(_) => (StatusCode::NOT_FOUND, "Not found"),
+        Error::Unavailable(_) => (StatusCode::SERVICE_UNAVAILABLE, "Not available just now"),
+        Error::Invalid(_) => (StatusCode::BAD_REQUEST, "This cannot be done"),
+        _ => (StatusCode::CONFLICT, "This cannot be done"),
+    }
+}
