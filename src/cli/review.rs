@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, BufReader, BufWriter, Write};
+use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -12,6 +12,7 @@ use miette::{IntoDiagnostic, WrapErr, miette};
 use serde::Serialize;
 
 use super::Outcome;
+use super::output::print;
 use crate::engine;
 use crate::load::{self, Report};
 use crate::model::Moment;
@@ -198,7 +199,7 @@ impl Test {
         }
         let run = Run::from(outcomes);
         if let Some(path) = &self.junit {
-            let written = File::create(path).and_then(|file| run.write_junit(file));
+            let written = run.junit().and_then(|xml| std::fs::write(path, xml + "\n"));
             written
                 .into_diagnostic()
                 .wrap_err_with(|| format!("cannot write `{}`", path.display()))?;
@@ -214,7 +215,7 @@ impl Test {
                 all: true,
             }
             .print(&run),
-            TestFormat::Junit => print(|out| run.write_junit(out)),
+            TestFormat::Junit => print(run.junit().into_diagnostic()?),
         }?;
         Ok(run.failed > 0)
     }
@@ -270,21 +271,14 @@ fn compile(paths: &[PathBuf]) -> Result<Snapshot, Report> {
 
 impl Output {
     fn print(&self, result: &(impl Display + Serialize)) -> miette::Result<()> {
-        print(|out| match self.format {
-            Format::Json => serde_json::to_writer_pretty(&mut *out, result)
-                .map_err(io::Error::from)
-                .and_then(|()| writeln!(out)),
-            Format::Text if self.all => write!(out, "{result:#}"),
-            Format::Text => write!(out, "{result}"),
-        })
-    }
-}
-
-/// A reader that has seen enough, such as `head`, does not change the exit code.
-fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> miette::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
-    match write(&mut out).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error).into_diagnostic(),
-        _ => Ok(()),
+        let text = match self.format {
+            Format::Json => serde_json::to_string_pretty(result).into_diagnostic()?,
+            Format::Text if self.all => format!("{result:#}"),
+            Format::Text => result.to_string(),
+        };
+        match text.trim_end() {
+            "" => Ok(()),
+            text => print(text),
+        }
     }
 }

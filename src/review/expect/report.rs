@@ -66,8 +66,8 @@ impl Outcome {
 }
 
 impl Run {
-    /// Writes JUnit XML, with a suite for each file.
-    pub fn write_junit(&self, out: impl io::Write) -> io::Result<()> {
+    /// JUnit XML, with a suite for each file.
+    pub fn junit(&self) -> io::Result<String> {
         // XML has no way to spell these two, nor the control characters that `printable` escapes.
         let text = |text: &str| printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
         let counted = |name: &str, tests: &[Outcome]| {
@@ -94,7 +94,7 @@ impl Run {
             })
             .map(drop)
         };
-        let mut xml = Writer::new_with_indent(out, b' ', 2);
+        let mut xml = Writer::new_with_indent(Vec::new(), b' ', 2);
         xml.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
         let totals = counted("postern", &self.tests);
         xml.create_element("testsuites")
@@ -108,7 +108,7 @@ impl Run {
                 }
                 Ok(())
             })?;
-        xml.get_mut().write_all(b"\n")
+        String::from_utf8(xml.into_inner()).map_err(io::Error::other)
     }
 }
 
