@@ -13,6 +13,7 @@ mod list;
 mod plan;
 mod replica;
 mod service;
+pub mod sheet;
 mod writer;
 
 pub use authority::{Caller, Place};

@@ -44,6 +44,11 @@ pub(super) struct Authority<'a> {
 }
 
 impl Caller {
+    /// The one tenant that a read of `id` covers, unless it covers all of them.
+    pub(super) fn only_tenant(&self, id: &str) -> Option<String> {
+        (!id.is_empty() || *self != Self::Bootstrap).then(|| self.tenant(id).into())
+    }
+
     /// The tenant meant by `id`: the caller's own if it is empty.
     pub fn tenant<'a>(&'a self, id: &'a str) -> &'a str {
         match self {

@@ -47,8 +47,8 @@ pub enum Edit {
         holder: Holder,
         /// Names of permissions.
         permissions: Vec<String>,
-        /// Names or ids of capabilities and capability sets.
-        capabilities: Vec<String>,
+        /// Names or ids of capabilities, each with whether it is a set.
+        capabilities: Vec<(String, bool)>,
         /// Whether they are taken away.
         revoke: bool,
     },

@@ -4,6 +4,8 @@ mod escalation;
 mod hazards;
 mod holdings;
 mod sets;
+#[cfg(test)]
+mod tests;
 
 pub use sets::{closure, is_known, vetoes};
 
@@ -11,7 +13,7 @@ use self::escalation::Escalation;
 use super::authority::Authority;
 use super::plan::{is_default_role, tenant_or_empty};
 use super::{Caller, Edit, Error, Holder, Place};
-use crate::model::{Entry, Kind, Lookup, built_in};
+use crate::model::{Entry, Kind, built_in};
 use crate::snapshot::Snapshot;
 use crate::store::Step;
 
@@ -102,9 +104,6 @@ impl<'a> Guard<'a> {
             if consortium(old) != consortium(new) {
                 self.bootstrap_only("move a tenant into or out of a consortium")?;
             }
-            if lookup(old) != lookup(new) {
-                self.bootstrap_only("change the SQL of a lookup")?;
-            }
         }
         Ok(())
     }
@@ -178,13 +177,6 @@ fn permission_for(kind: Kind) -> &'static str {
 fn consortium(entry: Option<&Entry>) -> Option<&String> {
     match entry? {
         Entry::Tenant(settings) => settings.consortium.as_ref(),
-        _ => None,
-    }
-}
-
-fn lookup(entry: Option<&Entry>) -> Option<&Lookup> {
-    match entry? {
-        Entry::Type(declared) => declared.lookup.as_ref(),
         _ => None,
     }
 }

@@ -69,7 +69,7 @@ impl Service {
         if let Some(tenant) = snapshot.tenant(caller.tenant(&query.tenant)) {
             Names::of(tenant).resolve_key(&mut key)?;
         }
-        let only = only_tenant(caller, &query.tenant);
+        let only = caller.only_tenant(&query.tenant);
         let reading = self.read(move |transaction| {
             Ok(transaction.events(&LogQuery {
                 tenant: only.as_deref(),
@@ -116,7 +116,7 @@ impl Service {
         caller: &Caller,
         watcher: &mut Watcher,
     ) -> Result<Vec<Event>, Error> {
-        let only = only_tenant(caller, &watcher.tenant);
+        let only = caller.only_tenant(&watcher.tenant);
         let (known, past) = (watcher.whole.clone(), watcher.past);
         // No further than the snapshot, which says whether the caller may see them.
         let published = self.replica.published.load().revision();
@@ -159,11 +159,6 @@ impl Service {
         });
         Ok(events)
     }
-}
-
-/// The one tenant to read, unless it is all of them.
-fn only_tenant(caller: &Caller, tenant: &str) -> Option<String> {
-    (!tenant.is_empty() || *caller != Caller::Bootstrap).then(|| caller.tenant(tenant).into())
 }
 
 fn gone(revision: u64) -> Error {

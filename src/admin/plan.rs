@@ -12,7 +12,7 @@ mod modules;
 mod names;
 mod source;
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;
 
@@ -22,6 +22,7 @@ pub use names::Names;
 use super::error::Findings;
 use super::guard::Guard;
 use super::{Batch, Caller, Error, Outcome};
+use crate::model::capability::Capabilities;
 use crate::model::{Change, Entry, Key, Kind, Origin, RoleType};
 use crate::snapshot::{Snapshot, Tenant};
 use crate::store::{Step, Transaction};
@@ -51,6 +52,7 @@ struct Draft<'a> {
     clashes: BTreeMap<Key, &'a Entry>,
     /// Whether the tenant itself is deleted.
     is_doomed: bool,
+    capabilities: OnceCell<Capabilities>,
 }
 
 /// What is in force for each key. Files can say several things under one.
@@ -169,6 +171,7 @@ impl<'a> Drafts<'a> {
             user: RefCell::default(),
             clashes: before.clashes().map(|it| (it.key(), it)).collect(),
             is_doomed: false,
+            capabilities: OnceCell::new(),
         });
         (draft, &mut self.warnings)
     }

@@ -13,7 +13,7 @@ use super::plan::lacks_shared_roles;
 use super::writer::Writer;
 use super::{Batch, Caller, Error, Following, Outcome, Place, Preview, Replica, blocking, lock};
 use crate::model::{DEFAULT_TENANT, Entry, built_in};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Snapshot, Tenant};
 use crate::store::{Store, Transaction};
 
 /// Verifies a JWT, and gives its tenant and user.
@@ -107,6 +107,14 @@ impl Service {
         self.authorize(caller, tenant, built_in::READ, place)
     }
 
+    /// [`Self::reading`], for one tenant that must exist.
+    pub fn tenant(&self, caller: &Caller, id: &str, place: &Place<'_>) -> Result<Tenant, Error> {
+        let snapshot = self.reading(caller, id, place)?;
+        Authority::new(caller, &snapshot)
+            .enter(caller.tenant(id))
+            .cloned()
+    }
+
     /// Whether the caller may read this entry.
     pub fn shows(caller: &Caller, snapshot: &Snapshot, tenant: &str, entry: &Entry) -> bool {
         Authority::new(caller, snapshot).sees(caller.tenant(tenant), built_in::READ, entry)
@@ -122,6 +130,21 @@ impl Service {
     pub async fn preview(&self, caller: &Caller, batch: Batch) -> Result<Preview, Error> {
         let (mut writer, caller) = (self.writer.clone().lock_owned().await, caller.clone());
         blocking(move || writer.preview(&caller, batch)).await
+    }
+
+    /// The snapshot to export, with the one tenant that the export is limited to. A backup must
+    /// have what other sidecars wrote, so the store is asked first.
+    pub async fn exporting(
+        &self,
+        caller: &Caller,
+        tenant: &str,
+    ) -> Result<(Arc<Snapshot>, Option<String>), Error> {
+        self.reading(caller, tenant, &Place::Everywhere)?;
+        let (replica, reader) = (self.replica.clone(), self.reader.clone());
+        blocking(move || Ok(replica.refresh(&mut lock(&reader))?)).await?;
+        let snapshot = self.reading(caller, tenant, &Place::Everywhere)?;
+        Authority::new(caller, &snapshot).enter(caller.tenant(tenant))?;
+        Ok((snapshot, caller.only_tenant(tenant)))
     }
 
     /// The replica that this service writes through.

@@ -1,22 +1,49 @@
 //! Commands that talk to the admin API.
 
+mod apply;
+mod change;
+mod flags;
+mod folio;
+mod read;
+mod show;
+mod target;
+
+use clap::Subcommand;
+
+pub use self::flags::ServeFlags;
+pub use self::target::{Target, WriteFlags};
 use super::Outcome;
 
-#[derive(clap::Subcommand)]
-pub enum Command {}
+#[derive(Subcommand)]
+pub enum Command {
+    /// Write policy files or CSV sheets to the store, in one transaction
+    Apply(apply::Apply),
+    /// Print the store's content as a policy file, which is its backup
+    Export(apply::Export),
+    /// Read and change the policy of a running sidecar
+    #[command(subcommand)]
+    Admin(Admin),
+}
+
+#[derive(Subcommand)]
+pub enum Admin {
+    #[command(flatten)]
+    Read(read::Command),
+    #[command(flatten)]
+    Change(change::Command),
+    #[command(flatten)]
+    Folio(folio::Command),
+}
 
 impl Command {
     pub fn run(self) -> Outcome {
-        match self {}
-    }
-}
-
-/// The flags of `serve` for the store and the admin listener.
-#[derive(clap::Args)]
-pub struct ServeFlags {}
-
-impl ServeFlags {
-    pub fn config(self) -> miette::Result<crate::server::admin::Config> {
-        Ok(crate::server::admin::Config {})
+        match self {
+            Self::Apply(command) => command.run(),
+            Self::Export(command) => command.run(),
+            Self::Admin(Admin::Read(command)) => command.run(),
+            Self::Admin(Admin::Change(command)) => command.run(),
+            Self::Admin(Admin::Folio(command)) => command.run(),
+        }?;
+        Ok(std::process::ExitCode::SUCCESS)
     }
 }

@@ -1,17 +1,48 @@
 //! The store and the admin listener of a running sidecar.
 
+mod catalog;
+pub mod convert;
+mod metrics;
+mod reads;
+mod service;
+mod writes;
+
 use std::sync::Arc;
 
-use super::State;
+use futures_util::FutureExt;
+use miette::miette;
+use tokio::task::JoinHandle;
+use tonic::service::Routes;
+
+use self::metrics::StoreMetrics;
+pub use self::reads::chunks;
+use self::service::Api;
 use super::gateway::Gateway;
+use super::listener::Address;
+use super::proto::v1::admin_server::AdminServer;
+use super::{State, console, grpc, health};
+use crate::admin::{Credentials, Following, Replica, Service, follow};
+
+const SERVICES: &[&str] = &["postern.v1.Admin"];
+/// Bytes in one message to the admin API.
+const MESSAGE_BYTES: usize = 16 << 20;
 
 /// Which store to follow, and where to serve the admin API.
-pub struct Config {}
+pub struct Config {
+    /// The store, if there is one.
+    pub store: Option<Following>,
+    /// The admin listener's address, if it is on.
+    pub listener: Option<Address>,
+    /// The bootstrap token.
+    pub token: Option<String>,
+    /// How many revisions the log keeps.
+    pub history: u64,
+}
 
 impl Config {
     /// Whether there is a store, so that policy files are optional.
     pub fn has_store(&self) -> bool {
-        false
+        self.store.is_some()
     }
 }
 
@@ -19,9 +50,85 @@ impl Config {
 /// listener until `state.shutdown`. It is called on the background runtime once the files are
 /// published, and the sidecar becomes ready when it returns. The task ends when it has drained.
 pub async fn start(
-    _config: Config,
-    _state: Arc<State>,
-    _gateway: Arc<Gateway>,
-) -> miette::Result<tokio::task::JoinHandle<()>> {
-    Ok(tokio::spawn(async {}))
+    config: Config,
+    state: Arc<State>,
+    gateway: Arc<Gateway>,
+) -> miette::Result<JoinHandle<()>> {
+    let Some(how) = config.store else {
+        return Ok(tokio::spawn(async {}));
+    };
+    let listener = match config.listener {
+        Some(address) => Some((address, credentials(config.token, gateway)?)),
+        None => None,
+    };
+    let replica = Arc::new(Replica::new(state.published.clone()));
+    // The store is followed until the last write has drained, so that the local copy has it.
+    let stop = tokio_util::sync::CancellationToken::new();
+    let following = follow(
+        replica.clone(),
+        how.clone(),
+        listener.is_some(),
+        stop.clone(),
+    )
+    .await
+    .map_err(|error| miette!("{error}"))?;
+    (state.telemetry).register_collector(StoreMetrics(replica.clone()));
+    tokio::spawn(metrics::report_clashes(state.clone()));
+    let mut serving = None;
+    if let Some((address, credentials)) = listener {
+        let service = Arc::new(Service::new(replica, &how, credentials, config.history));
+        tokio::spawn((service.clone()).share_consortium_roles(state.shutdown.clone()));
+        let router = router(service, &state)?;
+        serving = Some(
+            state
+                .listeners
+                .serve_http("admin", &address, router)
+                .await?,
+        );
+    }
+    Ok(tokio::spawn(async move {
+        state.shutdown.cancelled().await;
+        if let Some(serving) = serving {
+            let _ = serving.await;
+        }
+        stop.cancel();
+        let _ = following.await;
+    }))
+}
+
+fn credentials(bootstrap: Option<String>, gateway: Arc<Gateway>) -> miette::Result<Credentials> {
+    let verifies_tokens = gateway.verifies_tokens();
+    let identify = move |token: String| {
+        let gateway = gateway.clone();
+        let identifying = async move {
+            let identity = gateway
+                .identify(&token)
+                .await
+                .map_err(|it| it.to_string())?;
+            Ok((identity.tenant.unwrap_or_default(), identity.user))
+        };
+        identifying.boxed()
+    };
+    let credentials = Credentials {
+        bootstrap,
+        identify: verifies_tokens.then(|| Box::new(identify) as _),
+    };
+    if credentials.bootstrap.is_none() && credentials.identify.is_none() {
+        return Err(miette!(
+            help = "set POSTERN_ADMIN_TOKEN, or give the keys that verify administrators' JWTs",
+            "the admin listener needs a credential"
+        ));
+    }
+    Ok(credentials)
+}
+
+fn router(service: Arc<Service>, state: &Arc<State>) -> miette::Result<axum::Router> {
+    let api = Api {
+        service: service.clone(),
+        state: state.clone(),
+    };
+    let routes = Routes::new(AdminServer::new(api).max_decoding_message_size(MESSAGE_BYTES))
+        .add_service(health::service(state.clone(), SERVICES));
+    let calls = grpc::with_reflection(routes, SERVICES)?.into_axum_router();
+    Ok(calls.merge(console::router(service, state.clone())))
 }

@@ -52,25 +52,35 @@ pub fn write(
     confirmed: Timestamp,
     items: impl Iterator<Item = Item>,
 ) -> io::Result<()> {
-    let path = std::path::absolute(path)?;
+    replace(path, |file| {
+        let mut digest = Sha256::new();
+        file.write_all(first_line(confirmed).as_bytes())?;
+        let mut line = |mut json: Vec<u8>| {
+            json.push(b'\n');
+            digest.update(&json);
+            file.write_all(&json)
+        };
+        line(serde_json::to_vec(&Header {
+            store: store.into(),
+            revision: position.revision,
+            mark: position.mark.clone(),
+        })?)?;
+        for item in items {
+            line(serde_json::to_vec(&(&item.tenant, &item.entry))?)?;
+        }
+        file.write_all(last_line(digest).as_bytes())
+    })
+}
+
+/// Replaces a file with what `fill` writes, once all of that is on disk.
+pub fn replace(path: &Path, fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    let path = std::fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    if path.exists() && !path.is_file() {
+        return Err(io::Error::other("it is not a plain file"));
+    }
     let folder = path.parent().unwrap_or(&path);
     let mut file = BufWriter::new(tempfile::NamedTempFile::new_in(folder)?);
-    let mut digest = Sha256::new();
-    file.write_all(first_line(confirmed).as_bytes())?;
-    let mut line = |mut json: Vec<u8>| {
-        json.push(b'\n');
-        digest.update(&json);
-        file.write_all(&json)
-    };
-    line(serde_json::to_vec(&Header {
-        store: store.into(),
-        revision: position.revision,
-        mark: position.mark.clone(),
-    })?)?;
-    for item in items {
-        line(serde_json::to_vec(&(&item.tenant, &item.entry))?)?;
-    }
-    file.write_all(last_line(digest).as_bytes())?;
+    fill(&mut file)?;
     let file = file.into_inner()?;
     file.as_file().sync_all()?;
     file.persist(&path)?;

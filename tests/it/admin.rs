@@ -1,1 +1,10 @@
-//! admin
+//! The admin API and the stores.
+
+mod behaviour;
+mod durability;
+mod fleet;
+mod folio;
+mod guard;
+mod harness;
+mod sheets;
+mod wire;

@@ -3,18 +3,36 @@
 use super::{Draft, Names};
 use crate::admin::error::{Findings, in_words};
 use crate::admin::{Error, Holder};
+use crate::model::capability::Capabilities;
 use crate::model::name::make_canonical;
-use crate::model::{Entry, Grant, Key, Kind, Origin, RoleGrant};
-use crate::snapshot::Tenant;
+use crate::model::{Entry, Grant, Key, Kind, Origin, Problem, RoleGrant};
 
 /// The grants that some permissions and capabilities come to.
 pub fn grants(
-    _tenant: &Tenant,
+    draft: &Draft<'_>,
     mut permissions: Vec<String>,
-    _capabilities: &[String],
+    capabilities: &[(String, bool)],
+    warnings: &mut Findings,
 ) -> Result<Vec<RoleGrant>, Error> {
     permissions.iter_mut().for_each(make_canonical);
-    Ok(permissions.into_iter().map(RoleGrant::of).collect())
+    let mut grants: Vec<RoleGrant> = permissions.into_iter().map(RoleGrant::of).collect();
+    for (name, is_set) in capabilities {
+        let derive = || Capabilities::derive(draft.before.definitions().iter());
+        let known = draft.capabilities.get_or_init(derive);
+        let Some(resolved) = known.resolve(name, *is_set) else {
+            let noun = if *is_set {
+                "capability set"
+            } else {
+                "capability"
+            };
+            let names = known.search("", *is_set).map(|it| it.name.as_str());
+            let problem = Problem::error(&Origin::Store, format!("unknown {noun} `{name}`"));
+            return Err(Error::Invalid(in_words(&problem.suggest(name, names))));
+        };
+        (resolved.warning.into_iter()).for_each(|warning| warnings.add(|| warning));
+        grants.push(resolved.grant);
+    }
+    Ok(grants)
 }
 
 /// Gives `grants` to `holder`, or takes them away.
@@ -93,6 +111,7 @@ fn keep(draft: &mut Draft<'_>, mut entry: Entry) -> Result<(), Error> {
     {
         return Err(Error::Invalid(in_words(problem)));
     }
+    super::edits::tidy(&mut entry);
     draft.wanted.insert(entry.key(), Some(entry));
     Ok(())
 }

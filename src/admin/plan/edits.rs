@@ -72,6 +72,7 @@ pub fn enter(
     if draft.before.is_empty() && draft.id != DEFAULT_TENANT {
         verify_new_tenant(&draft.id, may_found)?;
     }
+    let former_names = Names::of(draft.before);
     for edit in edits {
         match edit {
             Edit::Put(mode, mut entry) => {
@@ -80,6 +81,8 @@ pub fn enter(
                 put(draft, mode, entry, batch.is_file)?;
             }
             Edit::Delete(mut key) => {
+                // A second name means its bearer so far, not the one that takes it over.
+                former_names.resolve_key(&mut key)?;
                 names.resolve_key(&mut key)?;
                 delete(draft, key, warnings);
             }
@@ -89,7 +92,7 @@ pub fn enter(
                 capabilities,
                 revoke,
             } => {
-                let grants = amend::grants(draft.before, permissions, &capabilities)?;
+                let grants = amend::grants(draft, permissions, &capabilities, warnings)?;
                 amend::amend(draft, &names, holder, grants, revoke, warnings)?;
             }
         }
@@ -174,8 +177,9 @@ fn scope(entry: &mut Entry) -> Option<&mut Option<Vec<String>>> {
     }
 }
 
-/// Puts sets in the order in which a snapshot gives them back, so that a repeat changes nothing.
-fn tidy(entry: &mut Entry) {
+/// Puts sets in the order in which a snapshot and the API give them back, so that a repeat changes
+/// nothing.
+pub fn tidy(entry: &mut Entry) {
     fn sort<T: Ord>(set: &mut Vec<T>) {
         set.sort_unstable();
         set.dedup();
@@ -183,6 +187,8 @@ fn tidy(entry: &mut Entry) {
     match entry {
         Entry::Record(it) => sort(&mut it.units),
         Entry::Unit(it) => sort(&mut it.protect),
+        Entry::Role(it) => (it.permissions).sort_by_key(|it| it.alone || it.policy.is_some()),
+        Entry::Policy(it) => (it.roles.iter_mut()).for_each(|it| it.sort_by_key(|it| it.required)),
         entry => scope(entry).into_iter().flatten().for_each(sort),
     }
 }

@@ -34,6 +34,11 @@ pub fn verify(
             redefined.insert(id);
         }
         match (step.before, step.after()) {
+            // Its SQL would run against the application's own database.
+            (_, Some(Entry::Type(it))) if it.lookup.is_some() => {
+                errors
+                    .add(|| format!("type `{}` can have a lookup only in a policy file", it.name));
+            }
             (_, Some(entry)) => {
                 references(after, entry, &mut errors, warnings);
                 second_names(after, step, &mut errors);

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::edits::is_same;
 use super::{Draft, is_default_role};
 use crate::admin::Error;
 use crate::admin::error::Findings;
@@ -20,8 +21,20 @@ pub fn replace(
 ) -> Result<(), Error> {
     let own = BTreeSet::from_iter(store.keys_from(&draft.id, source)?);
     let (mut same, mut kept) = (Vec::<Key>::new(), Vec::new());
-    for (key, wanted) in draft.wanted.iter().filter(|(key, _)| !own.contains(key)) {
-        match draft.stored(key) {
+    for (key, wanted) in &draft.wanted {
+        let Some(entry) = wanted else {
+            continue;
+        };
+        let said = draft.said(key);
+        let mut in_files = said
+            .iter()
+            .filter(|(_, origin)| !origin.is_store())
+            .peekable();
+        if in_files.peek().is_some() && !in_files.any(|(there, _)| is_same(there, entry)) {
+            kept.push(key.clone());
+            continue;
+        }
+        match draft.stored(key).filter(|_| !own.contains(key)) {
             None => {}
             stored if stored == *wanted => same.push(key.clone()),
             stored if is_default_role(stored.as_ref()) => {}

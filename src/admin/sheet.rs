@@ -1,0 +1,290 @@
+//! Assignments, grants, memberships and records as CSV, the way spreadsheets save and open it.
+
+mod cell;
+mod header;
+mod write;
+
+use std::sync::Arc;
+
+pub use write::Writer;
+
+use self::header::{Column, Header};
+use crate::load::Report;
+use crate::model::{
+    Assignment, Entry, Grant, Item, Kind, Membership, Origin, Problem, Record, RecordRef, Severity,
+};
+
+/// One row's cells, by column.
+struct Row<'a> {
+    header: &'a Header,
+    cells: &'a csv::StringRecord,
+}
+
+/// Reads a sheet, whose header says what its rows are. `tenant` is that of rows that name none.
+/// The items must not be used if the report has errors.
+pub fn read(name: &str, text: &str, tenant: &str) -> (Vec<Item>, Report) {
+    let path = Arc::<str>::from(name);
+    let at = |line: u64| Origin::File {
+        path: path.clone(),
+        line: line.try_into().unwrap_or(u32::MAX),
+    };
+    let (mut items, mut report) = (Vec::<Item>::new(), Report::default());
+    let header = match Header::find(text) {
+        Ok(header) => header,
+        Err((line, message, help)) => {
+            report.push(Problem::error(&at(line), message).help(help));
+            return (items, report);
+        }
+    };
+    let mut lines = Lines::new(text);
+    for cells in header::rows(text, header.delimiter).skip(header.row + 1) {
+        let origin = at(lines.of(&cells));
+        if cells.iter().all(cell::is_blank) || header.is_repeated_by(&cells) {
+            continue;
+        }
+        let row = Row {
+            header: &header,
+            cells: &cells,
+        };
+        let (id, entries) = match row.read() {
+            Ok(read) => read,
+            Err(message) => {
+                report.push_with(Severity::Error, || Problem::error(&origin, message));
+                continue;
+            }
+        };
+        let id = id.as_deref().unwrap_or(tenant);
+        for mut entry in entries {
+            (entry.prepare(&origin).into_iter()).for_each(|problem| report.push(problem));
+            let same = items.last().filter(|last| *last.tenant == *id);
+            items.push(Item {
+                tenant: same.map_or_else(|| id.into(), |last| last.tenant.clone()),
+                entry,
+                origin: origin.clone(),
+            });
+        }
+    }
+    if items.is_empty() && !report.has_errors() {
+        report.push(Problem::warning(
+            &at(0),
+            "the sheet has no rows below its header",
+        ));
+    }
+    (items, report)
+}
+
+/// Counts lines as an editor does; the parser's own count is off after blank lines and CRLF.
+struct Lines<'a> {
+    text: &'a [u8],
+    counted: usize,
+    line: u64,
+}
+
+impl<'a> Lines<'a> {
+    fn new(text: &'a str) -> Self {
+        Self {
+            text: text.as_bytes(),
+            counted: 0,
+            line: 1,
+        }
+    }
+
+    /// The line on which a row starts. Rows must come in order.
+    fn of(&mut self, row: &csv::StringRecord) -> u64 {
+        let start = row.position().map_or(0, |it| it.byte() as usize);
+        while let Some(byte) = self.text.get(self.counted) {
+            if self.counted >= start && !b"\r\n".contains(byte) {
+                break;
+            }
+            self.line += u64::from(*byte == b'\n');
+            self.counted += 1;
+        }
+        self.line
+    }
+}
+
+impl Row<'_> {
+    /// The row's tenant, if it names one, and its entries.
+    fn read(&self) -> Result<(Option<String>, Vec<Entry>), String> {
+        self.header.fits(self.cells)?;
+        let units = Some(self.list(Column::Units)?).filter(|units| !units.is_empty());
+        let expires = self.raw(Column::Expires).map(|it| it.parse()).transpose()?;
+        let entries = match self.header.kind {
+            Kind::Assignment => vec![Entry::Assignment(Box::new(Assignment {
+                user: self.needed(Column::User)?,
+                role: self.needed(Column::Role)?,
+                units,
+                expires,
+                policy: self.name(Column::Policy)?,
+            }))],
+            Kind::Grant => vec![Entry::Grant(Box::new(Grant {
+                user: self.needed(Column::User)?,
+                permission: self.needed(Column::Permission)?,
+                alone: self.flag(Column::Alone)?,
+                units,
+                expires,
+                policy: self.name(Column::Policy)?,
+            }))],
+            Kind::Membership => {
+                let user = self.needed(Column::User)?;
+                let units = units.ok_or("the row has no unit")?.into_iter();
+                let member = |unit| Membership {
+                    user: user.clone(),
+                    unit,
+                };
+                units.map(member).map(Entry::Membership).collect()
+            }
+            _ => vec![Entry::Record(Box::new(self.record(units)?))],
+        };
+        Ok((self.name(Column::Tenant)?, entries))
+    }
+
+    fn record(&self, units: Option<Vec<String>>) -> Result<Record, String> {
+        let parent = match (self.name(Column::ParentType)?, self.name(Column::ParentId)?) {
+            (Some(r#type), Some(id)) => Some(RecordRef { r#type, id }),
+            (None, None) => None,
+            _ => return Err("a parent needs both its type and its id".into()),
+        };
+        let attributes = self
+            .raw(Column::Attributes)
+            .map(|it| serde_json::from_str(&it));
+        Ok(Record {
+            r#type: self.needed(Column::Type)?,
+            id: self.needed(Column::Id)?,
+            units: units.unwrap_or_default(),
+            parent,
+            owners: self.list(Column::Owners)?,
+            public: self.flag(Column::Public)?,
+            attributes: (attributes.transpose())
+                .map_err(|error| format!("the attributes are not a JSON object: {error}"))?
+                .unwrap_or_default(),
+        })
+    }
+
+    fn cell(&self, column: Column) -> Option<&str> {
+        let cell = self.cells.get(self.header.place_of(column)?);
+        cell.filter(|it| !cell::is_blank(it))
+    }
+
+    fn raw(&self, column: Column) -> Option<String> {
+        self.cell(column).map(cell::text)
+    }
+
+    fn name(&self, column: Column) -> Result<Option<String>, String> {
+        self.cell(column).map(cell::name).transpose()
+    }
+
+    fn needed(&self, column: Column) -> Result<String, String> {
+        (self.name(column)?).ok_or_else(|| format!("the row has no {}", column.title()))
+    }
+
+    fn list(&self, column: Column) -> Result<Vec<String>, String> {
+        self.cell(column).map_or(Ok(Vec::new()), cell::list)
+    }
+
+    fn flag(&self, column: Column) -> Result<bool, String> {
+        self.cell(column).map_or(Ok(false), cell::flag)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn entries(text: &str) -> Result<Vec<Entry>, String> {
+        let (items, report) = read("sheet.csv", text, "");
+        match report.problems().iter().find(|it| it.is_error()) {
+            Some(problem) => Err(problem.to_string()),
+            None => Ok(items.into_iter().map(|item| item.entry).collect()),
+        }
+    }
+
+    #[test]
+    fn a_sheet_reads_the_same_however_it_was_saved() {
+        let clean = "user,role,units,expires\njoe,buyer,main;law,2027-01-31\n007,viewer,,\n";
+        let expected = entries(clean).unwrap();
+        assert_eq!(
+            serde_json::json!(expected),
+            serde_json::json!([
+                {"assignment": {"user": "joe", "role": "buyer", "units": ["main", "law"], "expires": "2027-01-31T00:00:00"}},
+                {"assignment": {"user": "007", "role": "viewer"}},
+            ])
+        );
+        for saved in [
+            "User;Role;Units;Expires\r\njoe;buyer;\"main; law\";2027/01/31\r\n'007;viewer;;\r\n;;;\r\n",
+            "sep=\t\nStaff, January\n\nUSER ID\tRole name\tunit\texpires\t\n joe\u{a0}\tbuyer\tmain, law\t2027-01-31\t\n=\"007\"\tviewer\t\t\t",
+            "note,expires,units,role,user\nnew,2027-01-31,\"main,law\",buyer,joe\nnote,expires,units,role,user\n,,,viewer,007",
+        ] {
+            assert_eq!(entries(saved).as_ref(), Ok(&expected), "{saved}");
+        }
+    }
+
+    #[test]
+    fn what_could_be_misread_is_refused_with_its_line() {
+        for (text, expected) in [
+            (
+                "user,role,untis\njoe,buyer,main",
+                ":1: unknown column `untis`",
+            ),
+            ("user,role,unit,units\n", ":1: two columns are `units`"),
+            (
+                "user,role,\njoe,buyer,main",
+                ":2: `main` is in a column without a title",
+            ),
+            (
+                "user,role,units\r\n\r\njoe,buyer",
+                ":3: the row has 2 cells",
+            ),
+            (
+                "user,role,units\njoe,buyer,;",
+                ":2: `;` is a list of nothing",
+            ),
+            (
+                "user,role,expires\njoe,buyer,01/02/2027",
+                ":2: `01/02/2027` is not a date",
+            ),
+            (
+                "user,unit\n1.23457E+11,law",
+                ":2: `1.23457E+11` is a number that",
+            ),
+            ("user,unit\n#N/A,law", ":2: `#N/A` is a spreadsheet's error"),
+            ("user,unit\njoe,\"law\nben,law\n", "control character"),
+            ("type,id,public\norder,1,maybe", ":2: `maybe` is neither"),
+            ("joe,law\nben,law", "no row is a header"),
+        ] {
+            let error = entries(text).unwrap_err();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+
+    #[test]
+    fn what_is_written_stays_text_and_reads_back() {
+        let ids = [
+            "=1+1", "+1", "-1", "@SUM(A1)", "007", "1E+5", "3-4", "TRUE", "'a", "a,\"b\"", "8309",
+        ];
+        let record = |id: &str| {
+            Entry::Record(Box::new(Record {
+                r#type: "order".into(),
+                id: id.into(),
+                owners: vec![id.into(), "a;b".into()],
+                ..Record::default()
+            }))
+        };
+        let mut bytes = Vec::new();
+        let mut writer = Writer::new(&mut bytes, Kind::Record).unwrap();
+        ids.iter()
+            .for_each(|id| writer.write("diku", &record(id)).unwrap());
+        writer.finish().unwrap();
+        let text = crate::load::text::decode(bytes, None).unwrap();
+        assert_eq!(entries(&text), Ok(ids.map(record).into()));
+        let cells: Vec<_> = header::rows(&text, b',')
+            .skip(1)
+            .map(|row| row[2].to_owned())
+            .collect();
+        assert!(
+            cells[..9].iter().all(|cell| cell.starts_with('\'')),
+            "{cells:?}"
+        );
+        assert_eq!(cells[10], "8309");
+    }
+}

@@ -1,0 +1,101 @@
+//! One cell: what spreadsheets do to its text, and how to keep them from it.
+
+const LIST_SEPARATORS: [char; 3] = [';', ',', '|'];
+
+/// Whether a character is space, seen or not.
+fn is_space(it: char) -> bool {
+    it.is_whitespace() || matches!(it, '\u{200b}' | '\u{feff}')
+}
+
+pub fn is_blank(cell: &str) -> bool {
+    cell.chars().all(is_space)
+}
+
+/// The text that a cell stands for, without space around it and without the marks that keep it text.
+pub fn text(cell: &str) -> String {
+    let cell = cell.trim_matches(is_space);
+    let quoted = cell.strip_prefix("=\"").and_then(|it| it.strip_suffix('"'));
+    match (cell.strip_prefix('\''), quoted) {
+        (Some(text), _) => text.into(),
+        (_, Some(text)) => text.replace("\"\"", "\""),
+        _ => cell.into(),
+    }
+}
+
+/// [`text`], unless a spreadsheet has plainly lost the name that was there.
+pub fn name(cell: &str) -> Result<String, String> {
+    let cell = cell.trim_matches(is_space);
+    let is_digits = |it: &str| {
+        !it.is_empty()
+            && it
+                .chars()
+                .all(|it| it.is_ascii_digit() || ".,".contains(it))
+    };
+    let upper = cell.to_uppercase();
+    let errors = [
+        "#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!",
+    ];
+    if upper
+        .split_once("E+")
+        .is_some_and(|(a, b)| is_digits(a) && is_digits(b))
+    {
+        Err(format!(
+            "`{cell}` is a number that a spreadsheet has rounded; format the column as text and enter it again"
+        ))
+    } else if errors.contains(&&*upper) {
+        Err(format!("`{cell}` is a spreadsheet's error, not a name"))
+    } else {
+        Ok(text(cell))
+    }
+}
+
+/// Names between separators, or a JSON list of names that hold one.
+pub fn list(cell: &str) -> Result<Vec<String>, String> {
+    let whole = name(cell)?;
+    let names = serde_json::from_str(&whole).unwrap_or_else(|_| {
+        let names = whole.split(LIST_SEPARATORS).filter(|it| !is_blank(it));
+        Vec::from_iter(names.map(|it| it.trim_matches(is_space).to_owned()))
+    });
+    if names.is_empty() {
+        return Err(format!("`{whole}` is a list of nothing"));
+    }
+    Ok(names)
+}
+
+pub fn flag(cell: &str) -> Result<bool, String> {
+    match &*text(cell).to_lowercase() {
+        "true" | "yes" | "y" | "1" => Ok(true),
+        "false" | "no" | "n" | "0" => Ok(false),
+        _ => Err(format!("`{}` is neither true nor false", text(cell))),
+    }
+}
+
+/// What [`list`] reads back.
+pub fn joined(names: &[String]) -> String {
+    let is_plain = |it: &String| {
+        !it.contains(LIST_SEPARATORS) && !it.starts_with('[') && it.trim_matches(is_space) == it
+    };
+    if names.iter().all(is_plain) {
+        names.join("; ")
+    } else {
+        serde_json::json!(names).to_string()
+    }
+}
+
+/// `text`, behind an apostrophe if a spreadsheet would run it, or take it for a number or a date.
+pub fn guarded(text: &str) -> String {
+    let is_kept_number =
+        text.len() < 12 && text.parse::<u64>().is_ok_and(|it| it.to_string() == text);
+    let is_numeric = text.contains(|it: char| it.is_ascii_digit())
+        && text
+            .chars()
+            .all(|it| it.is_ascii_digit() || ".,-+/:%$()eE ".contains(it));
+    let is_misread = text.starts_with(|it| is_space(it) || "=+-@'#＝＋－＠".contains(it))
+        || is_numeric && !is_kept_number
+        || ["true", "false"].contains(&&*text.to_lowercase());
+    if is_misread {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
+}

@@ -1,0 +1,212 @@
+//! `postern apply` and `postern export`.
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use encoding_rs::Encoding;
+use indicatif::{ProgressBar, ProgressStyle};
+use miette::{WrapErr, miette};
+
+use super::target::{Target, WriteFlags, refused};
+use crate::admin::sheet;
+use crate::cli::output::{note, print};
+use crate::load::{self, Report};
+use crate::model::{Item, Origin};
+use crate::server::admin::{chunks, convert};
+use crate::server::proto::v1::{self, amendment::Holder};
+use crate::store::copy;
+
+#[derive(clap::Args)]
+pub struct Apply {
+    /// Policy files, folders, FOLIO's files, or sheets ending in .csv, .tsv or .txt
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The tenant of whatever names none
+    #[arg(long, env = "POSTERN_TENANT")]
+    tenant: Option<String>,
+    /// Also remove what was applied under this label before, and is no longer there
+    #[arg(long, env = "POSTERN_SOURCE", value_name = "LABEL")]
+    source: Option<String>,
+    /// The encoding of sheets that are not Unicode, such as windows-1252
+    #[arg(long, env = "POSTERN_ENCODING", value_parser = encoding)]
+    encoding: Option<&'static Encoding>,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    how: WriteFlags,
+}
+
+#[derive(clap::Args)]
+pub struct Export {
+    /// Only this tenant; otherwise all that the token can read
+    #[arg(long, env = "POSTERN_TENANT")]
+    tenant: Option<String>,
+    /// Replace this file once the export is whole, instead of printing
+    #[arg(long, short, env = "POSTERN_OUTPUT", value_name = "FILE")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    target: Target,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("give a name such as `windows-1252` or `utf-16le`")
+}
+
+impl Apply {
+    pub fn run(self) -> miette::Result<()> {
+        let tenant = self.tenant.as_deref().unwrap_or_default();
+        let (sheets, others): (Vec<_>, Vec<_>) = self.files.iter().partition(|it| is_sheet(it));
+        let reading = progress("{spinner} reading, {elapsed}", 0);
+        let (mut items, mut grants, mut reports) = (Vec::new(), Vec::new(), Vec::<Report>::new());
+        if !others.is_empty() {
+            let in_tenant = |path: &PathBuf| match tenant {
+                "" => path.clone(),
+                _ => PathBuf::from(format!("{tenant}={}", path.display())),
+            };
+            let loaded = load::fragment(&Vec::from_iter(others.into_iter().map(in_tenant)));
+            items = loaded.items;
+            grants.extend(loaded.capabilities.into_iter().map(amendment));
+            reports.push(loaded.report);
+        }
+        for path in sheets {
+            let name = path.to_string_lossy();
+            let text = load::text::read(path, self.encoding).wrap_err_with(|| {
+                format!("cannot read the sheet `{name}`; `--encoding` names a code page")
+            })?;
+            let (rows, report) = sheet::read(&name, &text, tenant);
+            items.extend(rows);
+            reports.push(report);
+        }
+        drop(reading);
+        for report in reports.into_iter().filter(|it| !it.is_empty()) {
+            if report.has_errors() {
+                return Err(report.into());
+            }
+            note(report);
+        }
+        let source = self.source.as_deref().unwrap_or_default();
+        self.target
+            .apply_with(items, grants, &self.how, source, tenant)
+    }
+}
+
+/// A capability that the files do not define, for the sidecar to resolve.
+fn amendment(grant: load::CapabilityGrant) -> v1::Amendment {
+    let mut amendment = v1::Amendment {
+        tenant: grant.tenant.to_string(),
+        holder: Some(match grant.holder {
+            load::Holder::Role(name) => Holder::Role(name),
+            load::Holder::User(name) | load::Holder::Username(name) => Holder::User(name),
+        }),
+        ..v1::Amendment::default()
+    };
+    if grant.is_set {
+        amendment.capability_sets.push(grant.name);
+    } else {
+        amendment.capabilities.push(grant.name);
+    }
+    amendment
+}
+
+fn is_sheet(path: &Path) -> bool {
+    let ending = path.extension().unwrap_or_default();
+    (["csv", "tsv", "txt"].iter()).any(|it| ending.eq_ignore_ascii_case(it))
+}
+
+impl Target {
+    /// Writes `items` in one transaction, and prints what came of it. Under a `source` label they
+    /// replace what was written under it in their tenants, or in `tenant` if there are none.
+    pub fn apply(
+        &self,
+        items: Vec<Item>,
+        how: &WriteFlags,
+        source: &str,
+        tenant: &str,
+    ) -> miette::Result<()> {
+        self.apply_with(items, Vec::new(), how, source, tenant)
+    }
+
+    fn apply_with(
+        &self,
+        items: Vec<Item>,
+        grants: Vec<v1::Amendment>,
+        how: &WriteFlags,
+        source: &str,
+        tenant: &str,
+    ) -> miette::Result<()> {
+        let last = v1::ApplyRequest {
+            last: true,
+            options: Some(how.options()),
+            source: source.into(),
+            tenant: tenant.into(),
+            ..v1::ApplyRequest::default()
+        };
+        let bar = progress(
+            "{spinner} {msg} {human_pos} of {human_len} entries, {elapsed}",
+            items.len(),
+        );
+        let entries = (items.into_iter()).map(|item| convert::entry_to(&item.tenant, item.entry));
+        let parts = chunks(entries).map(|entries| v1::ApplyRequest {
+            entries,
+            ..v1::ApplyRequest::default()
+        });
+        let parts = parts.chain(chunks(grants.into_iter()).map(|grants| v1::ApplyRequest {
+            grants,
+            ..v1::ApplyRequest::default()
+        }));
+        let sent = bar.clone();
+        let parts = parts.chain([last]).inspect(move |part| {
+            sent.inc(part.entries.len() as u64);
+            sent.set_message(if part.last { "committing" } else { "sending" });
+        });
+        let outcome = self.call(async |mut client| {
+            (client.apply(tokio_stream::iter(parts)).await).map_err(refused)
+        });
+        bar.finish_and_clear();
+        how.report(outcome?.into_inner().outcome.unwrap_or_default())
+    }
+}
+
+impl Export {
+    pub fn run(self) -> miette::Result<()> {
+        let request = v1::ExportRequest {
+            tenant: self.tenant.unwrap_or_default(),
+        };
+        let bar = progress("{spinner} {human_pos} entries, {elapsed}", 0);
+        let (mut items, mut revision) = (Vec::<Item>::new(), 0);
+        self.target.call(async |mut client| {
+            let mut parts = client.export(request).await.map_err(refused)?.into_inner();
+            while let Some(part) = parts.message().await.map_err(refused)? {
+                revision = part.revision;
+                bar.inc(part.entries.len() as u64);
+                for entry in part.entries {
+                    let (tenant, entry) = super::show::entry(Some(entry))?;
+                    items.push(Item {
+                        tenant: tenant.into(),
+                        entry,
+                        origin: Origin::Store,
+                    });
+                }
+            }
+            Ok(())
+        })?;
+        let text = load::write::native(&items);
+        drop(bar);
+        match &self.output {
+            None => print(text.strip_suffix('\n').unwrap_or(&text))?,
+            Some(path) => copy::replace(path, |file| file.write_all(text.as_bytes()))
+                .map_err(|error| miette!("cannot write `{}`: {error}", path.display()))?,
+        }
+        note(format_args!("exported revision {revision}"));
+        Ok(())
+    }
+}
+
+/// Shown on a terminal only, and cleared when dropped.
+fn progress(template: &str, length: usize) -> ProgressBar {
+    let style = ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_spinner());
+    let bar = ProgressBar::new(length as u64).with_style(style);
+    bar.enable_steady_tick(Duration::from_millis(200));
+    bar
+}

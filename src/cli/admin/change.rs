@@ -1,0 +1,170 @@
+//! The `postern admin` commands that make one change.
+
+use miette::miette;
+
+use super::read::{Asking, KeyArguments};
+use super::target::WriteFlags;
+use crate::load;
+use crate::model::{Entry, Kind};
+use crate::server::admin::convert;
+use crate::server::proto::v1::{self, amendment::Holder, change::Action, entry::Body};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// Create an entry, or replace all of the stored one
+    Put(Writing<Whole>),
+    /// Create an entry, unless there is a different one
+    Create(Writing<Whole>),
+    /// Replace an entry that exists
+    Update(Writing<Whole>),
+    /// Delete an entry; a unit is marked as deleted
+    Delete(Writing<KeyArguments>),
+    /// Give a user a role
+    Assign(Writing<Assignment>),
+    /// Make a user a member of a unit
+    AddMember(Writing<Membership>),
+    /// Add permissions or capabilities to those of a role or a user
+    Grant(Writing<Amendment>),
+    /// Take permissions or capabilities from a role or a user
+    Revoke(Writing<Amendment>),
+}
+
+#[derive(clap::Args)]
+pub struct Writing<T: clap::Args> {
+    #[command(flatten)]
+    what: T,
+    #[command(flatten)]
+    asking: Asking,
+    #[command(flatten)]
+    how: WriteFlags,
+}
+
+#[derive(clap::Args)]
+pub struct Whole {
+    /// tenant, permission, role, assignment, grant, denial, user, unit, membership, record, policy, ...
+    #[arg(value_parser = convert::kind_from)]
+    kind: Kind,
+    /// Its fields in YAML or JSON, such as '{id: joe, active: false}'
+    #[arg(default_value = "{}")]
+    fields: String,
+}
+
+#[derive(clap::Args)]
+pub struct Assignment {
+    user: String,
+    role: String,
+    /// Only on records in this unit; may be repeated
+    #[arg(long = "unit", env = "POSTERN_UNIT", value_name = "UNIT")]
+    units: Vec<String>,
+    /// Only until this date and time
+    #[arg(long, env = "POSTERN_EXPIRES", value_name = "TIME")]
+    expires: Option<String>,
+    /// Only while this time, role or user policy holds
+    #[arg(long = "while", env = "POSTERN_WHILE", value_name = "POLICY")]
+    policy: Option<String>,
+}
+
+#[derive(clap::Args)]
+pub struct Membership {
+    user: String,
+    unit: String,
+}
+
+#[derive(clap::Args)]
+pub struct Amendment {
+    #[arg(value_enum)]
+    holder: HolderKind,
+    /// The role or the user
+    name: String,
+    #[arg(value_name = "PERMISSION", required_unless_present_any = ["capabilities", "capability_sets"])]
+    permissions: Vec<String>,
+    /// A capability, by name or id; may be repeated
+    #[arg(long = "capability", env = "POSTERN_CAPABILITY", value_name = "NAME")]
+    capabilities: Vec<String>,
+    /// A capability set, by name or id; may be repeated
+    #[arg(
+        long = "capability-set",
+        env = "POSTERN_CAPABILITY_SET",
+        value_name = "NAME"
+    )]
+    capability_sets: Vec<String>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum HolderKind {
+    Role,
+    User,
+}
+
+impl Command {
+    pub fn run(self) -> miette::Result<()> {
+        match self {
+            Self::Put(it) => it.send(|whole, tenant| whole.entry(tenant).map(Action::Put)),
+            Self::Create(it) => it.send(|whole, tenant| whole.entry(tenant).map(Action::Create)),
+            Self::Update(it) => it.send(|whole, tenant| whole.entry(tenant).map(Action::Update)),
+            Self::Delete(it) => it.send(|key, tenant| Ok(Action::Delete(key.in_tenant(tenant)))),
+            Self::Assign(it) => it.send(|it, tenant| {
+                let assignment = v1::Assignment {
+                    user: it.user,
+                    role: it.role,
+                    scope: Some(v1::Scope { units: it.units }).filter(|it| !it.units.is_empty()),
+                    expires: it.expires,
+                    policy: it.policy,
+                };
+                Ok(put(tenant, Body::Assignment(assignment)))
+            }),
+            Self::AddMember(it) => it.send(|Membership { user, unit }, tenant| {
+                Ok(put(tenant, Body::Membership(v1::Membership { user, unit })))
+            }),
+            Self::Grant(it) => it.send(|it, tenant| Ok(Action::Grant(it.in_tenant(tenant)))),
+            Self::Revoke(it) => it.send(|it, tenant| Ok(Action::Revoke(it.in_tenant(tenant)))),
+        }
+    }
+}
+
+fn put(tenant: &str, body: Body) -> Action {
+    Action::Put(v1::Entry {
+        tenant: tenant.into(),
+        body: Some(body),
+    })
+}
+
+impl<T: clap::Args> Writing<T> {
+    fn send(self, action: impl FnOnce(T, &str) -> miette::Result<Action>) -> miette::Result<()> {
+        let action = action(self.what, &self.asking.tenant)?;
+        self.asking.target.write(action, &self.how)
+    }
+}
+
+impl Whole {
+    fn entry(self, tenant: &str) -> miette::Result<v1::Entry> {
+        if self.kind == Kind::Module {
+            let help = "`postern apply` takes its descriptor";
+            return Err(miette!(
+                help = help,
+                "a module is written with its permissions"
+            ));
+        }
+        let (kind, fields) = (
+            convert::to_word(self.kind),
+            self.fields.replace('\n', "\n  "),
+        );
+        let entry: Entry = load::from_yaml_text("the fields", &format!("{kind}:\n  {fields}"))?;
+        Ok(convert::entry_to(tenant, entry))
+    }
+}
+
+impl Amendment {
+    fn in_tenant(self, tenant: &str) -> v1::Amendment {
+        v1::Amendment {
+            tenant: tenant.into(),
+            holder: Some(match self.holder {
+                HolderKind::Role => Holder::Role(self.name),
+                HolderKind::User => Holder::User(self.name),
+            }),
+            permissions: self.permissions,
+            capabilities: self.capabilities,
+            capability_sets: self.capability_sets,
+        }
+    }
+}

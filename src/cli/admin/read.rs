@@ -1,0 +1,280 @@
+//! `postern admin list`, `get`, `history`, `watch` and `status`.
+
+use std::io::Write;
+
+use miette::IntoDiagnostic;
+use serde_json::{Value, json};
+
+use super::show;
+use super::target::{Format, Target, refused};
+use crate::admin::sheet;
+use crate::cli::output::{print, print_json, print_lines};
+use crate::load::printable;
+use crate::model::Kind;
+use crate::server::admin::convert;
+use crate::server::proto::v1;
+
+/// Entries asked for at a time. A page of users costs the sidecar a pass over all of them.
+const PAGE: u32 = 10_000;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    /// List the entries of a kind, from files and from the store
+    List {
+        #[command(flatten)]
+        key: KeyArguments,
+        #[arg(long, env = "POSTERN_FORMAT", value_enum, default_value = "text")]
+        format: ListFormat,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Show one entry as JSON, with who wrote it
+    Get {
+        #[command(flatten)]
+        key: KeyArguments,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Show who changed what, newest first
+    History {
+        /// Only changes of this kind; "" for any
+        kind: Option<String>,
+        /// Only with this name or user
+        name: Option<String>,
+        /// Only with this role, permission, unit or record id
+        part: Option<String>,
+        /// Show at most this many changes
+        #[arg(long, env = "POSTERN_LIMIT", default_value_t = 50)]
+        limit: u32,
+        #[arg(long, env = "POSTERN_FORMAT", value_enum, default_value = "text")]
+        format: Format,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Print changes as they are written; as JSON, one to a line
+    Watch {
+        /// Start after this revision instead of now
+        #[arg(long, env = "POSTERN_AFTER_REVISION", value_name = "REVISION")]
+        after_revision: Option<u64>,
+        #[arg(long, env = "POSTERN_FORMAT", value_enum, default_value = "text")]
+        format: Format,
+        #[command(flatten)]
+        asking: Asking,
+    },
+    /// Show who you are to a sidecar, and how current it is
+    Status {
+        #[arg(long, env = "POSTERN_FORMAT", value_enum, default_value = "text")]
+        format: Format,
+        #[command(flatten)]
+        target: Target,
+    },
+}
+
+/// What identifies entries.
+#[derive(clap::Args)]
+pub struct KeyArguments {
+    /// tenant, permission, role, assignment, grant, denial, user, unit, membership, record, policy, module, ...
+    #[arg(value_parser = convert::kind_from)]
+    kind: Kind,
+    /// The name or id; the user of what belongs to a user; the type of a record
+    name: Option<String>,
+    /// The role, permission or unit of what belongs to a user; the id of a record
+    part: Option<String>,
+}
+
+/// A tenant of a sidecar.
+#[derive(clap::Args)]
+pub struct Asking {
+    /// The tenant; otherwise the token's own
+    #[arg(
+        long,
+        env = "POSTERN_TENANT",
+        default_value = "",
+        hide_default_value = true
+    )]
+    pub tenant: String,
+    #[command(flatten)]
+    pub target: Target,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum ListFormat {
+    Text,
+    Json,
+    /// For a spreadsheet, and for `postern apply`
+    Csv,
+}
+
+impl KeyArguments {
+    pub fn in_tenant(self, tenant: &str) -> v1::Key {
+        let (name, part) = (self.name.unwrap_or_default(), self.part.unwrap_or_default());
+        let mut key = convert::key_to(tenant, crate::model::Key::new(self.kind, name, part));
+        if self.kind == Kind::Tenant && !key.name.is_empty() {
+            key.tenant = std::mem::take(&mut key.name);
+        }
+        key
+    }
+}
+
+impl Command {
+    pub fn run(self) -> miette::Result<()> {
+        match self {
+            Self::List {
+                key,
+                format,
+                asking,
+            } => list(key, format, &asking),
+            Self::Get { key, asking } => asking.target.call(async |mut client| {
+                let key = Some(key.in_tenant(&asking.tenant));
+                let answer = client.get(v1::GetRequest { key }).await.map_err(refused)?;
+                print_json(&show::listed_json(
+                    answer.into_inner().found.unwrap_or_default(),
+                )?)
+            }),
+            Self::History {
+                kind,
+                name,
+                part,
+                limit,
+                format,
+                asking,
+            } => {
+                let request = v1::HistoryRequest {
+                    tenant: asking.tenant,
+                    kind: kind.unwrap_or_default(),
+                    name: name.unwrap_or_default(),
+                    part: part.unwrap_or_default(),
+                    page_size: limit,
+                    page_token: String::new(),
+                };
+                history(request, format, &asking.target)
+            }
+            Self::Watch {
+                after_revision,
+                format,
+                asking,
+            } => {
+                let request = v1::WatchRequest {
+                    tenant: asking.tenant,
+                    after_revision,
+                };
+                watch(request, format, &asking.target)
+            }
+            Self::Status { format, target } => status(format, &target),
+        }
+    }
+}
+
+fn list(key: KeyArguments, format: ListFormat, asking: &Asking) -> miette::Result<()> {
+    let (kind, mut sheet_text) = (key.kind, Vec::new());
+    let sheet = (format == ListFormat::Csv).then(|| sheet::Writer::new(&mut sheet_text, kind));
+    let mut sheet = sheet.transpose().into_diagnostic()?;
+    let key = key.in_tenant(&asking.tenant);
+    let mut request = v1::ListRequest {
+        tenant: key.tenant,
+        kind: key.kind,
+        name: key.name,
+        part: key.part,
+        page_size: PAGE,
+        page_token: String::new(),
+    };
+    let mut all = Vec::new();
+    asking.target.call(async |mut client| {
+        loop {
+            let page = client
+                .list(request.clone())
+                .await
+                .map_err(refused)?
+                .into_inner();
+            let mut lines = Vec::new();
+            for listed in page.entries {
+                if let Some(sheet) = &mut sheet {
+                    let (tenant, entry) = show::entry(listed.entry)?;
+                    sheet.write(&tenant, &entry).into_diagnostic()?;
+                } else if format == ListFormat::Json {
+                    all.push(show::listed_json(listed)?);
+                } else {
+                    lines.push(show::listed(listed)?);
+                }
+            }
+            print_lines(lines)?;
+            if page.next_page_token.is_empty() {
+                return Ok(());
+            }
+            request.page_token = page.next_page_token;
+        }
+    })?;
+    sheet
+        .map(sheet::Writer::finish)
+        .transpose()
+        .into_diagnostic()?;
+    match format {
+        ListFormat::Text => Ok(()),
+        ListFormat::Json => print_json(&Value::Array(all)),
+        ListFormat::Csv => print(String::from_utf8_lossy(&sheet_text).trim_end()),
+    }
+}
+
+fn history(mut request: v1::HistoryRequest, format: Format, target: &Target) -> miette::Result<()> {
+    let (limit, mut events) = (request.page_size as usize, Vec::new());
+    target.call(async |mut client| {
+        loop {
+            let page = client
+                .history(request.clone())
+                .await
+                .map_err(refused)?
+                .into_inner();
+            events.extend(page.events);
+            if page.next_page_token.is_empty() || events.len() >= limit {
+                return Ok(());
+            }
+            request.page_token = page.next_page_token;
+        }
+    })?;
+    let mut events = events.iter().take(limit);
+    match format {
+        Format::Json => print_json(&events.map(show::event_json).collect::<Result<_, _>>()?),
+        Format::Text => events.try_for_each(|event| print_lines(show::event(event)?)),
+    }
+}
+
+fn watch(request: v1::WatchRequest, format: Format, target: &Target) -> miette::Result<()> {
+    target.call(async |mut client| {
+        let mut news = client.watch(request).await.map_err(refused)?.into_inner();
+        while let Some(part) = news.message().await.map_err(refused)? {
+            for event in &part.events {
+                let lines = match format {
+                    Format::Json => vec![show::event_json(event)?.to_string()],
+                    Format::Text => show::event(event)?.iter().map(|it| printable(it)).collect(),
+                };
+                // With nobody left to read, there is no reason to go on.
+                if writeln!(std::io::stdout(), "{}", lines.join("\n")).is_err() {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    })
+}
+
+fn status(format: Format, target: &Target) -> miette::Result<()> {
+    let asking = async |mut client: super::target::Client| {
+        client.status(v1::StatusRequest {}).await.map_err(refused)
+    };
+    let status = target.call(asking)?.into_inner();
+    if format == Format::Json {
+        return print_json(&json!({
+            "caller": status.caller,
+            "revision": status.revision,
+            "staleness_seconds": status.staleness_seconds,
+            "overridden": Vec::from_iter(status.overridden.iter().map(show::key_json)),
+        }));
+    }
+    let (revision, staleness) = (status.revision, status.staleness_seconds);
+    let lines = [
+        format!("you are {}", status.caller),
+        format!("revision {revision}, the store's latest {staleness:.1} s ago"),
+    ];
+    let overridden = status.overridden.iter().map(show::key);
+    print_lines((lines.into_iter()).chain(overridden.map(|it| format!("a file overrides {it}"))))
+}

@@ -1,0 +1,92 @@
+//! The calls that show a tenant as FOLIO and Keycloak would.
+
+use tonic::Status;
+
+use super::reads::{chunks, page_size, produce, read_token, write_token};
+use super::service::Messages;
+use crate::admin::{Caller, Error, Place, Service, blocking};
+use crate::folio::keycloak;
+use crate::model::capability::{Capabilities, Capability};
+use crate::server::proto::v1;
+
+pub async fn capabilities(
+    service: &Service,
+    caller: &Caller,
+    request: v1::ListCapabilitiesRequest,
+) -> Result<v1::ListCapabilitiesResponse, Status> {
+    let tenant = service.tenant(caller, &request.tenant, &Place::Somewhere)?;
+    let after: Option<String> = read_token(&request.page_token)?;
+    let listing = blocking(move || {
+        let all = Capabilities::derive(tenant.definitions().iter());
+        let mut found = (all.search(&request.search, request.sets))
+            .filter(|it| after.as_ref().is_none_or(|after| it.name > *after));
+        let page = Vec::from_iter(found.by_ref().take(page_size(request.page_size)));
+        let last = found.next().and(page.last());
+        Ok::<_, Error>(v1::ListCapabilitiesResponse {
+            next_page_token: write_token(last.map(|it| &it.name)),
+            capabilities: (page.iter().map(|it| capability(&all, it, request.sets))).collect(),
+            problems: after
+                .as_ref()
+                .map_or_else(|| problems(&all), |_| Vec::new()),
+        })
+    });
+    Ok(listing.await?)
+}
+
+fn capability(all: &Capabilities, it: &Capability, is_set: bool) -> v1::Capability {
+    let members = is_set.then(|| all.members(&it.permission));
+    let endpoints = it.endpoints.iter();
+    v1::Capability {
+        id: it.id.clone(),
+        name: it.name.clone(),
+        description: it.description.clone().unwrap_or_default(),
+        r#type: it.r#type.clone(),
+        resource: it.resource.clone(),
+        action: it.action.clone(),
+        permission: it.permission.clone(),
+        module: it.module.clone().unwrap_or_default(),
+        application: it.application.clone().unwrap_or_default(),
+        endpoints: (endpoints.map(|it| format!("{} {}", it.method, it.path))).collect(),
+        capabilities: (members.into_iter().flatten().map(|it| it.name.clone())).collect(),
+    }
+}
+
+fn problems(all: &Capabilities) -> Vec<String> {
+    let unmappable = all.unmappable.iter();
+    let unmappable = unmappable.map(|name| format!("permission `{name}` gives no capability"));
+    let collisions = all.collisions.iter().map(|it| {
+        let (name, kept, dropped) = (&it.name, &it.kept, &it.dropped);
+        format!("capability `{name}` grants `{kept}`, and not `{dropped}`, which has that name too")
+    });
+    unmappable.chain(collisions).collect()
+}
+
+pub fn keycloak(
+    service: &Service,
+    caller: &Caller,
+    request: &v1::ListKeycloakRequest,
+) -> Result<Messages<v1::ListKeycloakResponse>, Status> {
+    let tenant = service.tenant(caller, &request.tenant, &Place::Everywhere)?;
+    Ok(produce(move |send| {
+        let view = keycloak::view(&tenant);
+        let policies = view.policies.into_iter().map(|it| v1::KeycloakPolicy {
+            name: it.name,
+            r#type: it.r#type.into(),
+            holder: it.holder,
+        });
+        let permissions = (view.permissions.into_iter()).map(|it| v1::KeycloakPermission {
+            name: it.name,
+            resource: it.resource,
+            scope: it.scope,
+            policy: it.policy,
+        });
+        let first = chunks(policies).map(|policies| (policies, Vec::new()));
+        let second = chunks(permissions).map(|permissions| (Vec::new(), permissions));
+        let _ = first.chain(second).all(|(policies, permissions)| {
+            send(v1::ListKeycloakResponse {
+                policies,
+                permissions,
+            })
+        });
+    }))
+}

@@ -1,0 +1,187 @@
+//! The calls that write.
+
+use prost::Message;
+use tonic::{Status, Streaming};
+
+use super::convert;
+use crate::admin::{Batch, Caller, Edit, Error, Holder, Mode, Outcome, Place, Service, blocking};
+use crate::load;
+use crate::model::{Change, Key, Kind};
+use crate::review::diff;
+use crate::server::proto::v1::{self, amendment, change::Action};
+
+/// Changes in one `Write`.
+const WRITTEN: usize = 10_000;
+/// Entries, and bytes, in one `Apply`.
+const APPLIED: usize = 10_000_000;
+const APPLIED_BYTES: usize = 1 << 30;
+/// Keys that a preview names.
+const PREVIEWED: usize = 200;
+/// What a descriptor that was given no name is called in messages.
+const NAMELESS: &str = "descriptor";
+
+pub async fn write(
+    service: &Service,
+    caller: &Caller,
+    request: v1::WriteRequest,
+) -> Result<v1::WriteResponse, Status> {
+    service.reading(caller, "", &Place::Somewhere)?;
+    if request.changes.len() > WRITTEN {
+        return Err(Status::resource_exhausted(format!(
+            "a write has at most {WRITTEN} changes; `Apply` takes more"
+        )));
+    }
+    let reading = blocking(move || {
+        let mut batch = Batch::default();
+        for (number, change) in (1..).zip(request.changes) {
+            add(&mut batch.edits, change)
+                .map_err(|why| Error::Invalid(format!("change {number}: {why}")))?;
+        }
+        Ok(batch)
+    });
+    finish(service, caller, reading.await?, request.options).await
+}
+
+pub async fn apply(
+    service: &Service,
+    caller: &Caller,
+    mut parts: Streaming<v1::ApplyRequest>,
+) -> Result<v1::WriteResponse, Status> {
+    service.reading(caller, "", &Place::Somewhere)?;
+    let (mut edits, mut grants, mut bytes) = (Vec::new(), Vec::new(), 0);
+    // A client that dies ends its stream much as one that has finished does.
+    while let Some(part) = parts.message().await? {
+        bytes += part.encoded_len();
+        if bytes > APPLIED_BYTES || edits.len() + grants.len() + part.entries.len() > APPLIED {
+            return Err(Status::resource_exhausted(format!(
+                "one transaction takes at most {APPLIED} entries and {} MiB",
+                APPLIED_BYTES >> 20
+            )));
+        }
+        for entry in part.entries {
+            let (tenant, entry) = convert::entry_from(entry)
+                .map_err(|why| Error::Invalid(format!("entry {}: {why}", edits.len() + 1)))?;
+            edits.push((tenant, Edit::Put(Mode::Upsert, entry)));
+        }
+        for grant in part.grants {
+            grants.push(amend(grant, false).map_err(Error::Invalid)?);
+        }
+        if part.last {
+            edits.append(&mut grants);
+            let batch = Batch {
+                edits,
+                is_file: true,
+                source: part.source,
+                tenant: part.tenant,
+                ..Batch::default()
+            };
+            return finish(service, caller, batch, part.options).await;
+        }
+        if part.options.is_some() || !part.source.is_empty() {
+            return Err(Status::invalid_argument(
+                "`options` and `source` belong in the message marked `last`",
+            ));
+        }
+    }
+    Err(Status::invalid_argument(
+        "the stream ended without a message marked `last`, so nothing was written",
+    ))
+}
+
+fn add(edits: &mut Vec<(String, Edit)>, change: v1::Change) -> Result<(), String> {
+    let put = |mode, entry| convert::entry_from(entry).map(|(id, it)| (id, Edit::Put(mode, it)));
+    let edit = match change.action.ok_or("it is empty")? {
+        Action::Put(entry) => put(Mode::Upsert, entry)?,
+        Action::Create(entry) => put(Mode::Create, entry)?,
+        Action::Update(entry) => put(Mode::Update, entry)?,
+        Action::Delete(key) => convert::key_from(key).map(|(id, key)| (id, Edit::Delete(key)))?,
+        Action::Grant(it) => amend(it, false)?,
+        Action::Revoke(it) => amend(it, true)?,
+        Action::Module(module) => {
+            let name = Some(&*module.name).filter(|it| !it.is_empty());
+            let file = format!("{}.json", name.unwrap_or(NAMELESS));
+            let loaded = load::fragment_text(&file, module.json.as_bytes(), "");
+            if let Some(problem) = loaded.report.problems().iter().find(|it| it.is_error()) {
+                return Err(problem.to_string());
+            }
+            let kinds = || loaded.items.iter().map(|item| item.entry.kind());
+            if !kinds().any(|it| it == Kind::Module)
+                || kinds().any(|it| it != Kind::Module && it != Kind::Permission)
+            {
+                return Err("it is not a module descriptor".into());
+            }
+            let nameless = Key::new(Kind::Module, NAMELESS, "");
+            if loaded.items.iter().any(|item| item.entry.key() == nameless) {
+                return Err("the descriptor's id is a placeholder, so it needs a `name`".into());
+            }
+            let entries = loaded.items.into_iter().map(|item| item.entry);
+            edits.extend(entries.map(|it| (module.tenant.clone(), Edit::Put(Mode::Upsert, it))));
+            return Ok(());
+        }
+    };
+    edits.push(edit);
+    Ok(())
+}
+
+fn amend(it: v1::Amendment, revoke: bool) -> Result<(String, Edit), String> {
+    let holder = match it.holder.ok_or("it names no role and no user")? {
+        amendment::Holder::Role(name) => Holder::Role(name),
+        amendment::Holder::User(id) => Holder::User(id),
+    };
+    let edit = Edit::Amend {
+        holder,
+        permissions: it.permissions,
+        capabilities: (it.capabilities.into_iter().map(|name| (name, false)))
+            .chain(it.capability_sets.into_iter().map(|name| (name, true)))
+            .collect(),
+        revoke,
+    };
+    Ok((it.tenant, edit))
+}
+
+async fn finish(
+    service: &Service,
+    caller: &Caller,
+    batch: Batch,
+    options: Option<v1::WriteOptions>,
+) -> Result<v1::WriteResponse, Status> {
+    let options = options.unwrap_or_default();
+    let batch = Batch {
+        if_revision: options.if_revision,
+        request_id: options.request_id,
+        comment: options.comment,
+        cascade: options.cascade,
+        ..batch
+    };
+    if !options.dry_run {
+        return Ok(response(service.write(caller, batch).await?, None));
+    }
+    let tried = service.preview(caller, batch).await?;
+    let describing = blocking(move || {
+        let access = diff::between(&tried.before, &tried.after);
+        let keys = |puts: bool| {
+            let changes = tried.changes.iter();
+            (changes.filter(|it| matches!(it, Change::Put { .. }) == puts))
+                .map(|it| convert::key_to(it.tenant(), it.key()))
+                .take(PREVIEWED)
+                .collect()
+        };
+        let preview = v1::Preview {
+            puts: keys(true),
+            deletes: keys(false),
+            access: access.to_string(),
+            access_json: serde_json::json!(access).to_string(),
+        };
+        Ok(response(tried.outcome, Some(preview)))
+    });
+    Ok(describing.await?)
+}
+
+fn response(outcome: Outcome, preview: Option<v1::Preview>) -> v1::WriteResponse {
+    v1::WriteResponse {
+        revision: outcome.revision,
+        changed: outcome.changed,
+        warnings: outcome.warnings,
+        preview,
+    }
+}
