@@ -26,19 +26,16 @@ fn serve(folder: &Scratch, flags: &[&str]) -> Sidecar {
     });
     for (tenant, held) in [("diku", "shop.all"), ("other", "")] {
         folder.write(
-            &format!("tenants/{tenant}/mod-shop.json"),
+            &format!("{tenant}/mod-shop.json"),
             descriptor.to_string(),
         );
         folder.write(
-            &format!("tenants/{tenant}/users.yaml"),
+            &format!("{tenant}/users.yaml"),
             format!("postern: 1\nusers: [{{id: {JOE}, permissions: [{held}]}}]"),
         );
     }
-    Sidecar::start(
-        ["--policy", &folder.root(), "--http", "127.0.0.1:0"]
-            .iter()
-            .chain(flags),
-    )
+    let [diku, other] = ["diku", "other"].map(|it| format!("--policy={it}={}", folder.path(it)));
+    Sidecar::start([&diku, &other, "--http=127.0.0.1:0"].iter().chain(flags))
 }
 
 fn okapi_token(more: Value) -> String {
