@@ -83,9 +83,10 @@ impl<'a> Document<'a> {
 }
 
 /// A key as the loosest parsers match it: Go's ignores case, and protobuf's takes both
-/// `acqUnitIds` and `acq_unit_ids`.
+/// `acqUnitIds` and `acq_unit_ids`; others read `units.0` or `units[0]` as a part of `units`.
 fn folded(key: &str) -> String {
-    let letters = key.chars().filter(|it| !matches!(it, '_' | '-'));
+    let name = key.split(['.', '[']).next().unwrap_or_default();
+    let letters = name.chars().filter(|it| !matches!(it, '_' | '-'));
     letters
         .flat_map(char::to_uppercase)
         .flat_map(char::to_lowercase)

@@ -157,24 +157,25 @@ impl Identifier {
 
     /// The request's one token, wherever and however often it is given.
     fn find_token<'a>(&self, request: &Incoming<'a>) -> Result<Option<&'a str>, Refusal> {
-        let items = |name, separators: &'static [u8]| {
+        // Envoy joins a repeated header with commas.
+        let items = |name, separator: u8| {
             let values = request.headers.all(name);
             values
-                .flat_map(move |it| it.split(move |byte| separators.contains(byte)))
+                .flat_map(move |it| it.split(move |byte| *byte == b',' || *byte == separator))
                 .map(<[u8]>::trim_ascii)
         };
-        let bearers = items("authorization", b",").filter_map(|item| {
+        let bearers = items("authorization", b',').filter_map(|item| {
             let (scheme, token) = item.split_at_checked("bearer ".len())?;
             scheme
                 .eq_ignore_ascii_case(b"bearer ")
                 .then(|| token.trim_ascii())
         });
-        let cookies = items("cookie", b";,").filter_map(|item| {
+        let cookies = items("cookie", b';').filter_map(|item| {
             item.strip_prefix(self.settings.cookie.as_bytes())?
                 .strip_prefix(b"=")
         });
         let mut tokens = bearers
-            .chain(items("x-okapi-token", b","))
+            .chain(items("x-okapi-token", b','))
             .chain(cookies)
             .filter(|it| !it.is_empty());
         let Some(token) = tokens.next() else {

@@ -9,6 +9,8 @@ use super::Refusal;
 
 /// Bytes in a path, without its query.
 const PATH_BYTES: usize = 8192;
+/// Parameters in a query that a route reads. Many servers ignore those past the thousandth.
+const PARAMETERS: usize = 500;
 
 /// How an encoded slash stands in a decoded path. No other escape is left there.
 pub const ENCODED_SLASH: &str = "%2F";
@@ -104,7 +106,7 @@ fn pair(text: &str) -> (&str, &str) {
 /// The one value of a query parameter.
 pub fn parameter(query: &str, name: &str) -> Result<Option<String>, Refusal> {
     // Some servers end the query at `#`, and some end a parameter at `;`.
-    if query.contains(['#', ';']) {
+    if query.contains(['#', ';']) || query.split('&').nth(PARAMETERS).is_some() {
         return Err(Refusal::BadQuery);
     }
     let mut found = (query.split('&').map(pair)).filter(|(key, _)| could_name(key, name));
@@ -118,8 +120,7 @@ pub fn parameter(query: &str, name: &str) -> Result<Option<String>, Refusal> {
     }
 }
 
-/// The target with a parameter set to an already encoded value. It comes first, because servers
-/// stop reading after some number of parameters.
+/// The target with a parameter set to an already encoded value.
 pub fn with_parameter(target: &str, name: &str, value: &str) -> String {
     let (path, query) = split(target);
     let others = (query.split('&')).filter(|it| !it.is_empty() && pair(it).0 != name);

@@ -193,6 +193,7 @@ fn a_body_with_two_readings_is_refused() {
         r#"{"acqUnitIds": ["law"], "acqUnitIds": ["main"]}"#,
         r#"{"acqUnitIds": ["main"], "acqUnitId\u0073": ["law"]}"#,
         r#"{"acqUnitIds": ["main"], "ACQUNITIDS": ["law"]}"#,
+        r#"{"acqUnitIds.0": "law"}"#,
         r#"{"acq_unit_ids": ["law"]}"#,
         r#"{"acqUnitIdſ": ["law"]}"#,
         r#"{"lines": [{"a": 1, "a": 2}]}"#,

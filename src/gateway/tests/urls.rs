@@ -149,6 +149,7 @@ fn an_id_in_the_query_must_have_one_reading() {
         "id=%zz",
         "id=%00",
         "id=%ff",
+        &format!("{}id=8675", "a=1&".repeat(1000)),
     ] {
         assert_eq!(
             ask(&snapshot, "joe", &format!("GET /order?{query}")).code(),

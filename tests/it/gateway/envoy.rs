@@ -95,6 +95,19 @@ fn nothing_that_a_client_sends_makes_envoy_fail_open() {
 }
 
 #[test]
+fn envoys_own_validation_accepts_every_header_and_no_rewritten_query() {
+    let sidecar = library(&AS_HEADER);
+    let edit = ("failure_mode_allow: false", "validate_mutations: true");
+    let proxy = Proxy::start("envoy.yaml", &sidecar, &[edit]);
+    let request = proxy
+        .send("GET /status", &["X-User: Jos\u{e9} 100%"])
+        .upstream();
+    assert_eq!(request.header("x-postern-user"), "Jos%C3%A9%20100%25");
+    assert_eq!(proxy.send("GET /orders", &["X-User: joe"]).outcome(), "200");
+    assert_eq!(proxy.send("GET /order-lines", &["X-User: joe"]).word, "500");
+}
+
+#[test]
 fn a_body_that_was_cut_short_is_denied_only_where_it_is_needed() {
     let sidecar = library(&AS_HEADER);
     let proxy = Proxy::start(

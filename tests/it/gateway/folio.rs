@@ -25,10 +25,7 @@ fn serve(folder: &Scratch, flags: &[&str]) -> Sidecar {
         ]}],
     });
     for (tenant, held) in [("diku", "shop.all"), ("other", "")] {
-        folder.write(
-            &format!("{tenant}/mod-shop.json"),
-            descriptor.to_string(),
-        );
+        folder.write(&format!("{tenant}/mod-shop.json"), descriptor.to_string());
         folder.write(
             &format!("{tenant}/users.yaml"),
             format!("postern: 1\nusers: [{{id: {JOE}, permissions: [{held}]}}]"),

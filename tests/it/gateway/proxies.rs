@@ -271,6 +271,11 @@ fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) 
         [listed(&joe), listed(&ben)],
         ["1000 8309 8675", "1000 8309 8675 9000"]
     );
+    // A proxy drops the headers that `Connection` names, which must not cost a list its filter.
+    let hop_by_hop = "Connection: keep-alive, X-Postern-Filter, x-postern-user";
+    let request = proxy.send("GET /orders", &[&joe, hop_by_hop]).upstream();
+    assert_eq!(request.header("x-postern-user"), "joe");
+    assert!(request.header("x-postern-filter").contains("main"));
     let lines = ask(&joe, "GET /order-lines?limit=5&query=title%3D%22a+%26+b%22");
     if can.rewrites_queries {
         let target = lines.upstream().word;
@@ -340,7 +345,7 @@ fn behind_envoy() {
 #[test]
 fn behind_envoy_with_its_default_encodings() {
     let edits = [
-        ("encode_raw_headers: true", "validate_mutations: true"),
+        ("encode_raw_headers: true", ""),
         ("pack_as_bytes: true", ""),
     ];
     the_library_is_protected("envoy.yaml", &edits, ENVOY);
