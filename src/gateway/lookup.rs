@@ -148,10 +148,10 @@ impl Lookups {
     ) -> Next {
         let (known, mut wanted) = (learnt.records.len(), Vec::new());
         for (at, record) in missing.iter().enumerate() {
-            let is_repeat = missing.iter().take(at).any(|it| it == record);
             let Some((lookup, is_stored)) = lookup_of(snapshot, tenant, &record.r#type) else {
                 continue;
             };
+            let is_repeat = missing.iter().take(at).any(|it| it == record);
             if is_repeat || learnt.absent.contains(record) || record.id.len() > limits::NAME_BYTES {
                 continue;
             } else if is_stored {
@@ -307,4 +307,47 @@ fn key(tenant: &str, r#type: &str, id: &str, lookup: &Lookup) -> Digest {
         database,
         &lookup.sql,
     ])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::{Item, Origin, ResourceType};
+
+    fn next(origin: Origin, ids: usize) -> Next {
+        let declared = ResourceType {
+            name: "t".into(),
+            lookup: Some(Lookup::default()),
+            ..ResourceType::default()
+        };
+        let item = Item {
+            tenant: DEFAULT_TENANT.into(),
+            entry: Entry::Type(declared.into()),
+            origin,
+        };
+        let missing = Vec::from_iter((0..ids).chain(0..ids).map(|id| RecordRef {
+            r#type: "t".into(),
+            id: id.to_string(),
+        }));
+        let lookups = Lookups::new(&LookupSettings::default()).unwrap();
+        lookups.next(
+            &Snapshot::compile([item], 0),
+            "",
+            &missing,
+            &mut Learnt::default(),
+        )
+    }
+
+    #[tokio::test]
+    async fn only_a_files_lookup_is_run_and_only_so_often_for_one_request() {
+        let file = || Origin::File {
+            path: "p.yaml".into(),
+            line: 1,
+        };
+        assert!(
+            matches!(next(file(), PER_REQUEST), Next::Fetch(wanted) if wanted.len() == PER_REQUEST)
+        );
+        assert!(matches!(next(file(), PER_REQUEST + 1), Next::Fail));
+        assert!(matches!(next(Origin::Store, 1), Next::Fail));
+    }
 }

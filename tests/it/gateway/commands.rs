@@ -26,7 +26,7 @@ fn check_explains_route_record_and_decision() {
         .exits(1)
         .says("404 no_route")
         .says("/orders");
-    let answer = check(&["joe", "GET", "/orders/9000", "--format", "json"])
+    let answer = check(&["joe", "GET", "/orders/9000", "--json"])
         .exits(1)
         .json();
     assert_eq!(
