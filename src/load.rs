@@ -219,3 +219,6 @@ impl Batch {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -9,7 +9,7 @@ use crate::cli::output::{note, print, print_json, print_lines};
 use crate::engine;
 use crate::folio::keycloak;
 use crate::load::printable;
-use crate::model::capability::{self, Capability, Collision};
+use crate::model::capability::{self, Capability, Collision, Naming};
 use crate::snapshot::Tenant;
 
 #[derive(clap::Args)]
@@ -86,12 +86,17 @@ impl Capabilities {
                 }
                 object
             });
+            let unmappable = all.unmappable.iter().map(|permission| {
+let naming = Naming::of(permission);
+json!({"permission": permission, "type": naming.r#type, "resource": naming.resource})
+});
+            let unmappable: Vec<_> = unmappable.collect();
             let key = if self.sets {
                 "capability_sets"
             } else {
                 "capabilities"
             };
-            let all = json!({key: found.collect::<Vec<_>>(), "unmappable": all.unmappable, "collisions": all.collisions});
+            let all = json!({key: found.collect::<Vec<_>>(), "unmappable": unmappable, "collisions": all.collisions});
             return print_json(&all);
         }
         let last = if self.sets {

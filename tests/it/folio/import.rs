@@ -1,0 +1,159 @@
+//! `import folio` from exported files.
+
+use std::fs;
+
+use postern::{Engine, Facts, Question, Resource};
+use serde_json::json;
+
+use super::{descriptor, export, id, tenant};
+use crate::files::validate;
+use crate::support::{Finished, Scratch, postern, run};
+
+fn import(folder: &str, output: &str) -> Finished {
+    run(&mut postern([
+        "import", "folio", folder, "--output", output,
+    ]))
+}
+
+#[test]
+fn an_export_decides_alike_as_it_is_and_once_imported() {
+    let scratch = Scratch::new();
+    let (folder, output) = (export(&scratch, &tenant()), scratch.path("out.yaml"));
+    import(&folder, &output)
+        .exits(0)
+        .says("requires an unknown role");
+    assert!(
+        !fs::read_to_string(&output)
+            .unwrap()
+            .contains("Policy for role")
+    );
+    for path in [folder, output] {
+        let engine = Engine::load([path]).unwrap();
+        let held = |user| engine.permissions("", &id(user));
+        let all = ["loans.all", "loans.item.get", "loans.item.put"];
+        assert_eq!(held(124), ["loans.item.get"]);
+        assert_eq!(held(130), ["loans.all"]);
+        assert_eq!(held(131), all);
+        assert_eq!(held(132), [&id(51), "loans.item.get"]);
+        assert_eq!(held(133), ["loans.item.put"]);
+        assert_eq!(held(135), all);
+        assert!(held(101).is_empty() && held(134).is_empty());
+        let reads = |user: &str, unit: &str| {
+            let units = [unit];
+            let loan = Resource::new("loan", "1").with_facts(Facts::new().units(&units));
+            engine
+                .check(&Question::new(user, "loans.item.get").on(loan))
+                .is_allowed()
+        };
+        assert!(
+            reads("joe", "law")
+                && reads(&id(100).to_uppercase(), &id(30))
+                && reads(&id(124), "old")
+        );
+        assert!(!reads(&id(124), "law"));
+    }
+}
+
+#[test]
+fn running_it_again_changes_nothing_and_picks_up_removals() {
+    let (scratch, mut tenant) = (Scratch::new(), tenant());
+    let (folder, output) = (export(&scratch, &tenant), scratch.path("export/out.yaml"));
+    import(&folder, &output).exits(0);
+    tenant
+        .values_mut()
+        .for_each(|(_, records)| records.reverse());
+    import(&export(&scratch, &tenant), &output)
+        .exits(0)
+        .says("is up to date");
+    tenant
+        .get_mut("/roles/users")
+        .unwrap()
+        .1
+        .retain(|it| it["userId"] != id(100));
+    import(&export(&scratch, &tenant), &output)
+        .exits(0)
+        .says("wrote");
+    assert!(
+        Engine::load([output])
+            .unwrap()
+            .permissions("", "joe")
+            .is_empty()
+    );
+}
+
+#[test]
+fn a_file_that_it_did_not_write_is_not_replaced() {
+    let scratch = Scratch::new();
+    let mine = scratch.write("mine.yaml", "postern: 1\n");
+    import(&export(&scratch, &tenant()), &mine)
+        .exits(2)
+        .says("--force");
+    assert_eq!(fs::read_to_string(mine).unwrap(), "postern: 1\n");
+}
+
+#[test]
+fn a_partial_export_is_refused_until_every_page_is_there() {
+    let (scratch, tenant) = (Scratch::new(), tenant());
+    let (folder, output) = (export(&scratch, &tenant), scratch.path("out.yaml"));
+    let records = &tenant["/roles/users"].1;
+    let page = |name: &str, records: &[_]| {
+        scratch.write(
+            &format!("export/{name}.json"),
+            json!({"userRoles": records, "totalRecords": 28}).to_string(),
+        )
+    };
+    page("userRoles", &records[..14]);
+    page("again", &records[..14]);
+    import(&folder, &output)
+        .exits(2)
+        .says("it has 14 of 28 records")
+        .says("limit=");
+    validate(&folder).exits(1);
+    page("again", &records[14..]);
+    import(&folder, &output).exits(0).says("27 assignments");
+}
+
+#[test]
+fn the_result_loads_beside_descriptors_and_keeps_capability_ids() {
+    let scratch = Scratch::new();
+    scratch.write("served/mod-loans.json", descriptor().to_string());
+    let overrides =
+        json!({"loans.item.get": {"resource": "Other", "action": "view", "type": "data"}});
+    scratch.write("served/overrides.json", overrides.to_string());
+    scratch.write(
+        "served/local.yaml",
+        format!(
+            "postern: 1\nusers: {{id: ann, capability_sets: {}}}",
+            id(20)
+        ),
+    );
+    import(
+        &export(&scratch, &tenant()),
+        &scratch.path("served/out.yaml"),
+    )
+    .exits(0);
+    let engine = Engine::load([scratch.path("served")]).unwrap();
+    assert_eq!(
+        engine.permissions("", "ann"),
+        [
+            "loans.all",
+            "loans.internal",
+            "loans.item.get",
+            "loans.item.put"
+        ]
+    );
+}
+
+#[test]
+fn a_set_gives_no_more_than_its_exported_members() {
+    let (scratch, mut tenant) = (Scratch::new(), tenant());
+    let stale = json!({"id": id(21), "permission": "desk.all", "capabilities": [id(12)]});
+    tenant.get_mut("/capability-sets").unwrap().1.push(stale);
+    tenant
+        .get_mut("/users/capability-sets")
+        .unwrap()
+        .1
+        .push(json!({"userId": "ann", "capabilitySetId": id(21)}));
+    let engine = Engine::load([export(&scratch, &tenant)]).unwrap();
+    assert_eq!(engine.permissions("", "ann"), ["desk.all", "loans.all"]);
+}
