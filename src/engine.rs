@@ -13,7 +13,7 @@ pub use self::watch::{Watch, Watching};
 
 use crate::load::{self, Listing, Loaded, Report, Undefined};
 use crate::model::name::nearest;
-use crate::model::{Item, Kind, Origin, Problem, Reference, SUPERUSER};
+use crate::model::{Item, Kind, Problem, Reference, SUPERUSER};
 use crate::snapshot::{Published, Snapshot, Tenant};
 
 /// How often a load starts again because the files changed under it.
@@ -88,22 +88,15 @@ fn nearest_name(tenant: &Tenant, undefined: &Undefined) -> Option<String> {
 
 /// Loads the files as they were at one moment, and never some from before a change and some from after.
 fn read(paths: &[PathBuf]) -> Result<Loaded, Report> {
-    (0..ATTEMPTS)
-        .find_map(|_| read_as(&Listing::of(paths), paths))
-        .ok_or_else(|| {
-            let path = paths
-                .first()
-                .map(|it| it.to_string_lossy())
-                .unwrap_or_default();
-            let origin = Origin::File {
-                path: path.into(),
-                line: 0,
-            };
-            Report::from(vec![Problem::error(
-                &origin,
-                "the files kept changing while they were read",
-            )])
-        })
+    let loaded = (0..ATTEMPTS).find_map(|_| read_as(&Listing::of(paths), paths));
+    loaded.ok_or_else(|| {
+        let origin = load::whole_file(paths.first().cloned().unwrap_or_default());
+        vec![Problem::error(
+            &origin,
+            "the files kept changing while they were read",
+        )]
+        .into()
+    })
 }
 
 /// `None` if the files are no longer as in `listing` once they have been read.

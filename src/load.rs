@@ -141,7 +141,8 @@ pub fn from_yaml_text<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, 
     value.filter(|_| !report.has_errors()).ok_or(report)
 }
 
-fn whole_file(path: impl AsRef<Path>) -> Origin {
+/// The origin of what concerns a file and no line of it.
+pub fn whole_file(path: impl AsRef<Path>) -> Origin {
     Origin::File {
         path: path.as_ref().to_string_lossy().into(),
         line: 0,

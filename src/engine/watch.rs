@@ -1,37 +1,46 @@
 //! Keeps a published snapshot in step with its files.
 //!
-//! A file cut at the end of a line is still valid, and a folder with a file missing is too. So
-//! when a file has shrunk in place or gone, and that may lift a restriction, the change has to
+//! A YAML file cut at the end of a line is still valid, and so is a folder with a file missing.
+//! So when a file has lost its end or gone, and that may lift a restriction, the change has to
 //! last a while before it counts. Every other change, a plain revocation included, counts at once.
 
-use std::path::PathBuf;
+use std::collections::BTreeMap;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{loosening, publish, read_as};
 use crate::load::watch::{Cause, Changes, Remote};
-use crate::load::{Listed, Report};
+use crate::load::{Listing, Report, text, whole_file};
 use crate::model::Problem;
 use crate::snapshot::{Published, Snapshot};
 
-/// How long the loss of a restriction has to last.
-const GRACE: Duration = Duration::from_secs(5);
+/// How long the loss of a restriction has to last, and how soon an unreadable file is tried again.
+const GRACE: Duration = Duration::from_secs(4);
 
 /// A watch on policy paths that does not reload yet.
 pub struct Watch {
     paths: Vec<PathBuf>,
     changes: Changes,
+    /// Of the files in force.
+    endings: Endings,
 }
 
 /// A watch that reloads. Dropping it ends that.
 pub struct Watching(Remote);
 
+/// The size and the last bytes of each file.
+struct Endings(BTreeMap<PathBuf, (u64, [u8; 48])>);
+
 impl Watch {
     /// Notes the state of the files. Call it before the first load, so that no change is missed.
     pub fn new(paths: &[PathBuf]) -> Self {
+        let changes = Changes::new(paths);
         Self {
             paths: paths.to_vec(),
-            changes: Changes::new(paths),
+            endings: Endings::of(changes.listing()),
+            changes,
         }
     }
 
@@ -49,30 +58,47 @@ impl Watch {
     }
 
     fn run(mut self, published: &Published, mut outcome: impl FnMut(Result<Report, Report>)) {
-        let mut in_force = self.changes.listing().files.clone();
-        let mut deadline = None;
+        let (mut deadline, mut last_refusal) = (None, Vec::new());
         while let Some(cause) = self.changes.next(deadline.take()) {
             let listing = self.changes.listing();
+            if let Cause::Restless(path) = &cause {
+                let message = "the file is still being written, which holds up the reload";
+                let help = "keep files that change all the time out of the policy folder";
+                outcome(Err(vec![
+                    Problem::warning(&whole_file(path), message).help(help),
+                ]
+                .into()));
+                continue;
+            }
             if listing.files.iter().any(|file| file.stamp.is_none()) {
                 // A pipe gives its content once.
                 continue;
             }
+            let endings = Endings::of(listing);
             // If the files have moved on, the next round sees it.
             let Some(loaded) = read_as(listing, &self.paths) else {
                 continue;
             };
             let suspects = match cause {
-                Cause::Changed => cut_or_gone(&in_force, &listing.files),
-                Cause::Demanded | Cause::Unchanged => Vec::new(),
+                Cause::Changed => self.endings.cut_or_gone(&endings),
+                _ => Vec::new(),
             };
-            let result = publish(published, loaded, |old, new| {
-                hold_back(old, new, &suspects)
-                    .inspect_err(|_| deadline = Some(Instant::now() + GRACE))
-            });
-            if result.is_ok() {
-                in_force.clone_from(&listing.files);
+            let result = publish(published, loaded, |old, new| hold_back(old, new, &suspects));
+            let refusal = result.as_ref().err().map(|it| it.problems().to_vec());
+            match &result {
+                Ok(_) => self.endings = endings,
+                // Running out of file handles, say, passes without any change to the files.
+                Err(report)
+                    if !report.has_errors() || report.problems().iter().any(text::is_unread) =>
+                {
+                    deadline = Some(Instant::now() + GRACE);
+                }
+                Err(_) => {}
             }
-            outcome(result);
+            if cause != Cause::Unchanged || refusal.as_ref() != Some(&last_refusal) {
+                outcome(result);
+            }
+            last_refusal = refusal.unwrap_or_default();
         }
     }
 }
@@ -90,18 +116,35 @@ impl Drop for Watching {
     }
 }
 
-/// A file that was renamed into place is whole, so only its absence or its shrinking in place is suspect.
-fn cut_or_gone(before: &[Listed], now: &[Listed]) -> Vec<Arc<str>> {
-    let now: foldhash::HashMap<_, _> = now.iter().map(|it| (&it.path, it.stamp)).collect();
-    let suspects = before
-        .iter()
-        .filter(|was| match (was.stamp, now.get(&was.path)) {
-            (Some(was), Some(Some(now))) => was.inode == now.inode && now.bytes < was.bytes,
-            _ => true,
+impl Endings {
+    fn of(listing: &Listing) -> Self {
+        let ending = |path: &Path, size: u64| {
+            let mut last = [0; 48];
+            let from = size.saturating_sub(last.len() as u64);
+            // A file that cannot be read fails the load.
+            let _ = std::fs::File::open(path).and_then(|file| file.read_at(&mut last, from));
+            (size, last)
+        };
+        let files = listing.files.iter();
+        Self(
+            files
+                .filter_map(|it| Some((it.path.clone(), ending(&it.path, it.stamp?.bytes))))
+                .collect(),
+        )
+    }
+
+    /// The files that are missing `now`, or are shorter and end differently. JSON that is cut does not parse.
+    fn cut_or_gone(&self, now: &Self) -> Vec<Arc<str>> {
+        let suspects = self.0.iter().filter(|(path, (size, last))| {
+            let is_json = path.extension().is_some_and(|it| it == "json");
+            now.0
+                .get(*path)
+                .is_none_or(|now| !is_json && now.0 < *size && now.1 != *last)
         });
-    suspects
-        .map(|it| it.path.to_string_lossy().into())
-        .collect()
+        suspects
+            .map(|(path, _)| path.to_string_lossy().into())
+            .collect()
+    }
 }
 
 fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[Arc<str>]) -> Result<(), Report> {
@@ -109,7 +152,7 @@ fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[Arc<str>]) -> Result<()
         return Ok(());
     };
     let message =
-        format!("the file has shrunk or gone, and losing {key} as it was may open access");
+        format!("the file is cut short or gone, and losing {key} as it was may open access");
     let help = format!(
         "the change counts if it lasts {} seconds, or at once on SIGHUP",
         GRACE.as_secs()

@@ -53,8 +53,10 @@ fn find_word(text: &str, word: &str) -> Option<usize> {
     places.take(1000).filter(|_| !word.is_empty()).find(|at| {
         let before = text.get(..*at).unwrap_or_default();
         let after = text.get(at + word.len()..).unwrap_or_default();
-        let line = before.rsplit('\n').next().unwrap_or_default();
-        !before.ends_with(joins) && !after.starts_with(joins) && !line.trim_start().starts_with('#')
+        let line = || before.rsplit('\n').next().unwrap_or_default();
+        !before.ends_with(joins)
+            && !after.starts_with(joins)
+            && !line().trim_start().starts_with('#')
     })
 }
 

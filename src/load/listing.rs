@@ -48,7 +48,7 @@ pub struct Listed {
 /// Differs whenever a file's content may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
-    pub inode: u64,
+    inode: u64,
     pub bytes: u64,
     times: [i64; 4],
 }

@@ -66,13 +66,12 @@ impl Names {
             }
         }
         for item in items {
-            let Some((name, Some(second))) = names_of(&item.entry).filter(|it| it.1 != Some(it.0))
-            else {
+            let Some((name, Some(second))) = names_of(&item.entry) else {
                 continue;
             };
             let noun = item.entry.kind().noun();
             let known = names.of_kind(&item.tenant, item.entry.kind());
-            if known.primary.contains(second) {
+            if second != name && known.primary.contains(second) {
                 report.push_with(Severity::Warning, || {
                     let message = format!(
                         "`{second}` names {noun} `{second}`, so it cannot also name {noun} `{name}`"

@@ -9,6 +9,9 @@ use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 use super::limits::FILE_BYTES;
+use crate::model::Problem;
+
+const UNREAD: &str = "cannot be read";
 
 /// Why there is no text.
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
@@ -46,8 +49,13 @@ impl From<std::io::Error> for Unreadable {
     fn from(error: std::io::Error) -> Self {
         let cause = error.to_string().to_lowercase();
         let cause = cause.split(" (os error").next().unwrap_or_default();
-        Self::whole(format!("cannot be read: {cause}"))
+        Self::whole(format!("{UNREAD}: {cause}"))
     }
+}
+
+/// Whether `problem` is the system's refusal to read a file, and no fault of its content.
+pub fn is_unread(problem: &Problem) -> bool {
+    problem.message.starts_with(UNREAD)
 }
 
 /// The text of a file, or of a pipe, within the size limit.

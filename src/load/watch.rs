@@ -5,19 +5,23 @@
 
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::Listing;
+use super::{Listed, Listing};
 
 /// How often the files are looked at when no event comes, as on a network file system.
 const POLL: Duration = Duration::from_secs(1);
 /// How long the files must stay as they are.
 const SETTLE: Duration = Duration::from_millis(150);
+/// The pause after an event, so that a busy folder is not listed without end.
+const BURST: Duration = Duration::from_millis(30);
+/// How long files may go on changing before that is reported.
+const RESTLESS: Duration = Duration::from_secs(10);
 /// How long a writer that keeps a file open, and writes nothing, is waited for.
 const WRITER_PATIENCE: Duration = Duration::from_secs(30);
 
@@ -47,8 +51,8 @@ struct Shared {
     open: HashMap<PathBuf, Instant>,
 }
 
-/// Why it is time to load.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Why the wait has ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Cause {
     /// The files have changed, and have settled.
     Changed,
@@ -56,6 +60,8 @@ pub enum Cause {
     Demanded,
     /// The deadline has come with no change.
     Unchanged,
+    /// This file does not settle, so it is not time to load.
+    Restless(PathBuf),
 }
 
 impl Changes {
@@ -94,46 +100,59 @@ impl Changes {
 
     /// Blocks until there is cause to load; `None` once stopped.
     pub fn next(&mut self, deadline: Option<Instant>) -> Option<Cause> {
-        let mut unsettled: Option<Listing> = None;
         loop {
-            if unsettled.is_some() {
-                std::thread::sleep(SETTLE);
-            } else {
-                let left = deadline.map(|it| it.saturating_duration_since(Instant::now()));
-                let wait = left.map_or(POLL, |left| left.min(POLL));
-                if self.bell.recv_timeout(wait) == Err(RecvTimeoutError::Disconnected) {
-                    return None;
-                }
+            let left = deadline.map(|it| it.saturating_duration_since(Instant::now()));
+            let wait = left.map_or(POLL, |left| left.min(POLL));
+            if self.bell.recv_timeout(wait).is_ok() {
+                std::thread::sleep(BURST);
             }
             let now = self.look();
+            let is_changed = !now.is_like(&self.seen);
+            if is_changed && let Err(restless) = self.settle(now) {
+                return restless.map(Cause::Restless);
+            }
             let mut shared = self.remote.lock();
+            shared.forget_idle_writers();
             if shared.stopped {
                 return None;
-            }
-            shared
-                .open
-                .retain(|_, written| written.elapsed() < WRITER_PATIENCE);
-            let is_open = now
-                .files
-                .iter()
-                .any(|file| shared.open.contains_key(&file.real));
-            let is_changed = !now.is_like(&self.seen);
-            let is_settled = !is_open && unsettled.as_ref().is_some_and(|it| it.is_like(&now));
-            let cause = if is_changed && !is_settled {
-                unsettled = Some(now);
-                continue;
             } else if std::mem::take(&mut shared.demanded) {
-                Cause::Demanded
+                return Some(Cause::Demanded);
             } else if is_changed {
-                Cause::Changed
+                return Some(Cause::Changed);
             } else if deadline.is_some_and(|it| it <= Instant::now()) {
-                Cause::Unchanged
-            } else {
-                unsettled = None;
-                continue;
-            };
-            self.seen = now;
-            return Some(cause);
+                return Some(Cause::Unchanged);
+            }
+        }
+    }
+
+    /// Waits until two looks agree and no file is open for writing, and makes that the state seen.
+    /// It gives up with the file that is still changing, or with none once stopped.
+    fn settle(&mut self, mut before: Listing) -> Result<(), Option<PathBuf>> {
+        let started = Instant::now();
+        loop {
+            std::thread::sleep(SETTLE);
+            let now = self.look();
+            let mut shared = self.remote.lock();
+            shared.forget_idle_writers();
+            let is_open = |file: &&Listed| shared.open.contains_key(&file.real);
+            let open = now.files.iter().find(is_open).filter(|_| !shared.demanded);
+            if shared.stopped {
+                return Err(None);
+            } else if open.is_none() && now.is_like(&before) {
+                self.seen = now;
+                return Ok(());
+            } else if started.elapsed() > RESTLESS {
+                let changing = now
+                    .files
+                    .iter()
+                    .zip(&before.files)
+                    .find(|(now, was)| now != was);
+                let path = open.or(changing.map(|it| it.0)).map(|it| &it.path);
+                return Err(Some(
+                    path.or(self.paths.first()).cloned().unwrap_or_default(),
+                ));
+            }
+            before = now;
         }
     }
 
@@ -155,6 +174,13 @@ impl Changes {
             }
         }
         listing
+    }
+}
+
+impl Shared {
+    fn forget_idle_writers(&mut self) {
+        self.open
+            .retain(|_, written| written.elapsed() < WRITER_PATIENCE);
     }
 }
 

@@ -27,17 +27,20 @@ fn without_forbidden() -> &'static str {
 }
 
 #[test]
-fn a_save_by_rename_counts_every_time_and_is_never_held_back() {
+fn a_save_by_rename_counts_every_time_and_an_edit_is_not_held_back() {
     let scratch = Scratch::new();
-    let path = scratch.write("p.yaml", POLICY);
+    let text = |forbidden| {
+        format!(
+            "{}forbidden: [{forbidden}]\n{}",
+            without_forbidden(),
+            "# The end.\n".repeat(9)
+        )
+    };
+    let path = scratch.write("p.yaml", text("orders.delete"));
     let sidecar = Sidecar::start(["--policy", &path]);
-    for (text, allowed) in [
-        (without_forbidden(), true),
-        (POLICY, false),
-        (without_forbidden(), true),
-    ] {
-        fs::rename(scratch.write("p.yaml.tmp", text), &path).unwrap();
-        comes_to(&sidecar, "joe", "orders.delete", allowed);
+    for forbidden in ["", "orders.delete", ""] {
+        fs::rename(scratch.write("p.yaml.tmp", text(forbidden)), &path).unwrap();
+        comes_to(&sidecar, "joe", "orders.delete", forbidden.is_empty());
     }
     assert!(!sidecar.process.output().contains(HELD_BACK));
 }

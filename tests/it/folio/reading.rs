@@ -1,5 +1,7 @@
 //! FOLIO's own files as policy.
 
+use std::time::{Duration, UNIX_EPOCH};
+
 use postern::{Engine, Question};
 use serde_json::json;
 
@@ -66,7 +68,12 @@ fn a_time_policy_applies_every_field_that_it_has() {
         ("2027-04-01T12:00:00Z", false),
         ("2028-03-01T12:00:00Z", false),
     ] {
-        let question = Question::new("joe", "a").at(at.parse::<jiff::Timestamp>().unwrap().into());
+        let seconds = at
+            .parse::<jiff::Timestamp>()
+            .unwrap()
+            .as_second()
+            .unsigned_abs();
+        let question = Question::new("joe", "a").at(UNIX_EPOCH + Duration::from_secs(seconds));
         assert_eq!(engine.check(&question).is_allowed(), allowed, "{at}");
     }
 }
