@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::Report;
 use super::de::{self, Dialect};
 use super::folio::{Export, Extras};
-use super::node::Node;
+use super::node::{Node, brief};
 use crate::model::{Entry, Item, Origin, Problem};
 
 /// The yield of every file of one load.
@@ -64,6 +64,7 @@ impl Batch {
     /// Prepares an entry and adds it.
     pub fn add(&mut self, tenant: &Arc<str>, mut entry: Entry, origin: Origin) {
         self.report.extend(entry.prepare(&origin));
+        self.report.extend(padded_name(&entry, &origin));
         self.items.push(Item {
             tenant: tenant.clone(),
             entry,
@@ -93,7 +94,7 @@ impl File<'_> {
     /// An error about `node`, yet to be reported.
     pub fn error(&self, node: &Node, message: impl Into<String>) -> Problem {
         Problem {
-            text: node.text().map(|text| super::node::brief(text).to_owned()),
+            text: node.text().map(|text| brief(text).to_owned()),
             ..Problem::error(&self.origin(node), message)
         }
     }
@@ -101,4 +102,23 @@ impl File<'_> {
     pub fn report(&mut self, problem: Problem) {
         self.batch.report.push(problem);
     }
+}
+
+/// Names are exact, so a space pasted along with one makes the entry about somebody else.
+fn padded_name(entry: &Entry, origin: &Origin) -> Option<Problem> {
+    let name = match entry {
+        Entry::Record(it) => &it.id,
+        Entry::Permission(it) => &it.name,
+        Entry::Unit(it) => &it.id,
+        _ => entry.user()?,
+    };
+    let is_padding =
+        |it: char| it.is_whitespace() || matches!(it, '\u{200b}'..='\u{200f}' | '\u{feff}');
+    (name.starts_with(is_padding) || name.ends_with(is_padding)).then(|| {
+        let message = format!(
+            "`{}` starts or ends with a space, which counts as part of the name",
+            brief(name)
+        );
+        Problem::warning(origin, message).at(brief(name))
+    })
 }

@@ -99,7 +99,9 @@ impl<'a> Reader<'a> {
     }
 
     fn number<T: std::str::FromStr>(self, wanted: &str) -> Result<T, Fault> {
-        let parsed = self.text(wanted)?.trim().parse();
+        let text = self.text(wanted)?.trim();
+        // Spreadsheets and data frames write 8 as `8.0`.
+        let parsed = text.strip_suffix(".0").unwrap_or(text).parse();
         parsed.map_err(|_| self.mismatch(wanted))
     }
 }

@@ -73,7 +73,18 @@ impl Batch {
         };
         let whole = super::whole_file(input.name);
         match read_documents(&mut file, &text) {
-            Err(error) => self.report.push(error.into_problem(&path)),
+            Err(mut error) => {
+                let mut near = text
+                    .lines()
+                    .skip((error.line as usize).saturating_sub(2))
+                    .take(2);
+                if near.any(|line| line.contains('\u{a0}')) {
+                    error.help.get_or_insert(
+                        "a no-break space stands here or just above; type a plain one",
+                    );
+                }
+                self.report.push(error.into_problem(&path));
+            }
             Ok(None) => self.report.push(
                 Problem::error(&whole, "the file is empty, and may be half-written").help(
                     "a policy file holds at least `postern: 1`; remove it if it is not needed",

@@ -80,7 +80,11 @@ impl<'a> Events<'a> {
                 Err(error) => Err(Malformed {
                     line: json.line_at(error.index),
                     message: format!("invalid JSON: {}", error.error_type),
-                    help: (error.index >= json.text.len()).then_some("the file may be cut short"),
+                    help: match json.text.get(error.index) {
+                        None => Some("the file may be cut short"),
+                        Some(b'/' | b'#') => Some("JSON has no comments; YAML has"),
+                        Some(_) => None,
+                    },
                 }),
             },
         }

@@ -31,6 +31,10 @@ fn each_shorthand_reads_as_its_long_form() {
     for (short, long) in [
         ("permissions: a", "permissions: [{name: a}]"),
         (
+            "policies: {name: p, time: {hours: [8.0, '09']}}",
+            "policies: {name: p, time: {hours: [8, 9]}}",
+        ),
+        (
             "users: {id: 007, roles: no}",
             "users: [{id: '007', roles: [{role: 'no'}]}]",
         ),

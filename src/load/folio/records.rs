@@ -192,7 +192,10 @@ fn unit(file: &mut File<'_>, node: &Node) -> Option<()> {
         description: it.description,
         protect: protected.map(|(operation, _)| operation).collect(),
         deleted: it.is_deleted,
-        name: it.name.clone().filter(|_| it.id.is_some()),
+        name: it
+            .name
+            .clone()
+            .filter(|name| it.id.is_some() && !name.is_empty()),
         ..Unit::with_id(it.id.or(it.name).unwrap_or_default())
     };
     file.add(node, Entry::Unit(Box::new(unit)));

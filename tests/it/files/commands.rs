@@ -35,6 +35,11 @@ fn an_unknown_name_is_an_error_where_it_restricts_or_assigns() {
     for (body, code, says) in [
         ("forbidden: orders.gte", 1, "did you mean `orders.get`?"),
         ("users: {id: a, deny: orders.gte}", 1, "cannot be denied"),
+        (
+            "users: {id: 'joe ', deny: orders.get}",
+            0,
+            "`joe ` starts or ends with a space",
+        ),
         ("users: {id: a, units: lwa}", 1, "did you mean `law`?"),
         (
             "users: {id: a, roles: {role: clerk, units: lwa}}",

@@ -93,6 +93,12 @@ fn what_cannot_be_read_for_certain_is_refused_with_its_cause() {
             b"{\"postern\": 1, \"units\": [".into(),
             "cut short",
         ),
+        ("p.json", b"// Exported\n{}".into(), "JSON has no comments"),
+        (
+            "p.yaml",
+            POLICY.replacen(' ', "\u{a0}", 1).into_bytes(),
+            "no-break space",
+        ),
         (
             "p.json",
             b"{\"postern\": 1, \"units\": [], \"units\": []}".into(),
