@@ -109,6 +109,7 @@ fn padded_name(entry: &Entry, origin: &Origin) -> Option<Problem> {
     let name = match entry {
         Entry::Record(it) => &it.id,
         Entry::Permission(it) => &it.name,
+        Entry::Role(it) => &it.name,
         Entry::Unit(it) => &it.id,
         _ => entry.user()?,
     };

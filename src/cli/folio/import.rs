@@ -8,6 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use miette::{IntoDiagnostic, miette};
 
 use super::policy_file::Output;
+use crate::cli::admin::{Target, WriteFlags};
 use crate::cli::output::note;
 use crate::folio::import;
 use crate::folio::live::{COLLECTIONS, Credentials, Session};
@@ -15,8 +16,11 @@ use crate::load::{self, count};
 use crate::model::{DEFAULT_TENANT, Item};
 
 const COMMAND: &str = "import folio";
+/// Marks the stored entries that the next import may replace or remove.
+const SOURCE: &str = "folio";
 
 #[derive(clap::Args)]
+#[command(mut_arg("dry_run", |flag| flag.requires("admin").conflicts_with("output")))]
 pub struct Folio {
     /// A folder or file of exported collections and descriptors, or the URL of Okapi or Eureka's gateway
     #[arg(required = true)]
@@ -29,6 +33,10 @@ pub struct Folio {
     into: Option<String>,
     #[command(flatten)]
     output: Output,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    writing: WriteFlags,
     #[command(flatten)]
     live: Live,
 }
@@ -111,6 +119,12 @@ impl Folio {
             load::printable(tenant),
             census(&items)
         ));
+        // POSTERN_ADMIN may be set for other commands, so a file that is asked for wins.
+        match (self.target.is_given(), &self.output.output) {
+            (true, None) => return self.target.apply(items, &self.writing, SOURCE, tenant),
+            (true, Some(_)) => note("--output is given, so the store is left as it is"),
+            (false, _) => {}
+        }
         self.output.write(COMMAND, &items)
     }
 }

@@ -144,6 +144,20 @@ fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Ha
         file.report(file.error(node, "key `pathPattern` is missing in `handlers`"));
         return None;
     };
+    let methods: Vec<String> = entry
+        .methods
+        .iter()
+        .map(|it| it.trim().to_ascii_uppercase())
+        .collect();
+    for method in methods
+        .iter()
+        .filter(|it| *it != "*" && !it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-'))
+    {
+        file.report(
+            file.error(node, format!("`{method}` is not an HTTP method"))
+                .at(method),
+        );
+    }
     let is_system = interface.interface_type == InterfaceType::System
         || (interface.id.starts_with('_') && entry.permissions_required.is_none());
     let required = entry
@@ -158,7 +172,7 @@ fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Ha
             vec![UNDECLARED.into()]
         });
     Some(Handler {
-        methods: entry.methods.iter().map(|it| it.to_uppercase()).collect(),
+        methods,
         path,
         prefix,
         interface: if is_system {
@@ -177,7 +191,11 @@ fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Ha
 fn name_in_path(path: &str) -> Option<&str> {
     let parts = Path::new(path).iter().rev().filter_map(|it| it.to_str());
     parts
-        .map(|it| it.strip_suffix(".json").unwrap_or(it))
+        .map(|it| {
+            it.rsplit_once('.')
+                .filter(|(_, end)| end.eq_ignore_ascii_case("json"))
+                .map_or(it, |(stem, _)| stem)
+        })
         .find(|it| {
             !it.to_lowercase().starts_with("moduledescriptor")
                 && !["descriptors", "target", ".", "..", "/"].contains(it)

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::{descriptor, export, id, tenant};
 use crate::files::validate;
-use crate::support::{Finished, Scratch, postern, run};
+use crate::support::{Finished, Scratch, Sidecar, postern, run};
 
 fn import(folder: &str, output: &str) -> Finished {
     run(&mut postern([
@@ -156,4 +156,79 @@ fn a_set_gives_no_more_than_its_exported_members() {
         .push(json!({"userId": "ann", "capabilitySetId": id(21)}));
     let engine = Engine::load([export(&scratch, &tenant)]).unwrap();
     assert_eq!(engine.permissions("", "ann"), ["desk.all", "loans.all"]);
+}
+
+#[test]
+fn the_store_follows_folio_and_keeps_what_administrators_made() {
+    const TOKEN: &str = "a-token-that-is-long-enough-for-the-test";
+    let (scratch, mut tenant) = (Scratch::new(), tenant());
+    let descriptors = format!(
+        "diku={}",
+        scratch.write("mod-loans.json", descriptor().to_string())
+    );
+    let store = format!("sqlite:{}", scratch.path("store.db"));
+    let mut serve = Sidecar::command([
+        "--policy",
+        &descriptors,
+        "--admin",
+        "127.0.0.1:0",
+        "--store",
+        &store,
+    ]);
+    let sidecar = Sidecar::spawn(serve.env("POSTERN_ADMIN_TOKEN", TOKEN));
+    let admin = |arguments: &[&str]| {
+        let mut command = postern(arguments);
+        command.args(["--admin", &sidecar.address("admin"), "--tenant", "diku"]);
+        run(command.env("POSTERN_ADMIN_TOKEN", TOKEN))
+    };
+    let ask = |user: &str| {
+        sidecar.ask(
+            "Check",
+            &json!({"tenant": "diku", "user": user, "permission": "loans.item.get"}),
+        )
+    };
+
+    let folder = export(&scratch, &tenant);
+    admin(&["import", "folio", &folder, "--dry-run"]).exits(0);
+    assert_eq!(ask("joe")["allowed"], false);
+    admin(&["import", "folio", &folder]).exits(0);
+    let first = ask("joe");
+    assert_eq!(
+        (&first["allowed"], &first["revision"]),
+        (&json!(true), &json!("1"))
+    );
+    admin(&["import", "folio", &folder]).exits(0);
+    assert_eq!(ask("joe"), first);
+
+    let own = scratch.write(
+        "own.yaml",
+        "postern: 1\ntenant: diku\nusers: {id: ann, roles: Clerk}",
+    );
+    admin(&["apply", &own]).exits(0);
+    tenant
+        .get_mut("/roles/users")
+        .unwrap()
+        .1
+        .retain(|it| it["userId"] != id(100));
+    admin(&["import", "folio", &export(&scratch, &tenant)]).exits(0);
+    assert_eq!(
+        (&ask("joe")["allowed"], &ask("ann")["allowed"]),
+        (&json!(false), &json!(true))
+    );
+}
+
+#[test]
+fn a_dry_run_never_writes_a_file() {
+    let scratch = Scratch::new();
+    let (folder, output) = (export(&scratch, &tenant()), scratch.path("out.yaml"));
+    run(&mut postern([
+        "import",
+        "folio",
+        &folder,
+        "--output",
+        &output,
+        "--dry-run",
+    ]))
+    .exits(2);
+    assert!(!fs::exists(output).unwrap());
 }
