@@ -116,7 +116,7 @@ impl Limits {
                 settings.message_bytes.saturating_mul(BUFFERED_MESSAGES),
             )),
             waiting_scans: Semaphore::new(WAITING_SCANS),
-            running_scans: Arc::new(Semaphore::new(loops.get().div_ceil(2))),
+            running_scans: Arc::new(Semaphore::new(loops.get().max(2))),
             background: Handle::current(),
             refused,
         }

@@ -6,6 +6,7 @@ mod commands;
 mod harness;
 mod lifecycle;
 mod listeners;
+mod lookups;
 mod observability;
 mod overload;
 pub mod proto;

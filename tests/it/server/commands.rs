@@ -166,6 +166,44 @@ fn a_flag_wins_over_a_variable_in_choosing_who_answers() {
 }
 
 #[test]
+fn check_takes_a_method_and_a_url() {
+    let scratch = Scratch::new();
+    let routes = "postern: 1\nroutes: [{method: GET, path: '/orders/{id}', permission: orders.item.get, resource: {type: order, id: '{id}'}}]";
+    let routes = scratch.write("routes.yaml", routes);
+    let ask = |words: &str| {
+        run(
+            postern(["check", "--policy", "examples/library", "--policy", &routes])
+                .args(words.split(' ')),
+        )
+    };
+    ask("joe GET /orders/8309").exits(0).says("/orders/{id}");
+    ask("joe GET https://api.example/orders/9000?x=1 --explain")
+        .exits(1)
+        .says("order 9000")
+        .says("✗ unit       law");
+    ask("joe GET /elsewhere").exits(1);
+    let explained = ask("joe GET /orders/9000 --json --explain").exits(1).json();
+    assert_eq!(
+        [&explained["reason"], &explained["explanation"]["remedy"]],
+        ["not_a_member", "add joe to law"]
+    );
+    ask("joe GET /orders/9000 --no-units")
+        .exits(2)
+        .says("none can be given");
+    let nobody = format!("unix:{}", scratch.path("nobody"));
+    run(&mut postern([
+        "check",
+        "joe",
+        "GET",
+        "/orders/1",
+        "--grpc",
+        &nobody,
+    ]))
+    .exits(2)
+    .says("give `--policy PATH`");
+}
+
+#[test]
 fn filter_writes_each_language() {
     let sidecar = library(&[]);
     let ask = |words: &str| {
