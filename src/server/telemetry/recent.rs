@@ -52,3 +52,24 @@ impl Recent {
             .collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_flood_leaves_a_bounded_sample_newest_first() {
+        let recent = Recent::default();
+        for second in 0..10 {
+            recent.refill();
+            for _ in (0..1000).filter(|_| recent.wants_one()) {
+                recent.push(LoggedDecision {
+                    revision: second,
+                    ..Default::default()
+                });
+            }
+        }
+        let seconds: Vec<u64> = recent.list().iter().map(|it| it.revision).collect();
+        assert_eq!(seconds, [9, 8, 7, 6].map(|it| [it; PER_SECOND]).concat());
+    }
+}

@@ -168,13 +168,8 @@ fn a_flag_wins_over_a_variable_in_choosing_who_answers() {
 #[test]
 fn check_takes_a_method_and_a_url() {
     let scratch = Scratch::new();
-    let routes = "postern: 1\nroutes: [{method: GET, path: '/orders/{id}', permission: orders.item.get, resource: {type: order, id: '{id}'}}]";
-    let routes = scratch.write("routes.yaml", routes);
     let ask = |words: &str| {
-        run(
-            postern(["check", "--policy", "examples/library", "--policy", &routes])
-                .args(words.split(' ')),
-        )
+        run(postern(["check", "--policy", "examples/library"]).args(words.split(' ')))
     };
     ask("joe GET /orders/8309").exits(0).says("/orders/{id}");
     ask("joe GET https://api.example/orders/9000?x=1 --explain")

@@ -108,11 +108,18 @@ async fn past_the_limit_a_connection_gets_health_and_a_clear_refusal() {
         until("health", async || health(&sidecar).await.ok()).await,
         ServingStatus::Serving
     );
-    fails(
-        client(&sidecar).await.check(reads("joe", "8309")).await,
-        Code::ResourceExhausted,
-        "too many connections",
-    );
+    // Such a connection is short-lived, so a call on it may also be cut off.
+    until("the refusal", async || {
+        let refusal = client(&sidecar)
+            .await
+            .check(reads("joe", "8309"))
+            .await
+            .unwrap_err();
+        (refusal.code() == Code::ResourceExhausted
+            && refusal.message().contains("too many connections"))
+        .then_some(())
+    })
+    .await;
     drop(busy);
     until("room", async || {
         client(&sidecar)
