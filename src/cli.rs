@@ -39,7 +39,7 @@ enum Command {
     #[command(flatten)]
     Review(review::Command),
     #[command(flatten)]
-    Admin(admin::Command),
+    Admin(Box<admin::Command>),
     #[command(flatten)]
     Folio(folio::Command),
     #[command(flatten)]

@@ -1,8 +1,4 @@
 //! The types generated from `proto/`.
-#![expect(
-    clippy::allow_attributes,
-    reason = "the lints that generated code trips vary with the protos"
-)]
 #![allow(dead_code, missing_docs, clippy::all, clippy::restriction)]
 
 include!(concat!(env!("OUT_DIR"), "/protos.rs"));

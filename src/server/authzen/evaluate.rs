@@ -132,7 +132,14 @@ impl Evaluation {
     async fn decide(self, call: &Call, snapshot: &Snapshot) -> (bool, Value) {
         let (authorizer, record) = (&call.authzen.authorizer, &self.resource.record);
         let log = |verdict, question: &Question<'_>| {
-            let describe = || LoggedDecision::of(snapshot, question).traced_by(&call.headers);
+            let describe = || {
+                let mut logged = LoggedDecision::of(snapshot, question).traced_by(&call.headers);
+                // No policy was asked, and a replay must not take the subject for anonymous.
+                if matches!(verdict, Verdict::Refused(_)) {
+                    logged.permissions.clear();
+                }
+                logged
+            };
             authorizer
                 .state
                 .telemetry

@@ -84,7 +84,7 @@ impl Frames {
         while let Some(seen) = self.preface {
             if !self.is_pad_length {
                 let passed = self.before.min(bytes.len());
-                bytes.split_off_mut(..passed);
+                let _ = bytes.split_off_mut(..passed);
                 self.before -= passed;
             }
             let Some(byte) = bytes.split_off_first_mut() else {

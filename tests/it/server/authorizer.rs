@@ -157,7 +157,7 @@ fn tenants_share_nothing() {
         .as_array()
         .unwrap()
         .iter()
-        .map(|it| &it["reason"].as_str().unwrap()[7..])
+        .map(|it| it["reason"].as_str().unwrap().trim_start_matches("REASON_"))
         .collect();
     assert_eq!(
         reasons,

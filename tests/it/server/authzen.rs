@@ -281,7 +281,7 @@ async fn a_malformed_call_is_400_and_the_request_id_comes_back() {
         (as_json, good.clone(), 200, "true"),
         ("text/plain", good.clone(), 400, "content type"),
         (as_json, String::new(), 400, "not JSON"),
-        (as_json, good[1..].into(), 400, "not JSON"),
+        (as_json, good.replacen('{', "", 1), 400, "not JSON"),
         (as_json, "[".repeat(4000), 400, "not JSON"),
         (as_json, "[]".into(), 400, "must be a JSON object"),
         (

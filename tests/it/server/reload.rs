@@ -83,7 +83,11 @@ async fn a_bad_half_written_or_empty_file_keeps_the_last_good_policy_and_says_wh
     let scratch = Scratch::new();
     let sidecar = serve(&scratch.write("policy.yaml", policy("ann")), &[]);
     let good = policy("bea");
-    for bad in [&good.replace("users", "usres"), &good[..good.len() - 5], ""] {
+    for bad in [
+        &good.replace("users", "usres"),
+        good.strip_suffix("p]}\n").unwrap(),
+        "",
+    ] {
         let before = sidecar.logged("policy not reloaded").len();
         replace(&scratch, bad);
         until("the refusal", async || {
