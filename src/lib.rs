@@ -44,3 +44,14 @@ pub use decide::explain::Explanation;
 pub use decide::{Decision, Facts, Names, Question, Reason, Resource};
 pub use engine::{Engine, Error};
 pub use model::Value;
+
+/// The crate's inside, for its own benchmarks and fuzzers. It is no API, and changes freely.
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod unstable {
+    pub use crate::decide::filter::{Condition, Filter, cql};
+    pub use crate::engine::build;
+    pub use crate::load::whole_text;
+    pub use crate::model::{Change, Entry, Membership};
+    pub use crate::snapshot::Snapshot;
+}

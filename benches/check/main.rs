@@ -1,0 +1,58 @@
+//! `Check` from strings, beside the obvious design. Compare figures within one run only.
+
+mod baseline;
+#[expect(dead_code, reason = "the benchmarks against peers use the rest")]
+mod workload;
+
+use std::error::Error;
+
+use criterion::Criterion;
+use postern::{Engine, Facts, Question, Resource};
+
+use self::baseline::Baseline;
+use self::workload::{Asked, USUAL_USERS, Workload};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn check(engine: &Engine, asked: &Asked) -> bool {
+    let units = [asked.unit.as_str()];
+    let order = Resource::new("order", "").with_facts(Facts::new().units(&units));
+    engine
+        .check(&Question::new(&asked.user, &asked.permission).on(order))
+        .is_allowed()
+}
+
+fn measure(
+    criterion: &mut Criterion,
+    name: &str,
+    questions: &[Asked],
+    decide: impl Fn(&Asked) -> bool,
+) {
+    assert!(
+        questions.iter().all(|asked| decide(asked) == asked.allowed),
+        "{name} answers wrongly"
+    );
+    let mut questions = questions.iter().cycle();
+    criterion.bench_function(name, |bencher| {
+        bencher.iter(|| questions.next().is_some_and(&decide))
+    });
+}
+
+fn main() -> Result<(), Box<dyn Error>> {
+    let mut criterion = Criterion::default().configure_from_args();
+    let workload = Workload::new(USUAL_USERS);
+    let questions = workload.questions(1 << 20);
+    let baseline = Baseline::new(&workload);
+    measure(&mut criterion, "three hash maps", &questions, |asked| {
+        baseline.check(asked)
+    });
+    for (name, rules) in [("check", false), ("check with record rules", true)] {
+        let engine = Engine::from_text(&workload.policy(0, rules)?)?;
+        measure(&mut criterion, name, &questions, |asked| {
+            check(&engine, asked)
+        });
+    }
+    criterion.final_summary();
+    Ok(())
+}

@@ -1,0 +1,179 @@
+//! The processes that are measured. All listen on loopback, and end when dropped.
+
+use std::io::{BufRead, BufReader};
+use std::net::{TcpListener, TcpStream};
+use std::process::{Child, Command, Stdio};
+use std::sync::mpsc::{Receiver, channel};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use postern_peers::report::repo;
+use rustix::process::{Pid, Signal, kill_process};
+use rustix::thread::{CpuSet, sched_setaffinity};
+
+const PATIENCE: Duration = Duration::from_secs(300);
+pub const ADMIN_TOKEN: &str = "a-token-for-this-benchmark-and-nothing-else";
+pub const SERVER_CORE: usize = 0;
+pub const CLIENT_CORE: usize = 1;
+
+pub struct Server {
+    child: Child,
+    log: Receiver<String>,
+    pub address: String,
+}
+
+/// A scratch folder.
+pub struct Folder(tempfile::TempDir);
+
+/// Keeps this thread, and the processes that it starts from now on, on one core.
+pub fn pin(core: usize) -> Result<()> {
+    let mut cores = CpuSet::new();
+    cores.set(core);
+    Ok(sched_setaffinity(None, &cores)?)
+}
+
+/// An address below the ports that the kernel hands out, so that no other socket takes it meanwhile.
+pub fn free_address() -> Result<String> {
+    let mut addresses = (0..100).map(|_| format!("127.0.0.1:{}", fastrand::u16(10_000..32_000)));
+    addresses
+        .find(|address| TcpListener::bind(address).is_ok())
+        .context("no free port")
+}
+
+impl Server {
+    /// Starts a command, and waits until it listens on `address`.
+    pub fn start(command: &mut Command, address: String) -> Result<Self> {
+        let mut child = command
+            .stdout(Stdio::null())
+            .stderr(Stdio::piped())
+            .spawn()
+            .with_context(|| format!("{command:?}"))?;
+        let (lines, log) = channel();
+        let errors = BufReader::new(child.stderr.take().context("no pipe")?);
+        std::thread::spawn(move || {
+            errors
+                .lines()
+                .map_while(Result::ok)
+                .try_for_each(|line| lines.send(line))
+        });
+        let (mut server, start) = (
+            Self {
+                child,
+                log,
+                address,
+            },
+            Instant::now(),
+        );
+        while TcpStream::connect(&server.address).is_err() {
+            let is_alive = server.child.try_wait()?.is_none() && start.elapsed() < PATIENCE;
+            ensure!(
+                is_alive,
+                "{command:?} did not start: {:#?}",
+                Vec::from_iter(server.log.try_iter())
+            );
+            std::thread::sleep(Duration::from_millis(5));
+        }
+        Ok(server)
+    }
+
+    /// `postern serve` with default settings and metrics on, once it is ready.
+    pub fn postern(arguments: &[&str]) -> Result<Self> {
+        let (mut command, address) = (
+            Command::new(repo("target/release/postern")),
+            free_address()?,
+        );
+        command.args([
+            "serve",
+            "--grpc",
+            &address,
+            "--http",
+            "127.0.0.1:0",
+            "--log-format",
+            "json",
+        ]);
+        let server = Self::start(
+            command
+                .args(arguments)
+                .env("POSTERN_ADMIN_TOKEN", ADMIN_TOKEN),
+            address,
+        )?;
+        server.wait_for("\"message\":\"ready\"")?;
+        Ok(server)
+    }
+
+    pub fn constant() -> Result<Self> {
+        let address = free_address()?;
+        Self::start(
+            Command::new(std::env::current_exe()?).args(["constant", &address]),
+            address,
+        )
+    }
+
+    /// Reads the log up to a line that holds `text`.
+    pub fn wait_for(&self, text: &str) -> Result<()> {
+        let mut last = String::new();
+        while !last.contains(text) {
+            last = self
+                .log
+                .recv_timeout(PATIENCE)
+                .with_context(|| format!("no {text} in the log, which ends: {last}"))?;
+        }
+        Ok(())
+    }
+
+    /// Waits for the end of a reload that [`Signal::HUP`] began.
+    pub fn wait_for_reload(&self) -> Result<()> {
+        self.wait_for("policy reloaded")
+    }
+
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        Ok(kill_process(Pid::from_child(&self.child), signal)?)
+    }
+
+    /// User and system time so far.
+    pub fn cpu_seconds(&self) -> Result<f64> {
+        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
+        let fields = stat
+            .rsplit_once(')')
+            .context("no name")?
+            .1
+            .split_whitespace()
+            .skip(11)
+            .take(2);
+        Ok(fields.map(str::parse::<f64>).sum::<Result<f64, _>>()?
+            / rustix::param::clock_ticks_per_second() as f64)
+    }
+
+    pub fn megabytes(&self, line: &str) -> Result<f64> {
+        postern_peers::megabytes(self.child.id(), line)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // PostgreSQL needs the chance to end its own children.
+        if self.signal(Signal::INT).is_ok() {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Folder {
+    pub fn new() -> Result<Self> {
+        Ok(Self(tempfile::tempdir()?))
+    }
+
+    pub fn path(&self, name: &str) -> String {
+        self.0.path().join(name).to_string_lossy().into_owned()
+    }
+
+    /// Writes a file and returns its path.
+    pub fn write(&self, name: &str, content: &str) -> Result<String> {
+        let path = self.0.path().join(name);
+        std::fs::create_dir_all(path.parent().context("no folder")?)?;
+        std::fs::write(path, content)?;
+        Ok(self.path(name))
+    }
+}
