@@ -11,9 +11,11 @@
 mod support;
 
 mod admin;
+mod bench;
 mod console;
 mod files;
 mod folio;
 mod gateway;
+mod manual;
 mod review;
 mod server;
