@@ -16,6 +16,7 @@ mod console;
 mod files;
 mod folio;
 mod gateway;
+mod layout;
 mod manual;
 mod review;
 mod server;

@@ -37,7 +37,7 @@ fn commands_print_what_the_manual_shows() {
     let readme = std::fs::read_to_string(repo("README.md")).unwrap();
     let serve = readme
         .lines()
-        .find_map(|line| line.strip_prefix("cargo run --release -- serve "))
+        .find_map(|line| line.strip_prefix("cargo run -- serve "))
         .unwrap();
     let sidecar = Sidecar::start(serve.split(' '));
     let binary = PathBuf::from(env!("CARGO_BIN_EXE_postern"));
