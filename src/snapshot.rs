@@ -68,7 +68,7 @@ impl Snapshot {
             last.insert((change.tenant(), change.key()), change);
         }
         let mut drafts = BTreeMap::<Arc<str>, Draft>::new();
-        for ((tenant, key), _) in &last {
+        for (tenant, key) in last.keys() {
             (drafts.entry(Arc::from(*tenant)))
                 .or_insert_with(|| {
                     self.tenant(tenant)

@@ -20,14 +20,12 @@ impl Entry {
         match self {
             Self::Tenant(it) => found.zone(it.time_zone.as_deref()),
             Self::Policy(it) => found.policy(it),
-            Self::Role(it) => {
-                if it.name.chars().count() > limits::ROLE_NAME_CHARS {
-                    let most = limits::ROLE_NAME_CHARS;
-                    found.error(
-                        format!("a role's name has at most {most} characters"),
-                        &it.name,
-                    );
-                }
+            Self::Role(it) if it.name.chars().count() > limits::ROLE_NAME_CHARS => {
+                let most = limits::ROLE_NAME_CHARS;
+                found.error(
+                    format!("a role's name has at most {most} characters"),
+                    &it.name,
+                );
             }
             Self::User(it) => {
                 it.username
