@@ -21,9 +21,8 @@ fn every_example_ships_with_tests_that_pass() {
             .unwrap()
             .map(|it| it.unwrap().path());
         pending.extend(paths.filter(|it| it.is_dir()));
-        let policy = folder.join("policy.yaml");
-        if policy.exists() {
-            run(postern(["test", "--policy"]).arg(policy))
+        if folder.join("policy.yaml").exists() {
+            run(postern(["test", "--policy"]).arg(folder))
                 .exits(0)
                 .says(" passed, 0 failed");
             examples += 1;
@@ -34,12 +33,19 @@ fn every_example_ships_with_tests_that_pass() {
 
 #[test]
 fn tests_are_found_from_a_folder_a_policy_or_their_own_name() {
-    for path in [
-        "examples/library",
-        "examples/library/policy.yaml",
-        "examples/library/policy.test.yaml",
+    let scratch = Scratch::new();
+    let tests = "postern_tests: 1\ntests: [{user: joe, permission: orders.get, expect: allow}]";
+    scratch.write("more/other.test.yml", tests);
+    let (policy, own) = (
+        scratch.write("p.yaml", POLICY),
+        scratch.write("p.test.yaml", tests),
+    );
+    for (path, said) in [
+        (scratch.root(), "2 passed"),
+        (policy, "1 passed"),
+        (own, "1 passed"),
     ] {
-        run(&mut postern(["test", path])).exits(0).says("9 passed");
+        run(&mut postern(["test", &path])).exits(0).says(said);
     }
 }
 
