@@ -50,6 +50,7 @@ rules! {
     UndefinedInclude "undefined-include" Warning "load the module that defines it, or correct the name",
     RenamedPermission "renamed-permission" Warning "use the new name",
     DuplicatePermission "duplicate-permission" Warning "keep one definition: the first counts",
+    DuplicateDefinition "duplicate-definition" Warning "keep one definition: the first counts",
     IncludeCycle "include-cycle" Warning "break the cycle, unless each of these should bring all the others",
     UnreachableRoute "unreachable-route" Warning "remove the route, or let someone pass it",
     ShadowedRoute "shadowed-route" Warning "remove the route, or narrow the one that takes its requests",
@@ -168,8 +169,9 @@ pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) ->
         for problem in problems {
             let rule = match problem.is_error() {
                 true => Rule::Invalid,
-                false if problem.message.contains("defined twice") => Rule::DuplicatePermission,
-                false => continue,
+                false if !problem.message.contains("defined twice") => continue,
+                false if problem.message.starts_with("permission ") => Rule::DuplicatePermission,
+                false => Rule::DuplicateDefinition,
             };
             findings.add(
                 rule,

@@ -239,6 +239,7 @@ fn escalated(
         .side
         .protecting(permission)
         .filter(|_| is_newly_unscoped && shift.direction == Direction::Gain);
-    let own = protecting.map(|units| units.and(&new.member).and(&shift.places.units));
-    own.filter(|units| units.count() > 1).unwrap_or_default()
+    let own = protecting.map(|units| units.and(&new.member));
+    own.filter(|units| units.count() > 1 && !units.and(&shift.places.units).is_empty())
+        .unwrap_or_default()
 }

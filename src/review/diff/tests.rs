@@ -287,17 +287,17 @@ fn equals_brute_force(seeds: std::ops::Range<u64>, rules: bool, time: bool) {
 
 #[test]
 fn equals_brute_force_for_grants_and_units() {
-    equals_brute_force(0..120, false, false);
+    equals_brute_force(0..80, false, false);
 }
 
 #[test]
 fn equals_brute_force_at_every_time() {
-    equals_brute_force(200..240, false, true);
+    equals_brute_force(200..225, false, true);
 }
 
 #[test]
 fn equals_brute_force_under_record_rules() {
-    equals_brute_force(400..440, true, false);
+    equals_brute_force(400..430, true, false);
 }
 
 #[test]

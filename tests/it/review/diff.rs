@@ -119,6 +119,23 @@ fn an_unscoped_grant_to_a_member_of_several_units_is_an_escalation() {
 }
 
 #[test]
+fn taking_a_scope_off_is_an_escalation_too() {
+    let policy = |role| {
+        edited(&[(
+            "law], roles: [viewer]",
+            &format!("law], roles: [viewer, {role}]"),
+        )])
+    };
+    diff(
+        &policy("{role: buyer, units: [main]}"),
+        &policy("buyer"),
+        &[],
+    )
+    .exits(1)
+    .says("all of their units (law, main)");
+}
+
+#[test]
 fn a_change_that_needs_two_units_of_one_record_is_found() {
     let policy = |units| {
         edited(&[(

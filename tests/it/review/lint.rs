@@ -132,6 +132,12 @@ fn each_rule_finds_its_own_fault_and_no_other() {
             "closed-unit law",
         ),
         (
+            "\nunits:",
+            "\nunits:\n  - {id: open, protect: []}",
+            1,
+            "duplicate-definition open",
+        ),
+        (
             "\nroles:",
             "\nroles:\n  - {name: void}",
             0,
