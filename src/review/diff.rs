@@ -224,10 +224,8 @@ fn compare_tenant(id: &str, tenants: Both<&Tenant>, options: &Options, diff: &mu
     let moves = records::moves(&sides);
     let mut routes = routes::Routes::new(tenants);
     let mut guards = settings::Guards::new(&sides);
-    let settled = std::ptr::eq(tenants[0].catalog(), tenants[1].catalog())
-        && moves.is_empty()
-        && routes.are_settled();
-    let classes = classes::classes(&sides, &options.users, settled);
+    let edited_roles = classes::edited_roles(tenants).filter(|_| moves.is_empty());
+    let classes = classes::classes(&sides, &options.users, edited_roles.as_ref());
 
     let mut calendar = Calendar::new(tenants, options.from);
     let mut effects = Effects::new(&sides, &moves);

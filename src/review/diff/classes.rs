@@ -9,7 +9,7 @@ use super::sides::{Both, Sides};
 use crate::decide::Question;
 use crate::decide::subject::Subject;
 use crate::model::name::{canonical, same};
-use crate::model::{Moment, Operand, Value};
+use crate::model::{Entry, Moment, Operand, Value};
 use crate::snapshot::rules::{Expr, Test};
 use crate::snapshot::symbols::Symbol;
 use crate::snapshot::user::Limit;
@@ -37,9 +37,12 @@ enum Mark<'a> {
     Unit(Symbol),
     Grant(Symbol, bool),
     Denial(Symbol),
-    Limit(Box<(Option<&'a [Symbol]>, Option<Moment>, Option<Symbol>)>),
+    Limit(Box<Terms<'a>>),
     Text(Box<str>),
 }
+
+/// A limit's scope, expiry and policy.
+type Terms<'a> = (Option<&'a [Symbol]>, Option<Moment>, Option<Symbol>);
 
 /// What rules and policies read of a user besides roles, grants and memberships.
 #[derive(Default)]
@@ -63,9 +66,53 @@ impl Class<'_> {
     }
 }
 
-/// Every caller whose access may have changed; with `only`, those users alone. Users who are
-/// the same in both policies are left out if `settled`: when nothing but users differs.
-pub fn classes<'a>(sides: &Sides<'a>, only: &'a [String], settled: bool) -> Vec<Class<'a>> {
+/// The roles whose content differs, if no other definition does. Most edits are of this kind,
+/// and cannot touch a user who holds none of these roles and is the same in both policies.
+pub fn edited_roles(tenants: Both<&Tenant>) -> Option<BTreeSet<&str>> {
+    let [mut old, mut new] = tenants.map(|it| it.definitions().iter().map(|(entry, _)| entry));
+    let mut edited = BTreeSet::new();
+    loop {
+        match (old.next(), new.next()) {
+            (None, None) => return Some(edited),
+            (before, after) if before == after => {}
+            (Some(Entry::Role(before)), Some(Entry::Role(after))) if before.name == after.name => {
+                edited.insert(before.name.as_str());
+            }
+            _ => return None,
+        }
+    }
+}
+
+impl Mark<'_> {
+    /// Whether it means the same in both policies, which need not number their names alike.
+    fn is_steady(&self, tenants: Both<&Tenant>, edited_roles: &BTreeSet<&str>) -> bool {
+        let [old, new] = tenants.map(Tenant::symbols);
+        let is_same_unit = |unit: &Symbol| old.units.name(*unit) == new.units.name(*unit);
+        match self {
+            Self::Active(_) | Self::Text(_) => true,
+            Self::Role(role) => {
+                let name = old.roles.name(*role);
+                name == new.roles.name(*role) && !edited_roles.contains(name)
+            }
+            Self::Unit(unit) => is_same_unit(unit),
+            Self::Grant(name, _) | Self::Denial(name) => {
+                old.permissions.name(*name) == new.permissions.name(*name)
+            }
+            Self::Limit(limit) => {
+                let (units, _, policy) = **limit;
+                units.unwrap_or_default().iter().all(is_same_unit)
+                    && policy.is_none_or(|it| old.policies.name(it) == new.policies.name(it))
+            }
+        }
+    }
+}
+
+/// Every caller whose access may have changed; with `only`, those users alone.
+pub fn classes<'a>(
+    sides: &Sides<'a>,
+    only: &'a [String],
+    edited_roles: Option<&BTreeSet<&str>>,
+) -> Vec<Class<'a>> {
     let (tenants, read) = (sides.tenants(), Read::of(sides));
     let names = match only {
         [] => names(tenants, &read, !sides.ruled.is_empty()),
@@ -79,7 +126,8 @@ pub fn classes<'a>(sides: &Sides<'a>, only: &'a [String], settled: bool) -> Vec<
             .each_ref()
             .map(|subject| read.marks(subject.as_ref()));
         let is_other = matches!(&subjects, [Some(old), Some(new)] if !same(old.id, new.id));
-        if settled && marks == new && !is_other {
+        let is_steady = |edited| marks.iter().all(|it| it.is_steady(tenants, edited));
+        if marks == new && !is_other && edited_roles.is_some_and(is_steady) {
             continue;
         }
         marks.extend(new);

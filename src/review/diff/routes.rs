@@ -101,11 +101,6 @@ impl<'a> Routes<'a> {
         }
     }
 
-    /// Whether the routes ask for what they did.
-    pub fn are_settled(&self) -> bool {
-        self.trials.keys().all(|[before, after]| before == after)
-    }
-
     /// Tries the doubtful routes for one class at one moment.
     pub fn visit(
         &mut self,

@@ -51,11 +51,16 @@ impl Case {
         };
         let old: Vec<Entry> = generator.policy().into_iter().map(plain).collect();
         let (mut new, spare) = (old.clone(), generator.policy());
+        // Some cases change only users and roles, for which the diff has a short cut.
+        let is_light = generator.chance(30);
         for _ in 0..generator.rng.usize(1..6) {
-            if generator.chance(35) {
+            if !is_light && generator.chance(35) {
                 new.remove(generator.rng.usize(..new.len()));
             } else {
                 let entry = plain(spare[generator.rng.usize(..spare.len())].clone());
+                if is_light && entry.user().is_none() && !matches!(entry, Entry::Role(_)) {
+                    continue;
+                }
                 new.retain(|it| it.key() != entry.key());
                 new.push(entry);
             }

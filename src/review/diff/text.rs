@@ -142,9 +142,9 @@ impl Change {
                 self.depends_on.join(", ")
             )
         });
-        let varies = self
-            .varies
-            .then(|| "each only as far as their own roles and units reach".to_owned());
+        let varies = self.varies.then(|| {
+            "taken together: each has only the part that their own roles and units reach".to_owned()
+        });
         [time, unknown, varies].into_iter().flatten().collect()
     }
 }
@@ -152,7 +152,7 @@ impl Change {
 impl Escalation {
     pub fn words(&self, most: usize) -> String {
         format!(
-            "for {} this reaches into all of their units ({}); give the grant `units` if it is meant for one",
+            "for {} this reaches into all of their units ({}); if it is meant for one, scope it to that unit",
             self.who.words(most),
             list(&self.units, most),
         )

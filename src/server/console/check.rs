@@ -57,7 +57,7 @@ pub fn page(visit: &Visit) -> Result<Page, Error> {
 pub fn record_inputs(visit: &Visit) -> Markup {
     let optional = |label, name| {
         Input {
-            hint: "any",
+            hint: "optional",
             required: false,
             ..Input::pick(label, name)
         }
@@ -177,7 +177,7 @@ fn draw(visit: &Visit, tenant: &Tenant, answer: &Answer) -> Markup {
     let fields = ["permission", "type", "record", "units", "at"].map(|it| (it, visit.typed(it)));
     html! {
         section #answer class={ "card answer " (tone) } aria-labelledby="verdict" {
-            div.verdict { h2 #verdict { (verdict) } code.tag { (answer.code) } }
+            div.verdict { h2 #verdict { (verdict) } @if !answer.allowed { code.tag { (answer.code) } } }
             p.summary { (coded(&answer.summary)) "." }
             ol.path aria-label="From the user to the verdict" {
                 @if let Some(route) = &answer.route { li { (node("Route", route, "", "open", None)) } }

@@ -10,7 +10,7 @@ use super::parts::{ROWS, coded, empty, heading, known_as, matches, name, time};
 use super::visit::Visit;
 use crate::admin::{Error, HistoryQuery, Place};
 use crate::model::logged::LoggedDecision;
-use crate::model::{Entry, Key};
+use crate::model::{Entry, Key, Kind};
 use crate::review::words::{caller, list};
 use crate::store::Cursor;
 
@@ -27,12 +27,18 @@ pub async fn history(visit: &Visit) -> Result<Page, Error> {
                 ordinal: ordinal.parse().ok()?,
             })
         });
+    let parts = [
+        (Kind::Membership, visit.get("unit")),
+        (Kind::Assignment, visit.get("role")),
+    ];
+    let (kind, part) = parts.into_iter().find(|it| !it.1.is_empty()).unzip();
     let query = HistoryQuery {
+        kind,
+        part: part.unwrap_or_default().into(),
         tenant: visit.tenant.clone(),
         name: visit.typed("q").into(),
         before,
         limit: ROWS,
-        ..HistoryQuery::default()
     };
     let history = visit.console.service.history(&visit.caller, query).await?;
     let body = html! {

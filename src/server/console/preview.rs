@@ -7,7 +7,7 @@ use maud::{Markup, html};
 use super::edit::{Wish, wish};
 use super::layout::Page;
 use super::logs::change;
-use super::parts::{Input, ROWS, coded, empty, heading, hidden, name, sentence};
+use super::parts::{Input, ROWS, empty, heading, hidden, name, sentence};
 use super::visit::Visit;
 use crate::admin::{Batch, Error, Place, Preview};
 use crate::review::diff::{self, Change, Diff, Direction};
@@ -154,7 +154,7 @@ fn effect(visit: &Visit, change: &Change) -> Markup {
             }
             @if !change.routes.is_empty() { p.muted { "Routes: " (name(&list(&change.routes, SHOWN))) } }
             @if let Some(escalation) = &change.escalation {
-                p.notice.warn { strong { "Escalation: " } (coded(&escalation.words(5))) "." }
+                p.notice.warn { strong { "Escalation: " } (name(&escalation.words(5))) "." }
             }
         }
     }

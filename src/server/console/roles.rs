@@ -212,6 +212,7 @@ fn holders(reading: &Reading<'_>, tenant: &Tenant, role: &Role) -> Markup {
             }
             (visit.pager(&found, "holder"))
             (visit.edit("assign", &[("role", &role.name)], &html! { (Input::pick("User", "user")) (assignment_inputs()) }))
+            p.hint { a href=(visit.link("/history", &[("role", &role.name)])) { "Who was given it and who lost it" } }
         }
     }
 }

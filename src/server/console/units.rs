@@ -130,7 +130,7 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
         div.columns {
             section.card {
                 h2 { "Protection" }
-                p.hint { "Others need only the permission. A record in several units is as open as the most open of them." }
+                p.hint { "What is not ticked needs only the permission. A record in several units is as open as the most open of them." }
                 (visit.edit("change-unit", &this, &html! {
                     (flags(unit, origin.is_store()))
                     @if origin.is_store() {
@@ -156,6 +156,7 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
                 }
                 (visit.pager(&found, "member"))
                 (visit.edit("join", &this, &html! { (Input::pick("User", "user")) button { "Add…" } }))
+                p.hint { a href=(visit.link("/history", &this)) { "Who joined and who left" } }
             }
         }
     };

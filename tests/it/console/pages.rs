@@ -114,7 +114,11 @@ fn roles_assignments_units_and_memberships_are_edited_through_previews() {
     );
     browser.inspect("role");
     browser.fill("Permission", &format!("orders.al{ENTER}"));
-    browser.sees("[role=alert]", "orders.al");
+    browser.sees(".notice", "did you mean orders.all?");
+    browser.click("Cancel");
+    browser.fill("User", "joe");
+    browser.fill("Only in units", &format!("lav{ENTER}"));
+    browser.sees("[role=alert]", "did you mean law?");
     browser.inspect("refusal");
 
     browser.click("Units");
@@ -145,7 +149,11 @@ fn roles_assignments_units_and_memberships_are_edited_through_previews() {
             "/who?permission=orders.view&type=order&record=9000",
             "2 users",
         ),
-        ("history", "/history", "membership of joe in music"),
+        (
+            "history",
+            "/history?unit=music",
+            "membership of joe in music",
+        ),
         ("no-denials", "/denials", "Nothing has been denied"),
     ] {
         browser.open(&library.url(&format!("/console{path}")));
