@@ -123,7 +123,8 @@ mod tests {
 
     fn is_open(sessions: &Sessions, name: &str, now: Instant) -> bool {
         let cookies = format!("other=\u{e9}; {COOKIE}={name}");
-        let headers = HeaderMap::from_iter([(header::COOKIE, cookies.try_into().unwrap())]);
+        let headers =
+            HeaderMap::from_iter([(header::COOKIE, cookies.into_bytes().try_into().unwrap())]);
         sessions.find(&headers, now).is_some()
     }
 
