@@ -115,6 +115,14 @@ impl Store {
         Ok(Transaction::begun(self.session()?, head))
     }
 
+    /// Moves SQLite's write-ahead log into its file, so that the file alone is the whole store.
+    pub fn fold_log(&mut self) -> Result<(), Error> {
+        match self.location {
+            Location::Sqlite(_) => self.attempt(|it| it.script("PRAGMA wal_checkpoint(TRUNCATE)")),
+            Location::Postgres(_) => Ok(()),
+        }
+    }
+
     /// Rings when another sidecar announces a write, while the present connection lasts.
     pub fn announcements(&self) -> Option<session::Announcements> {
         self.session.as_ref()?.announcements()

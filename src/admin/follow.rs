@@ -17,6 +17,8 @@ const REST: Duration = Duration::from_millis(10);
 /// The wait after a first failure, which doubles up to [`LONGEST_BACKOFF`].
 const FIRST_BACKOFF: Duration = Duration::from_millis(200);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
+/// The same after an unreadable entry, where each try reads the whole store.
+const LONGEST_REREAD: Duration = Duration::from_secs(60);
 
 /// Which store to follow, and how.
 #[derive(Clone, Debug)]
@@ -36,7 +38,7 @@ pub struct Following {
 }
 
 /// Publishes the store's content, or failing that the local copy's, and follows it until `stop`.
-/// The task ends once the local copy is up to date.
+/// The task ends after that, once what is on disk is up to date.
 pub async fn follow(
     replica: Arc<Replica>,
     how: Following,
@@ -54,8 +56,13 @@ pub async fn follow(
     let polling = poll(replica.clone(), store, how.poll);
     tokio::spawn(stop.clone().run_until_cancelled_owned(polling));
     Ok(tokio::spawn(async move {
-        if let Some(path) = how.copy {
-            copying::keep(replica, path, how.location.to_string(), stop).await;
+        match how.copy {
+            Some(path) => copying::keep(replica, path, how.location.to_string(), stop).await,
+            None => stop.cancelled().await,
+        }
+        let folding = move || Store::writer(&how.location, how.timeout).fold_log();
+        if may_write && let Ok(Err(error)) = spawn_blocking(folding).await {
+            tracing::warn!(%error, "the store's latest writes stay in its write-ahead log");
         }
     }))
 }
@@ -124,7 +131,11 @@ async fn poll(replica: Arc<Replica>, mut store: Store, interval: Duration) {
                     tracing::error!(%error, staleness_seconds, "cannot follow the store");
                 }
                 let backoff = before.map_or(FIRST_BACKOFF, |(last, _)| last * 2);
-                Some((backoff.min(LONGEST_BACKOFF), error))
+                let longest = match error {
+                    store::Error::Unavailable(_) => LONGEST_BACKOFF,
+                    store::Error::Unreadable(_) => LONGEST_REREAD,
+                };
+                Some((backoff.min(longest), error))
             }
         };
     }

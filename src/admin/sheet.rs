@@ -21,15 +21,15 @@ struct Row<'a> {
 }
 
 /// Reads a sheet, whose header says what its rows are. `tenant` is that of rows that name none.
-/// The items must not be used if the report has errors.
-pub fn read(name: &str, text: &str, tenant: &str) -> (Vec<Item>, Report) {
+/// The columns titled `ignored` are passed over. The items must not be used if the report has errors.
+pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<Item>, Report) {
     let path = Arc::<str>::from(name);
     let at = |line: u64| Origin::File {
         path: path.clone(),
         line: line.try_into().unwrap_or(u32::MAX),
     };
     let (mut items, mut report) = (Vec::<Item>::new(), Report::default());
-    let header = match Header::find(text) {
+    let header = match Header::find(text, ignored) {
         Ok(header) => header,
         Err((line, message, help)) => {
             report.push(Problem::error(&at(line), message).help(help));
@@ -108,7 +108,7 @@ impl Row<'_> {
     fn read(&self) -> Result<(Option<String>, Vec<Entry>), String> {
         self.header.fits(self.cells)?;
         let units = Some(self.list(Column::Units)?).filter(|units| !units.is_empty());
-        let expires = self.raw(Column::Expires).map(|it| it.parse()).transpose()?;
+        let expires = self.cell(Column::Expires).map(cell::moment).transpose()?;
         let entries = match self.header.kind {
             Kind::Assignment => vec![Entry::Assignment(Box::new(Assignment {
                 user: self.needed(Column::User)?,
@@ -192,7 +192,7 @@ mod tests {
     use super::*;
 
     fn entries(text: &str) -> Result<Vec<Entry>, String> {
-        let (items, report) = read("sheet.csv", text, "");
+        let (items, report) = read("sheet.csv", text, "", &["e-mail".into()]);
         match report.problems().iter().find(|it| it.is_error()) {
             Some(problem) => Err(problem.to_string()),
             None => Ok(items.into_iter().map(|item| item.entry).collect()),
@@ -211,6 +211,9 @@ mod tests {
             ])
         );
         for saved in [
+            "user,Email,role,units,expires\njoe,j@x,buyer,main|law,31.01.2027\n007,,viewer,,",
+            "user,role,units,expires\njoe,buyer,main|law,1/31/2027\n007,viewer,,",
+            "user,role,units,expires\njoe,buyer,main|law,31 Jan 2027\n007,viewer,,",
             "User;Role;Units;Expires\r\njoe;buyer;\"main; law\";2027/01/31\r\n'007;viewer;;\r\n;;;\r\n",
             "sep=\t\nStaff, January\n\nUSER ID\tRole name\tunit\texpires\t\n joe\u{a0}\tbuyer\tmain, law\t2027-01-31\t\n=\"007\"\tviewer\t\t\t",
             "note,expires,units,role,user\nnew,2027-01-31,\"main,law\",buyer,joe\nnote,expires,units,role,user\n,,,viewer,007",
@@ -241,15 +244,23 @@ mod tests {
             ),
             (
                 "user,role,expires\njoe,buyer,01/02/2027",
-                ":2: `01/02/2027` is not a date",
+                ":2: `01/02/2027` could be 2027-02-01 or 2027-01-02",
             ),
+            (
+                "user,role,expires\njoe,buyer,31/01/27",
+                ":2: `31/01/27` is not a date",
+            ),
+            ("type,id\norder,1", ":1: the records would be in no unit"),
             (
                 "user,unit\n1.23457E+11,law",
                 ":2: `1.23457E+11` is a number that",
             ),
             ("user,unit\n#N/A,law", ":2: `#N/A` is a spreadsheet's error"),
             ("user,unit\njoe,\"law\nben,law\n", "control character"),
-            ("type,id,public\norder,1,maybe", ":2: `maybe` is neither"),
+            (
+                "type,id,units,public\norder,1,,maybe",
+                ":2: `maybe` is neither",
+            ),
             ("joe,law\nben,law", "no row is a header"),
         ] {
             let error = entries(text).unwrap_err();

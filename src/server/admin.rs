@@ -127,7 +127,9 @@ fn router(service: Arc<Service>, state: &Arc<State>) -> miette::Result<axum::Rou
         service: service.clone(),
         state: state.clone(),
     };
-    let routes = Routes::new(AdminServer::new(api).max_decoding_message_size(MESSAGE_BYTES))
+    let routes = Routes::new(AdminServer::new(api).max_decoding_message_size(MESSAGE_BYTES));
+    let gate = axum::middleware::from_fn_with_state(service.clone(), service::authenticate);
+    let routes = Routes::from(routes.into_axum_router().route_layer(gate))
         .add_service(health::service(state.clone(), SERVICES));
     let calls = grpc::with_reflection(routes, SERVICES)?.into_axum_router();
     Ok(calls.merge(console::router(service, state.clone())))

@@ -4,6 +4,7 @@ mod behaviour;
 mod durability;
 mod fleet;
 mod folio;
+mod formats;
 mod guard;
 mod harness;
 mod sheets;

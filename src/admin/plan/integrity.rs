@@ -22,7 +22,7 @@ pub fn verify(
 ) -> Result<(), Error> {
     let mut errors = Findings::default();
     let mut removed = BTreeMap::<&str, Vec<&str>>::new();
-    let mut redefined = BTreeSet::new();
+    let (mut redefined, mut types) = (BTreeSet::new(), BTreeSet::new());
     for step in plan.steps() {
         let id = step.change.tenant();
         let after = tenant_or_empty(&plan.after, id);
@@ -42,6 +42,11 @@ pub fn verify(
             (_, Some(entry)) => {
                 references(after, entry, &mut errors, warnings);
                 second_names(after, step, &mut errors);
+                if let Entry::Record(it) = entry
+                    && types.insert((id, &it.r#type))
+                {
+                    record_type(tenant_or_empty(before, id), &it.r#type, warnings);
+                }
             }
             (Some(Entry::Permission(it)), None) => removed.entry(id).or_default().push(&it.name),
             _ => {}
@@ -100,6 +105,17 @@ fn references(after: &Tenant, entry: &Entry, errors: &mut Findings, warnings: &m
             format!("{key} names the unknown {noun} `{name}`{hint}")
         });
     });
+}
+
+/// A type needs no declaring, so a slip in one is no error, but the record would not be found.
+fn record_type(before: &Tenant, name: &str, warnings: &mut Findings) {
+    let registered = before.record_types().map(|(name, _)| name);
+    let known = Vec::from_iter(registered.chain(before.definitions().names(Kind::Type)));
+    if !known.contains(&name)
+        && let Some(near) = nearest(name, known)
+    {
+        warnings.add(|| format!("record type `{name}` is new (did you mean `{near}`?)"));
+    }
 }
 
 /// A name that stood for two would send a denial, or a token, to the wrong one.

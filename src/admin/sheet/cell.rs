@@ -1,5 +1,20 @@
 //! One cell: what spreadsheets do to its text, and how to keep them from it.
 
+use jiff::civil::Date;
+
+use crate::model::Moment;
+
+/// How spreadsheets show dates, besides year first.
+const DATES: [&str; 8] = [
+    "%d.%m.%Y",
+    "%d/%m/%Y",
+    "%m/%d/%Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d-%b-%Y",
+    "%b %d, %Y",
+    "%B %d, %Y",
+];
 const LIST_SEPARATORS: [char; 3] = [';', ',', '|'];
 
 /// Whether a character is space, seen or not.
@@ -60,6 +75,25 @@ pub fn list(cell: &str) -> Result<Vec<String>, String> {
         return Err(format!("`{whole}` is a list of nothing"));
     }
     Ok(names)
+}
+
+/// A moment as files write it, or a date in any usual spelling that has just one reading.
+pub fn moment(cell: &str) -> Result<Moment, String> {
+    let text = text(cell);
+    text.parse().or_else(|refusal| {
+        let readings = DATES
+            .iter()
+            .filter_map(|form| Date::strptime(form, &text).ok());
+        let mut readings = Vec::from_iter(readings.filter(|date| date.year() >= 1000));
+        readings.dedup();
+        match readings[..] {
+            [date] => Ok(Moment::Local(date.at(0, 0, 0, 0))),
+            [one, other] => Err(format!(
+                "`{text}` could be {one} or {other}; write the year first"
+            )),
+            _ => Err(refusal),
+        }
+    })
 }
 
 pub fn flag(cell: &str) -> Result<bool, String> {

@@ -20,9 +20,7 @@ macro_rules! columns {
                 match self { $(Self::$column => $title,)* }
             }
 
-            /// Letter case, spaces and punctuation play no part in a title.
             fn titled(title: &str) -> Option<Self> {
-                let letters = |it: &str| it.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "");
                 let title = letters(title);
                 $(if [$title $(, $other)*].iter().any(|it| letters(it) == title) {
                     return Some(Self::$column);
@@ -52,6 +50,13 @@ columns! {
     Note "note" "notes" "comment" "comments",
 }
 
+/// Letter case, spaces and punctuation play no part in a title.
+fn letters(title: &str) -> String {
+    title
+        .to_lowercase()
+        .replace(|it: char| !it.is_alphanumeric(), "")
+}
+
 /// The columns of a kind of sheet. The first two after the tenant tell it from the others.
 pub fn columns(kind: Kind) -> Option<&'static [Column]> {
     use Column::*;
@@ -74,6 +79,7 @@ pub struct Header {
     pub row: usize,
     /// None for a column without a title.
     columns: Vec<Option<Column>>,
+    titles: Vec<String>,
 }
 
 /// The line, what is wrong, and what would mend it.
@@ -94,10 +100,12 @@ pub fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> {
 
 impl Header {
     /// The first row that, under some delimiter, has the two columns that some kind needs.
-    pub fn find(text: &str) -> Result<Self, Fault> {
+    pub fn find(text: &str, ignored: &[String]) -> Result<Self, Fault> {
         let candidates = b",;\t|".iter().filter_map(|delimiter| {
             let mut top = rows(text, *delimiter).take(TITLE_ROWS).enumerate();
-            top.find_map(|(row, titles)| Some((Self::of(&titles, *delimiter, row)?, titles)))
+            top.find_map(|(row, titles)| {
+                Some((Self::of(&titles, ignored, *delimiter, row)?, titles))
+            })
         });
         let Some((header, titles)) = candidates.min_by_key(|(header, _)| header.row) else {
             let help = "the header needs the columns `user` and `role`, `user` and `permission`, \
@@ -121,7 +129,10 @@ impl Header {
                     let (title, noun) = (cell::text(title), header.kind.noun());
                     let help = match nearest(&title, known()) {
                         Some(near) => format!("did you mean `{near}`?"),
-                        None => format!("the columns are {}", Vec::from_iter(known()).join(", ")),
+                        None => format!(
+                            "`--ignore-column` passes over it; the columns are {}",
+                            Vec::from_iter(known()).join(", ")
+                        ),
                     };
                     return Err((
                         line,
@@ -130,6 +141,15 @@ impl Header {
                     ));
                 }
             }
+        }
+        let places = [Column::Units, Column::ParentId].map(|it| header.place_of(it));
+        if header.kind == Kind::Record && places == [None; 2] {
+            let message = "the records would be in no unit, and so unprotected".into();
+            return Err((
+                line,
+                message,
+                "add a `units` column, empty if that is meant".into(),
+            ));
         }
         // A row above the header is taken for a title, which one as wide as the header is not.
         let is_full = |row: &StringRecord| {
@@ -146,8 +166,14 @@ impl Header {
         Ok(header)
     }
 
-    fn of(titles: &StringRecord, delimiter: u8, row: usize) -> Option<Self> {
-        let found: Vec<Option<Column>> = titles.iter().map(Column::titled).collect();
+    fn of(titles: &StringRecord, ignored: &[String], delimiter: u8, row: usize) -> Option<Self> {
+        let column = |title| {
+            let is_ignored = ignored.iter().any(|it| letters(it) == letters(title));
+            is_ignored
+                .then_some(Column::Note)
+                .or_else(|| Column::titled(title))
+        };
+        let found: Vec<Option<Column>> = titles.iter().map(column).collect();
         let is_found = |kind: &Kind| {
             let mut needed = columns(*kind).unwrap_or_default().iter().skip(1).take(2);
             needed.all(|it| found.contains(&Some(*it)))
@@ -163,6 +189,7 @@ impl Header {
             delimiter,
             row,
             columns: found,
+            titles: titles.iter().map(cell::text).collect(),
         })
     }
 
@@ -172,12 +199,9 @@ impl Header {
 
     /// Whether a row is the header again, as where two files were joined.
     pub fn is_repeated_by(&self, row: &StringRecord) -> bool {
-        let may_be = |cell: &str| cell.len() < 24 && !cell.contains(|it: char| it.is_ascii_digit());
-        row.iter().all(may_be)
-            && row
-                .iter()
-                .map(Column::titled)
-                .eq(self.columns.iter().copied())
+        row.iter()
+            .map(cell::text)
+            .eq(self.titles.iter().map(String::as_str))
     }
 
     /// Refuses a row that is cut short, or has something where no column is.

@@ -30,6 +30,9 @@ pub struct Apply {
     /// The encoding of sheets that are not Unicode, such as windows-1252
     #[arg(long, env = "POSTERN_ENCODING", value_parser = encoding)]
     encoding: Option<&'static Encoding>,
+    /// Pass over this column of sheets; may be repeated
+    #[arg(long, env = "POSTERN_IGNORE_COLUMN", value_name = "TITLE")]
+    ignore_column: Vec<String>,
     #[command(flatten)]
     target: Target,
     #[command(flatten)]
@@ -74,7 +77,7 @@ impl Apply {
             let text = load::text::read(path, self.encoding).wrap_err_with(|| {
                 format!("cannot read the sheet `{name}`; `--encoding` names a code page")
             })?;
-            let (rows, report) = sheet::read(&name, &text, tenant);
+            let (rows, report) = sheet::read(&name, &text, tenant, &self.ignore_column);
             items.extend(rows);
             reports.push(report);
         }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use axum::extract;
+use axum::middleware::Next;
 use futures_util::stream::BoxStream;
 use tonic::{Code, Request, Response, Status, Streaming};
 
@@ -12,6 +14,7 @@ use crate::server::proto::v1::{self, admin_server::Admin};
 
 /// Bytes of a refusal's text. It travels in a header, escaped, and clients limit those to 8 KiB.
 const REFUSAL_BYTES: usize = 2400;
+const NO_TOKEN: &str = "the call needs `authorization: Bearer TOKEN`";
 
 /// The gRPC service.
 pub struct Api {
@@ -23,27 +26,46 @@ pub struct Api {
 pub type Messages<T> = BoxStream<'static, Result<T, Status>>;
 type Answer<T> = Result<Response<T>, Status>;
 
-impl Api {
-    async fn open<T>(&self, request: Request<T>) -> Result<(Caller, T), Status> {
-        let caller = self.service.authenticate(&token(&request)?).await?;
-        Ok((caller, request.into_inner()))
+/// Who is calling, and the token that says so.
+#[derive(Clone)]
+struct Bearer {
+    caller: Caller,
+    token: String,
+}
+
+/// Authenticates a call by its headers, so that no stranger's message is read into memory.
+pub async fn authenticate(
+    extract::State(service): extract::State<Arc<Service>>,
+    mut request: extract::Request,
+    next: Next,
+) -> axum::response::Response {
+    let header = request.headers().get(http::header::AUTHORIZATION);
+    let token = match header.and_then(|it| it.to_str().ok()?.split_once(' ')) {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => token.trim().to_owned(),
+        _ => return Status::unauthenticated(NO_TOKEN).into_http(),
+    };
+    match service.authenticate(&token).await {
+        Ok(caller) => {
+            request.extensions_mut().insert(Bearer { caller, token });
+            next.run(request).await
+        }
+        Err(error) => Status::from(error).into_http(),
     }
 }
 
-fn token<T>(request: &Request<T>) -> Result<String, Status> {
-    let header = request.metadata().get("authorization");
-    match header.and_then(|it| it.to_str().ok()?.split_once(' ')) {
-        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => Ok(token.trim().into()),
-        _ => Err(Status::unauthenticated(
-            "the call needs `authorization: Bearer TOKEN`",
-        )),
-    }
+fn open<T>(request: Request<T>) -> Result<(Bearer, T), Status> {
+    let (_, mut extensions, message) = request.into_parts();
+    let bearer = extensions.remove();
+    Ok((
+        bearer.ok_or_else(|| Status::unauthenticated(NO_TOKEN))?,
+        message,
+    ))
 }
 
 #[tonic::async_trait]
 impl Admin for Api {
     async fn write(&self, request: Request<v1::WriteRequest>) -> Answer<v1::WriteResponse> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (writes::write(&self.service, &caller, request).await).map(Response::new)
     }
 
@@ -51,42 +73,42 @@ impl Admin for Api {
         &self,
         request: Request<Streaming<v1::ApplyRequest>>,
     ) -> Answer<v1::ApplyResponse> {
-        let (caller, parts) = self.open(request).await?;
+        let (Bearer { caller, .. }, parts) = open(request)?;
         let outcome = Some(writes::apply(&self.service, &caller, parts).await?);
         Ok(Response::new(v1::ApplyResponse { outcome }))
     }
 
     async fn get(&self, request: Request<v1::GetRequest>) -> Answer<v1::GetResponse> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (reads::get(&self.service, &caller, request).await).map(Response::new)
     }
 
     async fn list(&self, request: Request<v1::ListRequest>) -> Answer<v1::ListResponse> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (reads::list(&self.service, &caller, request).await).map(Response::new)
     }
 
     type ExportStream = Messages<v1::ExportResponse>;
 
     async fn export(&self, request: Request<v1::ExportRequest>) -> Answer<Self::ExportStream> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (reads::export(&self.service, &caller, request).await).map(Response::new)
     }
 
     async fn history(&self, request: Request<v1::HistoryRequest>) -> Answer<v1::HistoryResponse> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (reads::history(&self.service, &caller, request).await).map(Response::new)
     }
 
     type WatchStream = Messages<v1::WatchResponse>;
 
     async fn watch(&self, request: Request<v1::WatchRequest>) -> Answer<Self::WatchStream> {
-        let token = token(&request)?;
-        (reads::watch(self, token, request.into_inner()).await).map(Response::new)
+        let (Bearer { token, .. }, request) = open(request)?;
+        (reads::watch(self, token, request).await).map(Response::new)
     }
 
     async fn status(&self, request: Request<v1::StatusRequest>) -> Answer<v1::StatusResponse> {
-        let (caller, _) = self.open(request).await?;
+        let (Bearer { caller, .. }, _) = open(request)?;
         reads::status(&self.service, &caller).map(Response::new)
     }
 
@@ -94,7 +116,7 @@ impl Admin for Api {
         &self,
         request: Request<v1::ListCapabilitiesRequest>,
     ) -> Answer<v1::ListCapabilitiesResponse> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         (catalog::capabilities(&self.service, &caller, request).await).map(Response::new)
     }
 
@@ -104,7 +126,7 @@ impl Admin for Api {
         &self,
         request: Request<v1::ListKeycloakRequest>,
     ) -> Answer<Self::ListKeycloakStream> {
-        let (caller, request) = self.open(request).await?;
+        let (Bearer { caller, .. }, request) = open(request)?;
         catalog::keycloak(&self.service, &caller, &request).map(Response::new)
     }
 }

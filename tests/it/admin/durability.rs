@@ -94,3 +94,15 @@ fn a_full_disk_gives_an_error_and_the_old_state() {
     node.apply(&many, &[]).exits(0);
     assert_eq!(node.reason("u0 orders.item.get"), "allowed");
 }
+
+#[test]
+fn after_a_clean_stop_the_sqlite_file_alone_is_the_store() {
+    let (store, moved) = (Store::sqlite(), Store::sqlite());
+    let mut node = store.admin(&["--policy", LIBRARY]);
+    node.does("add-member joe law");
+    node.sidecar.process.signal(Signal::TERM);
+    assert!(node.sidecar.process.wait().success());
+    std::fs::copy(store.folder.path("store.db"), moved.folder.path("store.db")).unwrap();
+    let follower = moved.follower(&["--policy", LIBRARY]);
+    assert_eq!(follower.reason("joe orders.item.get 9000"), "allowed");
+}

@@ -43,6 +43,9 @@ fn sheets_are_applied_as_spreadsheets_save_them() {
         &apply("bad.csv", b"user,unit\namy,law\nzoe,Law\n", &[]).exits(2),
         "did you mean `law`?",
     );
+    apply("slip.csv", b"type,id,units\nORDER,1,law\n", &["--dry-run"])
+        .exits(0)
+        .says("did you mean `order`?");
     assert_eq!(node.revision(), 3);
 
     for kind in ["assignments", "memberships", "records"] {
