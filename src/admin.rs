@@ -20,8 +20,8 @@ pub use authority::{Caller, Place};
 pub use batch::{Batch, Edit, Holder, Mode, Outcome, Preview};
 pub use error::Error;
 pub use follow::{Following, follow};
-pub use history::{History, HistoryQuery};
-pub use list::{ListQuery, Listed, Listing};
+pub use history::HistoryQuery;
+pub use list::{ListQuery, Listed};
 pub use replica::Replica;
 pub use service::{Credentials, Service};
 

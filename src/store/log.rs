@@ -116,9 +116,11 @@ impl Transaction<'_> {
             (">", "ASC")
         };
         let mut cells: Vec<Cell<'_>> = vec![query.past.revision.into(), query.past.ordinal.into()];
-        let mut conditions = format!("(c.revision, c.ordinal) {past} ($1, $2)");
+        let mut conditions = format!("(revision, ordinal) {past} ($1, $2)");
+        // Without a name, the index by name would have all of the tenant's changes sorted.
+        let tenant = query.name.map_or("tenant || ''", |_| "tenant");
         for (column, wanted) in [
-            ("tenant", query.tenant.map(Cell::from)),
+            (tenant, query.tenant.map(Cell::from)),
             ("kind", query.kind.map(Cell::from)),
             ("name", query.name.map(Cell::from)),
             ("part", query.part.map(Cell::from)),
@@ -128,13 +130,15 @@ impl Transaction<'_> {
                 conditions += &format!(" AND {column} = ${}", cells.len());
             }
         }
-        // The bound on `r` is implied, and spares a merge join the revisions before it.
+        // The implied bound on `r` spares PostgreSQL the revisions before it. The page is cut first,
+        // or SQLite would seek by that bound alone and walk a large revision from its start.
         let sql = format!(
             "SELECT c.revision, ordinal, author, written_at, comment, \
                     tenant, kind, name, part, old_body, new_body \
-             FROM postern_changes c CROSS JOIN postern_revisions r \
-             WHERE r.revision = c.revision AND r.revision {past}= $1 AND {conditions} \
-             ORDER BY c.revision {order}, c.ordinal {order} LIMIT {}",
+             FROM (SELECT * FROM postern_changes WHERE {conditions} \
+                   ORDER BY revision {order}, ordinal {order} LIMIT {}) AS c \
+             CROSS JOIN postern_revisions r WHERE r.revision = c.revision AND r.revision {past}= $1 \
+             ORDER BY c.revision {order}, ordinal {order}",
             query.limit
         );
         let mut events = Vec::new();
