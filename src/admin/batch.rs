@@ -99,18 +99,6 @@ pub struct Preview {
 }
 
 impl Batch {
-    /// A batch of plain puts and deletes.
-    pub fn of(changes: impl IntoIterator<Item = Change>) -> Self {
-        let edit = |change| match change {
-            Change::Put { tenant, entry } => (tenant, Edit::Put(Mode::Upsert, entry)),
-            Change::Delete { tenant, key } => (tenant, Edit::Delete(key)),
-        };
-        Self {
-            edits: changes.into_iter().map(edit).collect(),
-            ..Self::default()
-        }
-    }
-
     pub(super) fn verify(&self) -> Result<(), Error> {
         plain_text("request id", &self.request_id)?;
         plain_text("comment", &self.comment)?;

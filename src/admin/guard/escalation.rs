@@ -8,7 +8,7 @@ use jiff::Timestamp;
 
 use super::hazards::Hazards;
 use super::holdings::{Extent, Holdings};
-use super::{closure, vetoes};
+use super::{closure, is_known, vetoes};
 use crate::model::{Entry, Kind, Operation, Permission, Policy, Reference, Role, Unit, User};
 use crate::snapshot::{FoundUser, Tenant};
 
@@ -219,7 +219,7 @@ impl<'a> Escalation<'a> {
         if let Some(role) = role {
             let name = &role.name;
             if self.hazards().unlocking_roles.contains(name) {
-                return risk(format!("role `{name}` meets a policy"));
+                return risk(format!("a policy depends on role `{name}`"));
             }
             self.lose(&denied(self.after, Some(role)))?;
             if is_admitted && !self.holdings.acts_as(name, &new.extent) {
@@ -283,14 +283,16 @@ impl<'a> Escalation<'a> {
         if old.is_none() && is_mentioned(self.before, name) {
             return risk("its name is already in use, and would take effect");
         }
-        let (gained, lost) = (&is - &was, &was - &is);
+        if new.is_none() && is_known(self.after, name) {
+            return risk("its holders would get whatever takes over its name");
+        }
+        let gained = &is - &was;
+        let lost = if new.is_some() { &was - &is } else { was };
         self.gain(&gained, &Extent::FULL)?;
         self.lose(&lost)?;
-        if new.is_none() {
-            self.lose(&was)?;
-        }
+
         let reaches_it = |veto: &String| closure(self.before, [(&**veto, false)]).contains(name);
-        if was != is && vetoes(self.before).iter().any(reaches_it) {
+        if !(gained.is_empty() && lost.is_empty()) && vetoes(self.before).iter().any(reaches_it) {
             self.free(&lost)?;
             self.lose(&gained)?;
         }

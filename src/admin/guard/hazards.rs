@@ -38,12 +38,17 @@ impl Hazards {
                 Expr::Is(test, wanted) => hazards.note(tenant, test, *wanted),
             }
         }
+        // A policy that stops holding takes things away, and that may be what a rule admits for.
+        let loss_admits =
+            !hazards.barring_roles.is_empty() || !hazards.barring_permissions.is_empty();
         for (policy, _) in tenant.definitions().policies() {
-            let roles = match policy.logic {
-                Logic::Positive => &mut hazards.unlocking_roles,
-                Logic::Negative => &mut hazards.barring_roles,
-            };
-            roles.extend(policy.roles.iter().flatten().map(|it| it.role.clone()));
+            let roles = || policy.roles.iter().flatten().map(|it| it.role.clone());
+            if loss_admits || policy.logic == Logic::Positive {
+                hazards.unlocking_roles.extend(roles());
+            }
+            if loss_admits || policy.logic == Logic::Negative {
+                hazards.barring_roles.extend(roles());
+            }
         }
         hazards
     }

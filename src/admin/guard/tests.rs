@@ -211,5 +211,5 @@ fn what_passes_the_guard_gives_no_more_than_its_author_held() {
             }
         }
     }
-    assert!(passed > 500, "only {passed} batches passed");
+    assert!(passed > 300, "only {passed} batches passed");
 }
