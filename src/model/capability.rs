@@ -112,7 +112,7 @@ impl Capabilities {
                 (Entry::Permission(it), Origin::Store) => permissions.push((&**it, u32::MAX)),
                 (Entry::Module(it), _) => sources.add_module(it),
                 (Entry::CapabilityOverride(it), _) => {
-                    drop(sources.overrides.insert(&it.permission, it))
+                    sources.overrides.insert(&it.permission, it);
                 }
                 _ => {}
             }

@@ -176,7 +176,7 @@ impl Export {
                     .zip(Some(set.permission()))
                 {
                     Some((Some(member), Some(name))) => {
-                        drop(members.entry(name).or_default().insert(member))
+                        members.entry(name).or_default().insert(member);
                     }
                     Some(_) => {}
                     None => unknown.push((id.clone(), origin.clone())),

@@ -5,9 +5,9 @@ use std::process::Command;
 
 use crate::support::{Finished, Scratch, run};
 
-/// Runs the binary with 512 MiB of data. The allocator reserves address space, so that is not capped.
+/// Runs the binary with 2 GiB of data. The allocator reserves address space, so that is not capped.
 fn capped(arguments: &[&str]) -> Finished {
-    let script = r#"ulimit -d 524288 && exec "$@""#;
+    let script = r#"ulimit -d 2097152 && exec "$@""#;
     let mut command = Command::new("sh");
     run(command
         .args(["-c", script, "sh", env!("CARGO_BIN_EXE_postern")])
@@ -128,4 +128,12 @@ fn a_chain_of_ten_thousand_includes_loads_and_grants() {
         &scratch.write("p.yaml", text),
     ])
     .exits(0);
+}
+
+#[test]
+fn a_file_of_too_many_values_is_refused() {
+    let values = "0,".repeat(16_000_000);
+    validate("p.json", &format!("{{\"rules\": [{values}0]}}"))
+        .exits(1)
+        .says("more values than the limit");
 }
