@@ -114,17 +114,19 @@ impl Calls {
     }
 
     pub fn run(&self, server: &Server, load: Load) -> Result<Measured> {
-        self.run_beside(server, load, |_| Ok(()))
+        self.run_beside(server, load, false, |_| Ok(()))
     }
 
     /// Runs the load, calling `meanwhile` with the seconds gone on every turn of the loop.
+    /// With `verify`, every answer is compared, which slows the client.
     pub fn run_beside(
         &self,
         server: &Server,
         load: Load,
+        verify: bool,
         mut meanwhile: impl FnMut(f64) -> Result<()>,
     ) -> Result<Measured> {
-        let open = |_| Connection::<Instant>::open(&server.address, self.path, None);
+        let open = |_| Connection::<(Instant, &[bool])>::open(&server.address, self.path, None);
         let mut connections = (0..load.connections)
             .map(open)
             .collect::<Result<Vec<_>>>()?;
@@ -148,10 +150,18 @@ impl Calls {
                     if due > now {
                         break;
                     }
-                    connection.call(&self.requests[(first + sent) % self.requests.len()].0, due);
+                    let (request, expected) = &self.requests[(first + sent) % self.requests.len()];
+                    connection.call(request, (due, expected));
                     sent += 1;
                 }
-                connection.poll(|due, _| Ok(latencies.record(due.elapsed().as_nanos() as u64)?))?;
+                connection.poll(|(due, expected), answer| {
+                    ensure!(
+                        !verify || (self.answers)(answer)? == expected,
+                        "{} answers wrongly",
+                        self.path
+                    );
+                    Ok(latencies.record(due.elapsed().as_nanos() as u64)?)
+                })?;
             }
             meanwhile(start.elapsed().as_secs_f64())?;
         }

@@ -9,6 +9,7 @@ mod measure {
     pub mod fleet;
     pub mod grpc;
     pub mod memory;
+    pub mod overload;
     pub mod writes;
 }
 mod server;
@@ -34,9 +35,10 @@ fn main() -> Result<()> {
         ["grpc"] => measure::grpc::run(),
         ["envoy"] => measure::envoy::run(),
         ["writes"] => measure::writes::run(),
+        ["overload"] => measure::overload::run(),
         ["memory"] => measure::memory::sizes(),
         ["reloads"] => measure::memory::reloads(),
         ["fleet"] => measure::fleet::run(),
-        _ => bail!("name one part: grpc, envoy, writes, memory, reloads or fleet"),
+        _ => bail!("name one part: grpc, envoy, writes, overload, memory, reloads or fleet"),
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use postern_peers::report::repo;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 use rustix::thread::{CpuSet, sched_setaffinity};
 
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -82,15 +82,9 @@ impl Server {
             Command::new(repo("target/release/postern")),
             free_address()?,
         );
-        command.args([
-            "serve",
-            "--grpc",
-            &address,
-            "--http",
-            "127.0.0.1:0",
-            "--log-format",
-            "json",
-        ]);
+        command
+            .args(["serve", "--grpc", &address, "--log-format", "json"])
+            .env("POSTERN_HTTP", "127.0.0.1:0");
         let server = Self::start(
             command
                 .args(arguments)
@@ -128,6 +122,20 @@ impl Server {
 
     pub fn signal(&self, signal: Signal) -> Result<()> {
         Ok(kill_process(Pid::from_child(&self.child), signal)?)
+    }
+
+    /// Lets the process map only so many more bytes of data than it has.
+    pub fn cap_growth(&self, bytes: u64) -> Result<()> {
+        let most = Some((self.megabytes("VmData")? * 1e6) as u64 + bytes);
+        prlimit(
+            Some(Pid::from_child(&self.child)),
+            Resource::Data,
+            Rlimit {
+                current: most,
+                maximum: most,
+            },
+        )?;
+        Ok(())
     }
 
     /// User and system time so far.

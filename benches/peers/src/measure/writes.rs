@@ -36,7 +36,7 @@ pub fn run() -> Result<()> {
         idle.push(checks.run(&postern, STEADY)?);
         let mut sent = 0.0;
         postern.signal(Signal::HUP)?;
-        busy.push(checks.run_beside(&postern, STEADY, |seconds| {
+        busy.push(checks.run_beside(&postern, STEADY, false, |seconds| {
             if sent < seconds * WRITES_A_SECOND
                 && writer.in_flight < 100
                 && let Some(user) = users.next()
