@@ -16,13 +16,14 @@ pub mod search;
 pub mod subject;
 pub mod target;
 
-pub use check::{check, missing_record, record_units};
+pub use check::{check, missing_record, prefetch, record_units};
 pub use question::{Facts, Names, Question, Resource};
 pub use reason::{Decision, Reason};
 
 #[cfg(test)]
 mod tests {
     mod changes;
+    mod edges;
     mod examples;
     mod explanations;
     mod filter_law;

@@ -23,6 +23,11 @@
 //! # Ok::<(), postern::Error>(())
 //! ```
 
+#![cfg_attr(not(test), warn(unused_crate_dependencies))]
+
+// The binary chooses the allocator.
+use mimalloc as _;
+
 mod admin;
 mod cli;
 mod decide;

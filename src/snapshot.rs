@@ -6,6 +6,7 @@
 //! Compiling never fails. Whatever cannot be compiled admits nobody and is listed in
 //! [`Snapshot::problems`]; whoever can still refuse the input (a file load, an admin write) does.
 
+mod barred;
 pub mod catalog;
 mod closure;
 mod definitions;
@@ -25,6 +26,7 @@ pub mod user;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub use barred::Bar;
 pub use definitions::Definitions;
 pub use publish::Published;
 pub use tenant::{FoundUser, Tenant};

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::workload::{self, Asked, Workload};
+use super::workload::{self, Workload};
 
 pub struct Baseline {
     /// Each user's roles and units.
@@ -40,11 +40,11 @@ impl Baseline {
         }
     }
 
-    pub fn check(&self, asked: &Asked) -> bool {
+    pub fn check(&self, [user, permission, unit]: [&str; 3]) -> bool {
         let found = (
-            self.users.get(&asked.user),
-            self.permissions.get(&asked.permission),
-            self.units.get(&asked.unit),
+            self.users.get(user),
+            self.permissions.get(permission),
+            self.units.get(unit),
         );
         let (Some((roles, units)), Some(permission), Some(unit)) = found else {
             return false;

@@ -1,5 +1,6 @@
 //! `Check` from strings, beside the obvious design. Compare figures within one run only.
 
+mod ask;
 mod baseline;
 #[expect(dead_code, reason = "the benchmarks against peers use the rest")]
 mod workload;
@@ -7,33 +8,30 @@ mod workload;
 use std::error::Error;
 
 use criterion::Criterion;
-use postern::{Engine, Facts, Question, Resource};
+use postern::Engine;
 
+use self::ask::check;
 use self::baseline::Baseline;
-use self::workload::{Asked, USUAL_USERS, Workload};
+use self::workload::{Asked, Packed, USUAL_USERS, Workload};
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
-fn check(engine: &Engine, asked: &Asked) -> bool {
-    let units = [asked.unit.as_str()];
-    let order = Resource::new("order", "").with_facts(Facts::new().units(&units));
-    engine
-        .check(&Question::new(&asked.user, &asked.permission).on(order))
-        .is_allowed()
-}
 
 fn measure(
     criterion: &mut Criterion,
     name: &str,
     questions: &[Asked],
-    decide: impl Fn(&Asked) -> bool,
+    decide: impl Fn([&str; 3]) -> bool,
 ) {
+    let packed = Packed::new(questions);
     assert!(
-        questions.iter().all(|asked| decide(asked) == asked.allowed),
+        packed
+            .iter()
+            .map(&decide)
+            .eq(questions.iter().map(|it| it.allowed)),
         "{name} answers wrongly"
     );
-    let mut questions = questions.iter().cycle();
+    let mut questions = packed.iter().cycle();
     criterion.bench_function(name, |bencher| {
         bencher.iter(|| questions.next().is_some_and(&decide))
     });

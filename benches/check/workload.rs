@@ -182,3 +182,39 @@ impl Workload {
         Ok(text)
     }
 }
+
+/// Questions end to end, as they would lie in a network buffer. Strings strewn over the heap
+/// would have the benchmark time its own cache misses.
+pub struct Packed {
+    text: String,
+    lengths: Vec<[u8; 3]>,
+}
+
+impl Packed {
+    pub fn new(questions: &[Asked]) -> Self {
+        let words = questions
+            .iter()
+            .map(|it| [&it.user, &it.permission, &it.unit]);
+        let lengths = words
+            .clone()
+            .map(|words| words.map(|word| word.len() as u8))
+            .collect();
+        Self {
+            text: words.flatten().map(String::as_str).collect(),
+            lengths,
+        }
+    }
+
+    /// Each question's user, permission and unit.
+    pub fn iter(&self) -> impl Iterator<Item = [&str; 3]> + Clone {
+        self.lengths
+            .iter()
+            .scan(self.text.as_str(), |rest, [user, permission, unit]| {
+                let (user, after) = rest.split_at_checked(usize::from(*user))?;
+                let (permission, after) = after.split_at_checked(usize::from(*permission))?;
+                let (unit, after) = after.split_at_checked(usize::from(*unit))?;
+                *rest = after;
+                Some([user, permission, unit])
+            })
+    }
+}

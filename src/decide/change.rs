@@ -139,6 +139,14 @@ fn judge(snapshot: &Snapshot, change: &RecordChange<'_>) -> Result<bool, Refusal
             }
         }
         usable(&subject, &units, unknown)?;
+        // A parent's units stand in for the record's own, which must not escape being judged.
+        if facts.parent.is_some() && !units.is_empty() {
+            decide(resource.with_facts(Facts {
+                units: names,
+                parent: None,
+                ..facts
+            }))?;
+        }
         resource.facts = Some(Facts {
             units: names,
             ..facts

@@ -17,6 +17,21 @@ pub fn check(snapshot: &Snapshot, question: &Question<'_>) -> Decision {
     Decision { reason }
 }
 
+/// Has the processor fetch what checks of these questions will read. Fetching for many at once
+/// overlaps the cache misses that checking one after another would wait for in turn.
+#[inline]
+pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = Question<'a>>) {
+    for question in questions {
+        let Some(tenant) = snapshot.tenant(question.tenant) else {
+            continue;
+        };
+        let _started = tenant.seek_user(question.user);
+        if let Some(permission) = tenant.catalog().permission(question.permission) {
+            tenant.catalog().prefetch(permission);
+        }
+    }
+}
+
 /// The record, or parent, that is neither registered nor among those fetched: the next to look up.
 pub fn missing_record(snapshot: &Snapshot, question: &Question<'_>) -> Option<RecordRef> {
     match Target::of(snapshot.tenant(question.tenant)?, question) {

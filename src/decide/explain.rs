@@ -164,8 +164,8 @@ fn tell(tenant: &Tenant, question: &Question<'_>, story: &mut Explanation) {
         },
         Err(Reason::AmbiguousUser) => {
             return story.say(
-                format!("several users have the username {who}"),
-                Some("ask by id".into()),
+                format!("{who}, or their username, stands for more than one user"),
+                Some("ask by id, and move what stands under a username to that user's id".into()),
             );
         }
         Err(_) => {

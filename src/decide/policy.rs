@@ -17,7 +17,12 @@ impl Subject<'_> {
                 PolicyTest::Time(window, zone) => is_within(window, zone, self.now()),
                 PolicyTest::Users(ids) => {
                     let own = canonical(self.id);
-                    Some(ids.binary_search_by(|id| id.as_str().cmp(&own)).is_ok())
+                    let is_listed =
+                        |name: &str| ids.binary_search_by(|id| id.as_str().cmp(name)).is_ok();
+                    Some(
+                        is_listed(&own)
+                            || policy.negative && self.username().is_some_and(is_listed),
+                    )
                 }
                 PolicyTest::Roles(roles) => Some(
                     roles.iter().any(|(role, _)| self.is_assigned(*role))

@@ -37,7 +37,7 @@ reasons! {
     Stale "stale" "The store has been out of reach for longer than allowed.",
     UnknownTenant "unknown_tenant" "The tenant does not exist.",
     UnknownPermission "unknown_permission" "Nothing defines the permission.",
-    AmbiguousUser "ambiguous_user" "Several users have this username.",
+    AmbiguousUser "ambiguous_user" "The name stands for more than one user.",
     UserDeactivated "user_deactivated" "The user is deactivated.",
     Forbidden "forbidden" "The permission is forbidden to everyone.",
     Denied "denied" "The permission is denied to the user or to one of their roles.",

@@ -21,6 +21,16 @@ pub trait View {
     fn any(parts: impl Iterator<Item = Self::Truth>) -> Self::Truth;
 
     fn is_owned_by(&self, user: &str, want: bool) -> Self::Truth;
+    /// Whether the owners name the user neither by id nor by username.
+    fn is_not_owned_by(&self, subject: &Subject<'_>) -> Self::Truth {
+        Self::all(
+            subject
+                .username()
+                .into_iter()
+                .chain([subject.id])
+                .map(|name| self.is_owned_by(name, false)),
+        )
+    }
     fn is_public(&self, want: bool) -> Self::Truth;
     /// Whether the record is within some scope.
     fn is_within(&self, scopes: impl Scopes, want: bool) -> Self::Truth;
@@ -73,7 +83,8 @@ pub fn evaluate<V: View>(expr: &Expr, subject: &Subject<'_>, record: &V) -> V::T
         Expr::Is(Test::System, want) => V::constant(subject.system == *want),
         Expr::Is(Test::SignedIn, want) => V::constant(subject.id.is_empty() != *want),
         Expr::Is(Test::Owner, want) if subject.id.is_empty() => V::constant(!want),
-        Expr::Is(Test::Owner, want) => record.is_owned_by(subject.id, *want),
+        Expr::Is(Test::Owner, true) => record.is_owned_by(subject.id, true),
+        Expr::Is(Test::Owner, false) => record.is_not_owned_by(subject),
         Expr::Is(Test::Public, want) => record.is_public(*want),
         Expr::Is(Test::Denied(permission), want) => V::constant(
             subject

@@ -8,7 +8,7 @@ use super::{Question, Reason};
 use crate::snapshot::catalog::{Catalog, PermissionInfo, has};
 use crate::snapshot::symbols::Symbol;
 use crate::snapshot::user::{Limit, PackedUser};
-use crate::snapshot::{FoundUser, Snapshot, Tenant};
+use crate::snapshot::{Bar, FoundUser, Snapshot, Tenant};
 
 /// The units in which something counts, sorted; `None` is everywhere.
 pub type Scope<'a> = Option<&'a [Symbol]>;
@@ -90,8 +90,10 @@ impl<'a> Subject<'a> {
                 FoundUser::Ambiguous => return Err(Reason::AmbiguousUser),
             }
         };
-        if user.profile().is_some_and(|profile| !profile.active) {
-            return Err(Reason::UserDeactivated);
+        match tenant.bar(id, user) {
+            Some(Bar::Deactivated) => return Err(Reason::UserDeactivated),
+            Some(Bar::Contested) => return Err(Reason::AmbiguousUser),
+            None => {}
         }
         Ok(Self {
             tenant,
@@ -117,6 +119,12 @@ impl<'a> Subject<'a> {
         let subject = Self::new(tenant, question)?;
         subject.veto(permission)?;
         Ok((subject, permission))
+    }
+
+    /// The user's other name. It can keep them out of what names them by it, and never lets them in.
+    #[inline]
+    pub fn username(&self) -> Option<&'a str> {
+        self.user.profile()?.username.as_deref()
     }
 
     /// The time of the question. The clock is read at most once, and only when this is called.

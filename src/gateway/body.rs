@@ -40,6 +40,11 @@ impl<'a> Document<'a> {
         Ok(Some(Self(root)))
     }
 
+    /// Whether the object has this key.
+    pub fn has(&self, name: &str) -> bool {
+        matches!(&self.0, JsonValue::Object(members) if members.iter().any(|(key, _)| key == name))
+    }
+
     /// The ids in a dotted field; `None` if the body does not mention it. Null is no ids.
     pub fn ids(&self, field: &str) -> Result<Option<Vec<String>>, Refusal> {
         let (mut values, mut is_cleared) = (vec![&self.0], false);

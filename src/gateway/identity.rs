@@ -143,13 +143,16 @@ impl Identifier {
             });
             (who.identity, who.token) = (Some(verified?), Some(token));
         }
-        // A service that passes a user's credential on acts for that user.
+        // A service that passes a user's credential on acts for that user, verified or not.
         if who.identity.is_none()
             && settings
                 .system_principals
                 .iter()
                 .any(|it| it == request.principal)
         {
+            if self.find_token(request)?.is_some() {
+                return Err(Refusal::InvalidToken);
+            }
             who.identity = Some(named(request.principal, true));
         }
         Ok(())

@@ -8,11 +8,12 @@ use super::extra::Lent;
 use super::url::{self, ENCODED_SLASH};
 use super::{Body, Handoff, Refusal};
 use crate::decide::filter::{Condition, Filter, filter};
+use crate::decide::subject::Subject;
 use crate::decide::{Question, Reason, missing_record};
 use crate::model::{DEFAULT_TENANT, Record, RecordRef, RouteFilter};
 use crate::snapshot::routes::pattern::Captures;
 use crate::snapshot::routes::{Access, CompiledRoute};
-use crate::snapshot::{FoundUser, Snapshot, Tenant};
+use crate::snapshot::{Snapshot, Tenant};
 
 /// What a client asks for.
 #[derive(Clone, Copy, Debug, Default)]
@@ -248,14 +249,7 @@ impl<'a> Case<'a, '_> {
     fn user_id(&self) -> Result<&'a str, Reason> {
         match self.caller.user {
             name if name.is_empty() || self.caller.system => Ok(name),
-            name => match self.tenant.find_user(name) {
-                FoundUser::Known(_, user) if user.profile().is_some_and(|it| !it.active) => {
-                    Err(Reason::UserDeactivated)
-                }
-                FoundUser::Known(id, _) => Ok(id),
-                FoundUser::Unknown => Ok(name),
-                FoundUser::Ambiguous => Err(Reason::AmbiguousUser),
-            },
+            _ => Subject::new(self.tenant, &self.caller.question("")).map(|subject| subject.id),
         }
     }
 

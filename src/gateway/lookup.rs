@@ -213,7 +213,9 @@ impl Lookups {
     /// Forgets a record that a request is about to change.
     pub fn forget(&self, snapshot: &Snapshot, tenant: &str, r#type: &str, id: &str) {
         if let Some((lookup, _)) = lookup_of(snapshot, tenant, r#type) {
-            self.found.remove(&key(tenant, r#type, id, lookup));
+            for spelling in [id, &canonical(id)] {
+                self.found.remove(&key(tenant, r#type, spelling, lookup));
+            }
         }
     }
 
@@ -303,7 +305,7 @@ fn key(tenant: &str, r#type: &str, id: &str, lookup: &Lookup) -> Digest {
     digest(&[
         tenant_id(tenant),
         &canonical(r#type),
-        &canonical(id),
+        id,
         database,
         &lookup.sql,
     ])

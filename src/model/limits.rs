@@ -12,3 +12,29 @@ pub const RULE_PARTS: usize = 10_000;
 pub const PARENT_DEPTH: usize = 32;
 /// Roles times permission names in one tenant: the size in bits of the table of who holds what.
 pub const ROLE_TABLE_BITS: usize = 1 << 32;
+/// Units, owners or items of one attribute in facts that a caller gives.
+pub const FACT_ITEMS: usize = 1000;
+
+/// Refuses given facts that are past [`FACT_ITEMS`]: a search tries each owner against all of them.
+pub fn facts_within_limit<'a>(
+    units: &'a [String],
+    owners: &'a [String],
+    attributes: impl IntoIterator<Item = (&'a String, &'a super::Value)>,
+) -> Result<(), String> {
+    let lists = attributes
+        .into_iter()
+        .filter_map(|(name, value)| match value {
+            super::Value::List(items) => Some((name.as_str(), items.as_slice())),
+            _ => None,
+        });
+    match [("units", units), ("owners", owners)]
+        .into_iter()
+        .chain(lists)
+        .find(|(_, items)| items.len() > FACT_ITEMS)
+    {
+        Some((name, _)) => Err(format!(
+            "`{name}` lists more than the limit of {FACT_ITEMS} items"
+        )),
+        None => Ok(()),
+    }
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::model::name::canonical;
 use crate::model::{
-    CapabilityOverride, Entry, Forbidden, Kind, Module, NamedRule, Origin, Permission, Policy,
+    Entry, Forbidden, Kind, Module, NamedRule, Origin, Permission, Policy,
     Preset, ResourceType, Role, Route, Tenant, Unit,
 };
 
@@ -42,7 +42,6 @@ macro_rules! getters {
 impl Definitions {
     lists! {
         permissions: Permission Permission,
-        capability_overrides: CapabilityOverride CapabilityOverride,
         forbidden: Forbidden Forbidden,
         modules: Module Module,
         policies: Policy Policy,
@@ -56,7 +55,6 @@ impl Definitions {
 
     getters! {
         permission: Permission Permission,
-        policy: Policy Policy,
         role: Role Role,
         unit: Unit Unit,
         rule: Rule NamedRule,

@@ -103,13 +103,17 @@ impl Draft {
         if !self.users.is_empty() {
             Arc::make_mut(&mut tenant.users).reserve(self.users.len());
         }
+        let mut names = Vec::new();
         for (id, user) in self.users {
             let user = user.pack(&id, &tenant.symbols, |entry| {
                 Arc::make_mut(&mut tenant.clashes).insert(entry.key(), entry);
             });
             rename_user(&mut tenant, &id, user.as_ref());
+            names.extend(user.as_ref().and_then(|it| it.profile()?.username.clone()));
             Arc::make_mut(&mut tenant.users).set(&id, user);
+            names.extend(tenant.usernames.get(&id).map(|_| id));
         }
+        tenant.barred = Arc::new(tenant.barred.updated(&tenant, names));
         tenant.records.retain(|_, table| table.len() > 0);
         if self.catalog_changed || tenant.catalog.is_blank() {
             tenant.catalog = Arc::new(Catalog::compile(&tenant.definitions, &mut tenant.symbols));

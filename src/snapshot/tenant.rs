@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Definitions;
+use super::barred::{Bar, Barred};
 use super::catalog::Catalog;
 use super::origins::Origins;
 use super::record::PackedRecord;
@@ -26,6 +27,7 @@ pub struct Tenant {
     pub(super) users: Arc<Table<PackedUser>>,
     pub(super) usernames: Arc<Table<Arc<Username>>>,
     pub(super) records: BTreeMap<Arc<str>, Arc<Table<PackedRecord>>>,
+    pub(super) barred: Arc<Barred>,
     /// Stored entries that a file overrides.
     pub(super) clashes: Arc<BTreeMap<Key, Entry>>,
 }
@@ -91,6 +93,20 @@ impl Tenant {
                 .get(id)
                 .map_or(FoundUser::Unknown, |user| FoundUser::Known(id, user)),
             Some(_) => FoundUser::Ambiguous,
+        }
+    }
+
+    /// Why the user with this id gets nothing, if they do.
+    #[inline]
+    pub fn bar(&self, id: &str, user: &PackedUser) -> Option<Bar> {
+        let profile = user.profile();
+        if profile.is_some_and(|profile| !profile.active) {
+            Some(Bar::Deactivated)
+        } else if self.barred.is_empty() {
+            None
+        } else {
+            self.barred
+                .of(id, profile.and_then(|profile| profile.username.as_deref()))
         }
     }
 

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde_json::json;
+
 use super::*;
 use crate::decide::{Facts, Question, Reason, Resource, check};
 use crate::model::*;
@@ -275,4 +277,120 @@ fn a_stale_snapshot_denies_until_it_is_fresh_whatever_is_reloaded() {
     assert_eq!(reason(), Reason::Stale);
     published.set_stale(false);
     assert_eq!(reason(), Reason::Allowed);
+}
+
+/// The reason for `user` and `p`, with these entries stored under the files.
+fn over_files(files: &str, stored: &[serde_json::Value], user: &str) -> Reason {
+    let changes = Vec::from_iter(
+        stored
+            .iter()
+            .map(|entry| put(serde_json::from_value(entry.clone()).unwrap())),
+    );
+    let patched = policy(files).patched(&changes, 1);
+    let reloaded = patched.with_files(policy(files).items(false));
+    let owned = Resource::new("t", "").with_facts(Facts::new().owners(&["eve"]));
+    let [reason, again] =
+        [patched, reloaded].map(|it| check(&it, &Question::new(user, "t.p").on(owned)).reason());
+    assert_eq!(reason, again);
+    reason
+}
+
+#[test]
+fn a_change_to_the_files_lifts_no_stored_restriction() {
+    let ruled =
+        |rule| [json!({"permission": {"name": "t.p", "rules": ["anyone", {"exclude": rule}]}})];
+    for rule in [
+        json!({"role": ["gone"]}),
+        json!({"unit_role": ["gone"]}),
+        json!({"holder": "gone"}),
+    ] {
+        assert_eq!(
+            over_files("units: [law]", &ruled(rule), "joe"),
+            Reason::Excluded
+        );
+    }
+    let gated = [
+        json!({"policy": {"name": "free", "logic": "negative", "roles": [{"role": "gone"}]}}),
+        json!({"grant": {"user": "joe", "permission": "t.p", "policy": "free"}}),
+    ];
+    assert_eq!(
+        over_files("permissions: [t.p]", &gated, "joe"),
+        Reason::PolicyNotMet
+    );
+    let with_profile =
+        "permissions: [t.p]\nusers: [{id: joe, attributes: {desk: front}, permissions: [t.p]}]";
+    assert_eq!(
+        over_files(
+            with_profile,
+            &[json!({"user": {"id": "joe", "active": false}})],
+            "joe"
+        ),
+        Reason::UserDeactivated
+    );
+}
+
+#[test]
+fn what_one_source_says_under_the_others_username_is_not_lost() {
+    let eve = [
+        json!({"user": {"id": "u1", "username": "eve"}}),
+        json!({"grant": {"user": "u1", "permission": "t.p"}}),
+    ];
+    let by_name = [json!({"denial": {"user": "eve", "permission": "t.p"}})];
+    for user in ["eve", "u1"] {
+        let filed = "permissions: [t.p]\nusers: [{id: u1, username: eve, permissions: [t.p]}]";
+        assert_eq!(over_files(filed, &by_name, user), Reason::AmbiguousUser);
+        assert_eq!(
+            over_files(
+                "permissions: [t.p]\nusers: [{id: eve, deny: [t.p]}]",
+                &eve,
+                user
+            ),
+            Reason::AmbiguousUser
+        );
+        assert_eq!(
+            over_files("permissions: [t.p]", &eve, user),
+            Reason::Allowed
+        );
+        assert_eq!(
+            over_files(
+                "permissions: [{name: t.p, rules: [anyone, {exclude: owners}]}]",
+                &eve,
+                user
+            ),
+            Reason::Excluded
+        );
+        assert_eq!(
+            over_files("permissions: [{name: t.p, rules: [owners]}]", &eve, user),
+            Reason::NoRuleAdmits
+        );
+    }
+    let gated = |logic| {
+        format!(
+            "permissions: [t.p]\npolicies: [{{name: x, logic: {logic}, users: [eve]}}]\nusers: [{{id: u1, permissions: [{{permission: t.p, policy: x}}]}}]"
+        )
+    };
+    for logic in ["negative", "positive"] {
+        assert_eq!(
+            over_files(&gated(logic), &eve[..1], "u1"),
+            Reason::PolicyNotMet
+        );
+    }
+}
+
+#[test]
+fn the_store_adds_no_rule_to_a_permission_of_the_files() {
+    let action = [json!({"type": {"name": "t", "actions": {"p": ["anyone"]}}})];
+    assert_eq!(
+        over_files("permissions: [t.p]", &action, "joe"),
+        Reason::NotGranted
+    );
+    let permission = [json!({"permission": {"name": "t.p", "rules": ["anyone"]}})];
+    assert_eq!(
+        over_files(
+            "types: [{name: t, actions: {p: [owners]}}]",
+            &permission,
+            "joe"
+        ),
+        Reason::NoRuleAdmits
+    );
 }

@@ -228,6 +228,17 @@ impl FullUser {
         }
     }
 
+    pub(super) fn profile_origin(&self) -> Option<OriginId> {
+        self.profile.as_ref().map(|profile| profile.1)
+    }
+
+    pub(super) fn part_origins(&self) -> impl Iterator<Item = OriginId> {
+        [&self.roles, &self.units, &self.grants, &self.denials]
+            .into_iter()
+            .flatten()
+            .map(|part| part.origin)
+    }
+
     /// Adds one of the five kinds of entry. Returns a stored profile that a file's overrides.
     pub(super) fn add(
         &mut self,

@@ -155,6 +155,11 @@ impl Oracle<'_> {
         all!(self, Unit).map(|it| &**it).find(|it| it.id == id)
     }
 
+    fn is_named_in(&self, names: &[String]) -> bool {
+        all!(self, User)
+            .any(|it| it.id == self.user && it.username.iter().any(|name| names.contains(name)))
+    }
+
     fn is_member(&self, unit: &str) -> bool {
         all!(self, Membership).any(|it| it.user == self.user && it.unit == unit)
     }
@@ -250,15 +255,16 @@ impl Oracle<'_> {
                 self.assignments()
                     .any(|(it, _)| it.role == wanted.role && !self.has_expired(it.expires))
             };
-            if roles
-                .iter()
-                .any(|it| it.required && !all!(self, Role).any(|role| role.name == it.role))
-            {
+            if roles.iter().any(|it| {
+                (it.required || policy.logic == Logic::Negative)
+                    && !all!(self, Role).any(|role| role.name == it.role)
+            }) {
                 return false;
             }
             roles.iter().any(has) && roles.iter().filter(|it| it.required).all(has)
         } else {
-            policy.users.as_ref().unwrap().contains(&self.user)
+            let users = policy.users.as_ref().unwrap();
+            users.contains(&self.user) || policy.logic == Logic::Negative && self.is_named_in(users)
         };
         matches != (policy.logic == Logic::Negative)
     }
@@ -325,6 +331,22 @@ impl Oracle<'_> {
 
     /// Whether a rule admits, and whether it excludes.
     fn read(&self, rule: &Rule, units_from: Option<&str>) -> (Truth, Truth) {
+        let is_in_doubt = match rule {
+            Rule::Role(roles) | Rule::UnitRole(roles) => roles
+                .iter()
+                .any(|name| !all!(self, Role).any(|it| it.name == *name)),
+            Rule::Holder(name) => !self.is_defined(name),
+            Rule::Owners => self
+                .record
+                .as_ref()
+                .is_some_and(|it| self.is_named_in(&it.owners)),
+            _ => false,
+        };
+        let (admits, excludes) = self.read_plainly(rule, units_from);
+        (admits.filter(|admits| *admits || !is_in_doubt), excludes)
+    }
+
+    fn read_plainly(&self, rule: &Rule, units_from: Option<&str>) -> (Truth, Truth) {
         let admits = |rule: &Rule| self.read(rule, units_from).0;
         let excludes = |rule: &Rule| self.read(rule, units_from).1;
         let condition = |rule: &Rule| {

@@ -138,18 +138,15 @@ impl Server {
         Ok(())
     }
 
-    /// User and system time so far.
+    /// The time that its living threads have run.
     pub fn cpu_seconds(&self) -> Result<f64> {
-        let stat = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id()))?;
-        let fields = stat
-            .rsplit_once(')')
-            .context("no name")?
-            .1
-            .split_whitespace()
-            .skip(11)
-            .take(2);
-        Ok(fields.map(str::parse::<f64>).sum::<Result<f64, _>>()?
-            / rustix::param::clock_ticks_per_second() as f64)
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.child.id()))?.flatten();
+        let stats = threads
+            .filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+        Ok(stats
+            .filter_map(|stat| stat.split(' ').next()?.parse::<f64>().ok())
+            .sum::<f64>()
+            / 1e9)
     }
 
     pub fn megabytes(&self, line: &str) -> Result<f64> {

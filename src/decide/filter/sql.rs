@@ -128,7 +128,7 @@ impl Writer<'_> {
 /// Whether a jsonb value is what rules read as text: a string, or a list of nothing but strings.
 fn is_text(json: &str) -> String {
     format!(
-        "{json} <> '[]' AND NOT jsonb_path_exists({json}, 'lax $[*] ? (@.type() != \"string\")')"
+        "{json} <> '[]' AND NOT jsonb_path_exists({json}, 'lax $[*].type() ? (@ != \"string\")')"
     )
 }
 

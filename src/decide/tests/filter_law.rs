@@ -122,6 +122,25 @@ async fn postgresql_returns_exactly_the_rows_that_check_allows() {
             let columns = row["doc"].as_object().unwrap().clone();
             row.as_object_mut().unwrap().extend(columns);
         }
+        // What no rule can compare counts as missing.
+        let odd = [
+            json!([["x"]]),
+            json!([[]]),
+            json!(["x", 1]),
+            json!({"x": 1}),
+            json!(null),
+        ];
+        for (row, odd) in rows
+            .iter_mut()
+            .zip(odd.iter().cycle())
+            .filter(|_| mixed_kinds)
+        {
+            row["doc"]
+                .as_object_mut()
+                .unwrap()
+                .entry("list")
+                .or_insert(odd.clone());
+        }
         client.batch_execute("DELETE FROM records").await.unwrap();
         let insert =
             "INSERT INTO records SELECT * FROM jsonb_populate_recordset(NULL::records, $1)";

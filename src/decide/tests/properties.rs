@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::decide::explain::explain;
 use crate::decide::search::{self, Page};
 use crate::decide::{Question, Reason, Resource, check};
-use crate::model::{Change, Entry, Item, Origin, Record, RecordRef};
+use crate::model::{Change, Entry, Item, Origin, Record, RecordRef, User};
 use crate::snapshot::Snapshot;
 use crate::testing::oracle::Oracle;
 use crate::testing::*;
@@ -112,6 +112,9 @@ fn a_patched_snapshot_is_like_one_rebuilt_from_scratch() {
         let mut random = Generator::new(seed);
         let mut files = random.policy();
         files.retain(|entry| matches!(entry, Entry::Rule(_)) || random.chance(50));
+        // The oracle does not know where an entry is from, which decides a name that is both id and username.
+        let is_plainly_named = |entry: &Entry| !matches!(entry, Entry::User(it) if it.username.as_deref() == Some(USERS[4]));
+        files.retain(is_plainly_named);
         let mut stored = BTreeMap::new();
         let mut patched = compile(&files);
         for revision in 1..=12 {
@@ -122,7 +125,7 @@ fn a_patched_snapshot_is_like_one_rebuilt_from_scratch() {
                     random.entry(),
                 );
                 let mut key = entry.key();
-                if random.chance(65) {
+                if random.chance(65) && is_plainly_named(&entry) {
                     stored.insert((tenant.clone(), key), entry.clone());
                     changes.push(Change::Put { tenant, entry });
                 } else {
@@ -158,7 +161,16 @@ fn a_patched_snapshot_is_like_one_rebuilt_from_scratch() {
             let (clashing, in_force): (Vec<_>, Vec<_>) = own
                 .map(|(_, entry)| entry.clone())
                 .partition(|it| in_files.contains(&it.key()));
-            let entries = [files.clone(), in_force].concat();
+            let deactivated = clashing
+                .iter()
+                .filter(|it| matches!(it, Entry::User(user) if !user.active));
+            let deactivated = deactivated.filter_map(Entry::user).map(|id| {
+                Entry::User(Box::new(User {
+                    active: false,
+                    ..User::with_id(id)
+                }))
+            });
+            let entries = [files.clone(), in_force, deactivated.collect()].concat();
             let cases: Vec<_> = (0..25)
                 .map(|_| random_case(&mut random, &entries))
                 .collect();

@@ -7,7 +7,6 @@ use crate::gateway::Refusal;
 use crate::gateway::body::Document;
 use crate::gateway::url::{self, ENCODED_SLASH};
 use crate::model::limits;
-use crate::model::name::make_canonical;
 use crate::snapshot::routes::pattern::Captures;
 use crate::snapshot::routes::template::{Piece, Template};
 use crate::snapshot::routes::{CompiledRoute, ResourceTemplate};
@@ -184,8 +183,18 @@ impl<'a> Case<'a, '_> {
         };
         // Anything but a patch replaces the record, so a field that is left out is emptied.
         let keeps = !create && self.request.method == "PATCH";
-        let read =
-            |field| Ok::<_, Refusal>(document.ids(field)?.or_else(|| (!keeps).then(Vec::new)));
+        let read = |field: &str| {
+            // Some upstreams merge the query into the body.
+            let top = field.split('.').next().unwrap_or(field);
+            if url::parameter(url::split(self.request.target).1, top)?.is_some() {
+                return Err(Refusal::BadQuery);
+            }
+            match document.ids(field)? {
+                // A patch may merge into the object around the field, or replace it.
+                None if keeps && document.has(top) => Err(Refusal::BadBody),
+                ids => Ok(ids.or_else(|| (!keeps).then(Vec::new))),
+            }
+        };
         if let Some(field) = &fields.units {
             wanted.units = read(field)?;
         }
@@ -223,7 +232,6 @@ impl<'a> Case<'a, '_> {
         if text.len() > limits::NAME_BYTES {
             return Err(Refusal::BadPath);
         }
-        make_canonical(&mut text);
         Ok(text)
     }
 }

@@ -10,7 +10,7 @@ use tokio::time::{Instant, timeout_at};
 use tokio_postgres::types::{Format, IsNull, ToSql, Type, to_sql_checked};
 
 use super::Wanted;
-use crate::model::name::canonical;
+use crate::model::name::same;
 use crate::model::{Record, RecordRef, Value};
 use crate::store::connector::describe;
 
@@ -51,8 +51,13 @@ async fn select(
     let sql = wanted.lookup.sql.trim().trim_end_matches(';');
     let sql = format!("SELECT to_jsonb(postern_row) FROM (\n{sql}\n) AS postern_row LIMIT 2");
     let statement = client.prepare_cached(&sql).await?;
-    let id = canonical(&wanted.record.id);
-    let given: [&(dyn ToSql + Sync); 2] = [&Literal(&id), &Literal(&wanted.tenant)];
+    // The id goes as the client spelt it, since that is what the upstream will look for.
+    let id = wanted.record.id.as_str();
+    let id_type = statement.params().get(..1).unwrap_or(&[Type::TEXT]);
+    let echo = client
+        .prepare_typed_cached("SELECT $1::text", id_type)
+        .await?;
+    let given: [&(dyn ToSql + Sync); 2] = [&Literal(id), &Literal(&wanted.tenant)];
     // A statement without `$1` would give every id the same facts; the count makes that an error.
     let given = given
         .get(..statement.params().len().clamp(1, 2))
@@ -61,18 +66,19 @@ async fn select(
         "BEGIN READ ONLY; SET LOCAL statement_timeout = {}",
         limit.as_millis()
     );
-    let (begun, rows, ended) = futures_util::future::join3(
+    let (begun, rows, ended, echoed) = futures_util::future::join4(
         client.batch_execute(&begin),
         client.query(&statement, given),
         client.batch_execute("ROLLBACK"),
+        client.query_one(&echo, given.get(..1).unwrap_or_default()),
     )
     .await;
-    begun
-        .and(ended)
-        .and(rows)?
-        .iter()
-        .map(|row| row.try_get(0))
-        .collect()
+    let rows = begun.and(ended).and(rows)?;
+    // PostgreSQL reads `07` as 7, but rules and registered records would take it for another id.
+    if !same(echoed?.try_get(0)?, id) {
+        return Ok(Vec::new());
+    }
+    rows.iter().map(|row| row.try_get(0)).collect()
 }
 
 /// Whether the id is no value of its column's type, such as `x` for a number: no row has it.

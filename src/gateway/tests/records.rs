@@ -166,7 +166,13 @@ routes:
         &[
             ("ed", "PUT /8675 {}", "cannot_manage_units"),
             ("ed", "PATCH /8675 {}", "allowed"),
-            ("ed", r#"PATCH /8675 {"a": {"b": 1}}"#, "allowed"),
+            ("ed", r#"PATCH /8675 {"a": {"b": 1}}"#, "bad_body"),
+            (
+                "ed",
+                r#"PATCH /8675 {"a": {"b": 1, "units": ["main"]}}"#,
+                "allowed",
+            ),
+            ("ed", "PATCH /8675?a[units][]=law {}", "bad_query"),
             ("ed", r#"PATCH /8675 {"a": null}"#, "cannot_manage_units"),
             (
                 "ed",

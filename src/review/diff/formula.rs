@@ -182,6 +182,11 @@ impl View for Unknown<'_> {
         }
     }
 
+    /// The owners of the records compared are ids. A change of username is reported by itself.
+    fn is_not_owned_by(&self, subject: &Subject<'_>) -> Formula {
+        self.is_owned_by(subject.id, false)
+    }
+
     fn is_public(&self, want: bool) -> Formula {
         Formula::Public(want)
     }

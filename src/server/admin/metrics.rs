@@ -51,15 +51,30 @@ pub fn clashes(snapshot: &Snapshot, wanted: impl Fn(&str) -> bool) -> BTreeSet<(
     all.take(NAMED_CLASHES).collect()
 }
 
-/// Warns once of each stored entry that a file comes to override.
+/// What of the store cannot be compiled with the files of the moment.
+fn stranded(snapshot: &Snapshot) -> BTreeSet<String> {
+    let problems = snapshot.problems().filter(|it| it.origin.is_store());
+    problems
+        .take(NAMED_CLASHES)
+        .map(ToString::to_string)
+        .collect()
+}
+
+/// Warns once of each stored entry that a file comes to override, or to leave stranded.
 pub async fn report_clashes(state: Arc<State>) {
     let (mut publications, mut reported) = (state.published.publications(), BTreeSet::new());
+    let mut warned = BTreeSet::new();
     loop {
         let now = clashes(&state.published.load(), |_| true);
         for (tenant, entry) in now.difference(&reported) {
             tracing::warn!(tenant, %entry, "a policy file overrides a stored entry, which is kept");
         }
         reported = now;
+        let now = stranded(&state.published.load());
+        for problem in now.difference(&warned) {
+            tracing::warn!(problem, "a stored entry no longer fits the policy files");
+        }
+        warned = now;
         let next = state.shutdown.run_until_cancelled(publications.changed());
         if next.await.is_none() {
             return;

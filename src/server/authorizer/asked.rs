@@ -101,6 +101,13 @@ impl<'a> Named<'a> {
 
 impl<'a> Given<'a> {
     fn of(facts: &'a v1::Facts) -> Result<Self, Status> {
+        let attributes = facts
+            .attributes
+            .as_ref()
+            .map(convert::attributes)
+            .unwrap_or_default();
+        crate::model::limits::facts_within_limit(&facts.units, &facts.owners, &attributes)
+            .map_err(Status::invalid_argument)?;
         let parent = |it: &'a v1::RecordRef| {
             Ok::<_, Status>((
                 within_limit("type", &it.r#type)?,
@@ -120,11 +127,7 @@ impl<'a> Given<'a> {
                 .collect::<Result<_, _>>()?,
             public: facts.public,
             parent: facts.parent.as_ref().map(parent).transpose()?,
-            attributes: facts
-                .attributes
-                .as_ref()
-                .map(convert::attributes)
-                .unwrap_or_default(),
+            attributes,
         })
     }
 }

@@ -9,12 +9,15 @@ use prost::Message;
 use super::asked::Asked;
 use super::convert::checked;
 use super::{Authorizer, wire};
-use crate::decide::{Reason, check};
+use crate::decide::{Reason, check, prefetch};
 use crate::model::logged::LoggedDecision;
 use crate::server::State;
 use crate::server::grpc::Shortcut;
 use crate::server::telemetry::Source;
 use crate::snapshot::Snapshot;
+
+/// Checks whose data is fetched together: few enough to stay in the first-level cache.
+const PREFETCHED: usize = 32;
 
 struct Check(Arc<State>);
 
@@ -55,8 +58,11 @@ impl Shortcut for BatchCheck {
         attempt(&self.0, |snapshot| {
             let checks = wire::batch(request, self.0.limits.settings.batch)?;
             let mut reasons = Vec::with_capacity(checks.len());
-            for asked in &checks {
-                reasons.push(decide(snapshot, asked)?);
+            for some in checks.chunks(PREFETCHED) {
+                prefetch(snapshot, some.iter().map(Asked::question));
+                for asked in some {
+                    reasons.push(decide(snapshot, asked)?);
+                }
             }
             let mut results = Vec::with_capacity(checks.len() * 12);
             for (asked, reason) in checks.iter().zip(reasons) {

@@ -8,7 +8,7 @@ use prost::encoding::{DecodeContext, decode_key, decode_varint, skip_field};
 
 use super::asked::{Asked, Given, Named};
 use super::convert;
-use crate::model::limits::NAME_BYTES;
+use crate::model::limits::{FACT_ITEMS, NAME_BYTES, facts_within_limit};
 
 /// A field's value.
 enum Value<'a> {
@@ -20,8 +20,13 @@ use Value::{Bytes, Number};
 
 /// A `CheckRequest`.
 #[inline]
-pub fn check(mut message: &[u8]) -> Option<Asked<'_>> {
+pub fn check(message: &[u8]) -> Option<Asked<'_>> {
     let mut asked = Asked::default();
+    read(message, &mut asked).map(|()| asked)
+}
+
+#[inline]
+fn read<'a>(mut message: &'a [u8], asked: &mut Asked<'a>) -> Option<()> {
     while !message.is_empty() {
         match field(&mut message)? {
             (1, Bytes(text)) => asked.user = name(text)?,
@@ -35,7 +40,7 @@ pub fn check(mut message: &[u8]) -> Option<Asked<'_>> {
             _ => return None,
         }
     }
-    (!asked.system || asked.user.is_empty()).then_some(asked)
+    (!asked.system || asked.user.is_empty()).then_some(())
 }
 
 /// A `BatchCheckRequest` of at most `limit` checks.
@@ -45,7 +50,9 @@ pub fn batch(mut message: &[u8], limit: usize) -> Option<Vec<Asked<'_>>> {
         let (1, Bytes(inner)) = field(&mut message)? else {
             return None;
         };
-        checks.push(check(inner)?);
+        // Read in place: a check is large enough for a copy of it to show in a profile.
+        checks.push(Asked::default());
+        read(inner, checks.last_mut()?)?;
     }
     Some(checks)
 }
@@ -87,12 +94,14 @@ fn facts<'a>(mut message: &'a [u8], given: &mut Given<'a>) -> Option<()> {
             (4, Bytes(inner)) if given.parent.is_none() => given.parent = Some(reference(inner)?),
             (5, Bytes(inner)) if !has_attributes => {
                 given.attributes = convert::attributes(&prost_types::Struct::decode(inner).ok()?);
+                facts_within_limit(&[], &[], &given.attributes).ok()?;
                 has_attributes = true;
             }
             _ => return None,
         }
     }
-    Some(())
+    let is_short = |length| length <= FACT_ITEMS;
+    (is_short(given.units.len()) && is_short(given.owners.len())).then_some(())
 }
 
 fn reference(mut message: &[u8]) -> Option<(&str, &str)> {
@@ -108,10 +117,16 @@ fn reference(mut message: &[u8]) -> Option<(&str, &str)> {
 }
 
 /// Takes the next field, with its number. Keys of two bytes give numbers that match nothing above.
-#[inline]
+#[inline(always)]
 fn field<'a>(message: &mut &'a [u8]) -> Option<(u8, Value<'a>)> {
     let key = *message.split_off_first()?;
-    let number = decode_varint(message).ok()?;
+    let number = match message.split_first()? {
+        (&short @ ..0x80, rest) => {
+            *message = rest;
+            u64::from(short)
+        }
+        _ => decode_varint(message).ok()?,
+    };
     let value = match key & 7 {
         0 => Number(number),
         2 => Bytes(message.split_off(..usize::try_from(number).ok()?)?),

@@ -112,7 +112,7 @@ impl Described {
         let properties = resource.optional_object("properties")?;
         let is_attribute = |name: &str| !["units", "parent", "owners", "public"].contains(&name);
         let attributes = properties.members().filter(|(name, _)| is_attribute(name));
-        Ok(Self {
+        let described = Self {
             record: reference(resource)?,
             units: properties.optional_names("units")?,
             parent: properties
@@ -124,7 +124,14 @@ impl Described {
             attributes: attributes
                 .map(|(name, value)| (name.clone(), Value::from_json(value)))
                 .collect(),
-        })
+        };
+        let lists =
+            (described.attributes.iter()).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+        let [units, owners] =
+            [&described.units, &described.owners].map(|it| it.as_deref().unwrap_or_default());
+        crate::model::limits::facts_within_limit(units, owners, lists)
+            .map_err(Failure::Malformed)?;
+        Ok(described)
     }
 
     /// Each fact comes from the properties if they give it, and otherwise from the registered or

@@ -64,11 +64,18 @@ impl Catalog {
 
         let mut all: BTreeMap<&str, &Permission> =
             implied.iter().map(|it| (it.name.as_str(), it)).collect();
-        all.extend(
-            definitions
-                .permissions()
-                .map(|(it, _)| (it.name.as_str(), it)),
-        );
+        let is_filed = |name| {
+            let of_type = rulings
+                .get(name)
+                .and_then(|ruling| ruling.of_type.as_deref());
+            of_type
+                .and_then(|it| definitions.get(crate::model::Kind::Type, it))
+                .is_some_and(|(_, origin)| !origin.is_store())
+        };
+        let in_force = definitions
+            .permissions()
+            .filter(|(it, origin)| !(origin.is_store() && is_filed(it.name.as_str())));
+        all.extend(in_force.map(|(it, _)| (it.name.as_str(), it)));
         for permission in &built_in {
             if let Some((_, origin)) =
                 definitions.get(crate::model::Kind::Permission, &permission.name)
@@ -150,11 +157,12 @@ impl Catalog {
                 PolicyTest::Time(Box::new(window.clone()), zone)
             }
             (None, Some(roles), None) => {
-                // Keycloak skips a role that is gone. Skipping a required one would widen access.
-                if roles
-                    .iter()
-                    .any(|it| it.required && definitions.role(&it.role).is_none())
-                {
+                // Keycloak skips a role that is gone. That would widen access if the role was
+                // required, or kept people out.
+                if roles.iter().any(|it| {
+                    (it.required || policy.logic == Logic::Negative)
+                        && definitions.role(&it.role).is_none()
+                }) {
                     return None;
                 }
                 PolicyTest::Roles(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::words::label;
 use super::{Clause, Comparison, Expr, Ruling, Standing, Test};
 use crate::model::name::canonical;
-use crate::model::{Kind, Operand, Origin, Problem, Rule, SUPERUSER, Value, limits};
+use crate::model::{Kind, Operand, Origin, Problem, Rule, SUPERUSER, Value, built_in, limits};
 use crate::snapshot::symbols::{Symbol, Symbols};
 use crate::snapshot::{Definitions, presets};
 
@@ -96,7 +96,7 @@ fn gather<'a>(
         let message = format!("preset `{}` is built in and cannot be defined", preset.name);
         problems.push(Problem::error(origin, message).at(&preset.name));
     }
-    let mut listed = BTreeMap::new();
+    let (mut listed, mut overridden) = (BTreeMap::new(), Vec::new());
     let mut add = |name: String, of_type, origin, rules: Vec<Rule>, incomplete| {
         let list = listed.entry(name).or_insert(Listed {
             of_type,
@@ -126,6 +126,17 @@ fn gather<'a>(
         let incomplete = parts.len() < declared.presets.len();
         for (action, rules) in parts.into_iter().flatten().chain(declared.actions.clone()) {
             let name = format!("{}.{}", declared.name, canonical(&action));
+            match definitions.get(Kind::Permission, &name) {
+                Some((_, other)) if other.is_store() != origin.is_store() => {
+                    let file = if origin.is_store() { other } else { origin };
+                    problems.push(Problem::error(&Origin::Store, format!("permission `{name}` is defined by {file}, and the store cannot add to it")));
+                    overridden.extend(other.is_store().then(|| name.clone()));
+                    if origin.is_store() {
+                        continue;
+                    }
+                }
+                _ => {}
+            }
             add(
                 name,
                 Some(declared.name.as_str()),
@@ -136,7 +147,11 @@ fn gather<'a>(
         }
     }
     for (permission, origin) in definitions.permissions() {
-        if let Some(rules) = &permission.rules {
+        if let Some(rules) = permission
+            .rules
+            .as_ref()
+            .filter(|_| !overridden.contains(&permission.name))
+        {
             add(permission.name.clone(), None, origin, rules.clone(), false);
         }
     }
@@ -278,6 +293,13 @@ impl<'a> Compiler<'a> {
         let compare = |left, how, right| comparison(left, how, right, place).map(is);
         let id = || "id".to_owned();
         Ok(match rule {
+            // Of a name that is gone nobody can tell whom it kept out.
+            Rule::Role(roles) | Rule::UnitRole(roles)
+                if !want && roles.iter().any(|it| self.definitions.role(it).is_none()) =>
+            {
+                Expr::NEVER
+            }
+            Rule::Holder(name) if !want && !self.is_defined(name) => Expr::NEVER,
             Rule::Anyone => Expr::Is(Test::System, !want),
             Rule::Authenticated => is(Test::SignedIn),
             Rule::System | Rule::SystemWithoutSuperuser => is(Test::System),
@@ -354,6 +376,13 @@ impl<'a> Compiler<'a> {
             depth: outer.depth + 1,
             ..outer
         })
+    }
+
+    fn is_defined(&self, name: &str) -> bool {
+        name == SUPERUSER
+            || self.definitions.permission(name).is_some()
+            || self.listed.contains_key(name)
+            || built_in::permissions().iter().any(|it| it.name == name)
     }
 
     fn same_as(&self, action: &str, place: Place<'a>) -> Result<&'a Listed<'a>, Problem> {

@@ -270,6 +270,13 @@ fn a_configured_service_is_the_system_process() {
         "spiffe://a/indexer",
     ];
     let sidecar = library(&[&flags[..], &AS_HEADER].concat());
+    let http = json!({"method": "POST", "path": "/reindex", "headers": {"authorization": "Bearer a.users.token"}});
+    let for_a_user =
+        json!({"source": {"principal": "spiffe://a/indexer"}, "request": {"http": http}});
+    assert_eq!(
+        ext_authz(&sidecar, for_a_user)["status"]["message"],
+        "invalid_token"
+    );
     for (source, user, reason) in [
         (json!({"principal": "spiffe://a/indexer"}), "", ""),
         (json!({}), "cron", ""),

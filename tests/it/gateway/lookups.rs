@@ -38,7 +38,7 @@ pub fn database() -> Postgres {
         r#"CREATE TABLE invoices (id uuid PRIMARY KEY, jsonb jsonb);
         INSERT INTO invoices VALUES ('{IN_LAW}', '{{"acqUnitIds": ["law"]}}'), ('{IN_NONE}', '{{}}');
         CREATE TABLE objects AS SELECT * FROM (VALUES (7, 2), (8, 2)) AS t (id, institution_id);
-        CREATE TABLE files AS SELECT 'test.edu/bag/a b.jpg' AS identifier, 7 AS object_id;
+        CREATE TABLE files AS SELECT 'test.edu/bag/a b.jpg' AS identifier, 7 AS object_id UNION SELECT U&'caf\00E9', 7;
         CREATE TABLE orders AS SELECT * FROM
             (VALUES ('1000', '{{}}'::text[]), ('8309', '{{main,law}}'), ('8675', '{{main}}'), ('9000', '{{law}}')) AS t (id, units);
         CREATE SEQUENCE counter"#
@@ -98,6 +98,15 @@ fn facts_come_from_columns_jsonb_and_parents_for_gateways_and_for_check() {
             "404 record_not_found",
         ),
         ("una", "/objects/7".into(), "200"),
+        ("una", "/objects/07".into(), "404 record_not_found"),
+        ("una", "/objects/+7".into(), "404 record_not_found"),
+        (
+            "ben",
+            format!("/invoices/{}", IN_LAW.replace('-', "")),
+            "404 record_not_found",
+        ),
+        ("una", "/files/caf%C3%A9".into(), "200"),
+        ("una", "/files/cafe%CC%81".into(), "404 record_not_found"),
         ("una", "/objects/9".into(), "404 record_not_found"),
         (
             "una",

@@ -56,7 +56,7 @@ fn requests(workload: &Workload) -> Result<Vec<(String, bool)>> {
         .duration_since(SystemTime::UNIX_EPOCH)?
         .as_secs()
         + 3600;
-    let key = jsonwebtoken::EncodingKey::from_secret(SECRET.as_bytes());
+    let key = jsonwebtoken::EncodingKey::from_secret(SECRET.as_bytes())?;
     let (mut rng, mut requests) = (fastrand::Rng::with_seed(1), Vec::new());
     for user in workload.users.iter().take(CALLERS) {
         let claims = json!({"sub": user.id, "iss": "https://issuer.example", "aud": "orders", "exp": expires});

@@ -8,12 +8,12 @@ use crate::load::{Calls, Load, Measured};
 use crate::server::{CLIENT_CORE, Folder, SERVER_CORE, Server, pin};
 use crate::{cerbos, chart};
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 25;
 const BUSY: Load = Load {
     connections: 4,
     streams: 16,
     rate: None,
-    seconds: 1.0,
+    seconds: 0.25,
 };
 const SINGLE: Load = Load {
     connections: 1,
@@ -128,7 +128,7 @@ pub fn run() -> Result<()> {
             let load = Load {
                 rate: Some(share * capacity.per_second),
                 streams: 64,
-                seconds: 0.7,
+                seconds: 0.4,
                 ..BUSY
             };
             Ok(Measured::median(&[

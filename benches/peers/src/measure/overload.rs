@@ -30,7 +30,7 @@ fn status(address: &str, path: &str, headers: &str) -> Result<String> {
 /// Sends distinct forged tokens and health checks for a while; the tokens sent, and the slowest check in ms.
 fn pester(grpc: &str, http: &str) -> Result<(u32, f64)> {
     let (start, mut tokens, mut slowest) = (Instant::now(), 0, Duration::ZERO);
-    let key = jsonwebtoken::EncodingKey::from_secret(b"not the key");
+    let key = jsonwebtoken::EncodingKey::from_secret(b"not the key")?;
     let mut health = Connection::open(grpc, "/grpc.health.v1.Health/Check", None)?;
     while start.elapsed().as_secs_f64() < SECONDS {
         let claims =

@@ -2,26 +2,29 @@
 //!
 //! With a number as its argument, it prints the megabytes that Cedar keeps for so many users.
 
+#[path = "../../../../check/ask.rs"]
+mod ask;
 mod cedar;
 
 use std::hint::black_box;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
+use postern::Engine;
 use postern::unstable::{Change, Entry, Membership, Snapshot, whole_text};
-use postern::{Engine, Facts, Question, Resource};
 use postern_peers::baseline::Baseline;
 use postern_peers::report::{Report, Target};
-use postern_peers::workload::{self, Asked, USUAL_USERS, Workload};
+use postern_peers::workload::{self, Asked, Packed, USUAL_USERS, Workload};
 use postern_peers::{median, megabytes};
 
+use self::ask::check;
 use self::cedar::Cedar;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const QUESTIONS: usize = 1 << 20;
-const ROUNDS: usize = 11;
+const ROUNDS: usize = 15;
 
 fn main() -> Result<()> {
     if let Some(users) = std::env::args().nth(1) {
@@ -34,33 +37,26 @@ fn main() -> Result<()> {
     report.write()
 }
 
-fn check(engine: &Engine, asked: &Asked) -> bool {
-    let units = [asked.unit.as_str()];
-    let order = Resource::new("order", "").with_facts(Facts::new().units(&units));
-    engine
-        .check(&Question::new(&asked.user, &asked.permission).on(order))
-        .is_allowed()
-}
-
 /// Compares a contender's answers with the workload's, and returns what times one pass over them.
 fn contender<'a, Q>(
-    inputs: &'a [Q],
+    inputs: impl Iterator<Item = Q> + Clone + 'a,
     asked: &[Asked],
-    decide: impl Fn(&Q) -> bool + 'a,
+    decide: impl Fn(Q) -> bool + 'a,
 ) -> Result<Box<dyn Fn() -> f64 + 'a>> {
     ensure!(
         inputs
-            .iter()
+            .clone()
             .zip(asked)
             .all(|(input, asked)| decide(input) == asked.allowed),
         "a contender answers wrongly"
     );
+    let count = inputs.clone().count();
     Ok(Box::new(move || {
         let start = Instant::now();
-        for input in inputs {
+        for input in inputs.clone() {
             black_box(decide(input));
         }
-        start.elapsed().as_secs_f64() * 1e9 / inputs.len() as f64
+        start.elapsed().as_secs_f64() * 1e9 / count as f64
     }))
 }
 
@@ -79,12 +75,15 @@ fn checks(usual: &Workload, large: &Workload, report: &mut Report) -> Result<()>
         Cedar::requests(&asked[..QUESTIONS / 8])?,
         Baseline::new(usual),
     );
+    let (packed, packed_of_large) = (Packed::new(&asked), Packed::new(&asked_of_large));
     let contenders = [
-        contender(&asked, &asked, |it| check(&plain, it))?,
-        contender(&asked, &asked, |it| check(&ruled, it))?,
-        contender(&asked_of_large, &asked_of_large, |it| check(&million, it))?,
-        contender(&asked, &asked, |it| baseline.check(it))?,
-        contender(&requests, &asked, |it| cedar.check(it))?,
+        contender(packed.iter(), &asked, |it| check(&plain, it))?,
+        contender(packed.iter(), &asked, |it| check(&ruled, it))?,
+        contender(packed_of_large.iter(), &asked_of_large, |it| {
+            check(&million, it)
+        })?,
+        contender(packed.iter(), &asked, |it| baseline.check(it))?,
+        contender(requests.iter(), &asked, |it| cedar.check(it))?,
     ];
     let rounds: Vec<[f64; 5]> = (0..ROUNDS)
         .map(|_| contenders.each_ref().map(|pass| pass()))

@@ -1,0 +1,80 @@
+//! Users of whom the files and the store say things that cannot both count.
+//!
+//! Each source is checked alone, and a write against the files of its moment, so this arises
+//! only when the files change afterwards. Letting the file win could lift a restriction.
+
+use std::collections::BTreeSet;
+
+use super::Tenant;
+use super::origins::OriginId;
+use crate::model::Entry;
+use crate::model::name::canonical;
+
+/// Usually empty.
+#[derive(Clone, Debug, Default)]
+pub struct Barred {
+    /// Ids that the store deactivates, though a file's profile is in force.
+    deactivated: BTreeSet<String>,
+    /// Names that one source gives as a username and the other uses as the id of a user without a profile.
+    contested: BTreeSet<String>,
+}
+
+/// Why a user gets nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Bar {
+    /// The store deactivates them.
+    Deactivated,
+    /// Part of what is said about them may stand under another name.
+    Contested,
+}
+
+impl Barred {
+    /// Those of `tenant`, where only the users with these ids or usernames may have changed.
+    pub(super) fn updated(&self, tenant: &Tenant, names: impl IntoIterator<Item = String>) -> Self {
+        let candidates = self.contested.iter().cloned().chain(names);
+        let deactivated = tenant.clashes().filter_map(|entry| match entry {
+            Entry::User(user) if !user.active => Some(user.id.clone()),
+            _ => None,
+        });
+        Self {
+            deactivated: deactivated.collect(),
+            contested: candidates
+                .filter(|name| is_contested(tenant, name))
+                .collect(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.deactivated.is_empty() && self.contested.is_empty()
+    }
+
+    #[cold]
+    pub(super) fn of(&self, id: &str, username: Option<&str>) -> Option<Bar> {
+        let id = canonical(id);
+        if self.deactivated.contains(&*id) {
+            return Some(Bar::Deactivated);
+        }
+        username
+            .into_iter()
+            .chain([&*id])
+            .any(|name| self.contested.contains(name))
+            .then_some(Bar::Contested)
+    }
+}
+
+fn is_contested(tenant: &Tenant, name: &str) -> bool {
+    let (Some(named), Some(stray)) = (tenant.usernames.get(name), tenant.users.get(name)) else {
+        return false;
+    };
+    let stray = stray.unpack();
+    let owners = named
+        .ids
+        .iter()
+        .filter_map(|id| tenant.users.get(id)?.unpack().profile_origin());
+    let is_stored = |origin| origin == OriginId::STORE;
+    stray.profile_origin().is_none()
+        && owners
+            .map(is_stored)
+            .any(|owner| stray.part_origins().any(|part| is_stored(part) != owner))
+}
