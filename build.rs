@@ -15,10 +15,7 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
-    tonic_prost_build::configure()
-        .include_file("protos.rs")
-        .bytes(".envoy")
-        .compile_fds(descriptors)?;
+    tonic_prost_build::configure().include_file("protos.rs").bytes(".envoy").compile_fds(descriptors)?;
     Ok(())
 }
 

@@ -26,9 +26,7 @@ pub use replica::Replica;
 pub use service::{Credentials, Service};
 
 /// Runs what blocks, off the async threads. It runs to its end even if the caller goes away.
-pub async fn blocking<T: Send + 'static>(
-    work: impl FnOnce() -> Result<T, Error> + Send + 'static,
-) -> Result<T, Error> {
+pub async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T, Error> + Send + 'static) -> Result<T, Error> {
     let outcome = tokio::task::spawn_blocking(work).await;
     outcome.unwrap_or_else(|error| Err(Error::Unavailable(error.to_string())))
 }

@@ -54,9 +54,7 @@ enum Command {
 /// Runs the `postern` command. It is for the binary alone, and not part of the library's API.
 pub fn main() -> ExitCode {
     // A wrapped line would break a path or a name in two.
-    let _ = miette::set_hook(Box::new(|_| {
-        Box::new(miette::MietteHandlerOpts::new().wrap_lines(false).build())
-    }));
+    let _ = miette::set_hook(Box::new(|_| Box::new(miette::MietteHandlerOpts::new().wrap_lines(false).build())));
     let arguments = Arguments::from_arg_matches(&grammar().get_matches());
     let outcome = match arguments.unwrap_or_else(|error| error.exit()).command {
         Command::Serve(command) => command.run(),
@@ -98,16 +96,12 @@ mod tests {
 
     fn flags_without_a_variable(command: &clap::Command, found: &mut Vec<String>) {
         for flag in command.get_arguments() {
-            let has_variable = flag
-                .get_env()
-                .is_some_and(|it| it.to_string_lossy().starts_with("POSTERN_"));
+            let has_variable = flag.get_env().is_some_and(|it| it.to_string_lossy().starts_with("POSTERN_"));
             if let Some(long) = flag.get_long().filter(|_| !has_variable) {
                 found.push(format!("{} --{long}", command.get_name()));
             }
         }
-        command
-            .get_subcommands()
-            .for_each(|it| flags_without_a_variable(it, found));
+        command.get_subcommands().for_each(|it| flags_without_a_variable(it, found));
     }
 
     #[test]

@@ -31,34 +31,20 @@ pub fn reload(published: &Published, paths: &[PathBuf]) -> Result<Report, Report
 }
 
 /// Compiles what was loaded with `compile`, and adds what only a snapshot can tell to the report.
-pub fn build(
-    loaded: Loaded,
-    compile: impl FnOnce(Vec<Item>) -> Snapshot,
-) -> Result<(Snapshot, Report), Report> {
+pub fn build(loaded: Loaded, compile: impl FnOnce(Vec<Item>) -> Snapshot) -> Result<(Snapshot, Report), Report> {
     let (mut report, mut undefined) = (loaded.report, loaded.undefined);
     let snapshot = compile(loaded.items);
-    report.extend(
-        snapshot
-            .problems()
-            .filter(|it| !it.origin.is_store())
-            .cloned(),
-    );
+    report.extend(snapshot.problems().filter(|it| !it.origin.is_store()).cloned());
     let mut former = HashSet::default();
     for (id, tenant) in snapshot.tenants() {
         let permissions = tenant.definitions().permissions();
-        former.extend(
-            permissions
-                .flat_map(|(it, _)| &it.replaces)
-                .map(|name| (id, name.as_str())),
-        );
+        former.extend(permissions.flat_map(|(it, _)| &it.replaces).map(|name| (id, name.as_str())));
     }
     undefined.retain(|it| {
-        let is_former =
-            it.reference != Reference::Required && former.contains(&(&*it.tenant, &*it.name));
+        let is_former = it.reference != Reference::Required && former.contains(&(&*it.tenant, &*it.name));
         let is_implied = || {
             let tenant = snapshot.tenant(&it.tenant);
-            it.name == SUPERUSER
-                || tenant.is_some_and(|tenant| tenant.catalog().permission(&it.name).is_some())
+            it.name == SUPERUSER || tenant.is_some_and(|tenant| tenant.catalog().permission(&it.name).is_some())
         };
         it.reference.kind() != Kind::Permission || !(is_former || is_implied())
     });
@@ -66,11 +52,7 @@ pub fn build(
     Undefined::report(&undefined, slip_for, &mut report);
     report.locate();
     drop(former);
-    if report.has_errors() {
-        Err(report)
-    } else {
-        Ok((snapshot, report))
-    }
+    if report.has_errors() { Err(report) } else { Ok((snapshot, report)) }
 }
 
 fn nearest_name(tenant: &Tenant, undefined: &Undefined) -> Option<String> {
@@ -91,11 +73,7 @@ fn read(paths: &[PathBuf]) -> Result<Loaded, Report> {
     let loaded = (0..ATTEMPTS).find_map(|_| read_as(&Listing::of(paths), paths));
     loaded.ok_or_else(|| {
         let origin = load::whole_file(paths.first().cloned().unwrap_or_default());
-        vec![Problem::error(
-            &origin,
-            "the files kept changing while they were read",
-        )]
-        .into()
+        vec![Problem::error(&origin, "the files kept changing while they were read")].into()
     })
 }
 

@@ -78,17 +78,10 @@ pub fn whole_text(name: &str, bytes: &[u8]) -> Loaded {
 /// A whole policy in files, or in texts with their names, that is to be copied elsewhere and not
 /// served: the environment plays no part, nor does an earlier `result` that lies in a folder.
 /// `tenant` is that of whatever names none.
-pub fn for_import(
-    paths: &[PathBuf],
-    result: Option<&Path>,
-    texts: Vec<(String, String)>,
-    tenant: &str,
-) -> Loaded {
+pub fn for_import(paths: &[PathBuf], result: Option<&Path>, texts: Vec<(String, String)>, tenant: &str) -> Loaded {
     let mut listing = Listing::of(paths);
     let result = result.and_then(|it| it.canonicalize().ok());
-    listing
-        .files
-        .retain(|it| it.named || Some(&it.real) != result.as_ref());
+    listing.files.retain(|it| it.named || Some(&it.real) != result.as_ref());
     for file in &mut listing.files {
         file.tenant.get_or_insert_with(|| tenant.into());
     }
@@ -125,10 +118,7 @@ pub fn from_yaml_text<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, 
     let value = match next().and_then(|first| Ok((first, next()?))) {
         Ok((Some(root), None)) => de::read(&root, "", de::Dialect::Native, &name, &mut report),
         Ok(_) => {
-            report.push(Problem::error(
-                &whole_file(&*name),
-                "expected exactly one document",
-            ));
+            report.push(Problem::error(&whole_file(&*name), "expected exactly one document"));
             None
         }
         Err(error) => {
@@ -143,18 +133,12 @@ pub fn from_yaml_text<T: DeserializeOwned>(name: &str, text: &str) -> Result<T, 
 
 /// The origin of what concerns a file and no line of it.
 pub fn whole_file(path: impl AsRef<Path>) -> Origin {
-    Origin::File {
-        path: path.as_ref().to_string_lossy().into(),
-        line: 0,
-    }
+    Origin::File { path: path.as_ref().to_string_lossy().into(), line: 0 }
 }
 
 impl Batch {
     fn of_files(listing: &Listing, paths: &[PathBuf]) -> Self {
-        let mut batch = Self {
-            report: listing.report.clone(),
-            ..Self::default()
-        };
+        let mut batch = Self { report: listing.report.clone(), ..Self::default() };
         for file in &listing.files {
             let input = Input {
                 name: &file.path.to_string_lossy(),
@@ -164,14 +148,9 @@ impl Batch {
             };
             batch.read(input, text::read(&file.path, None));
         }
-        if let Some(first) = paths
-            .first()
-            .filter(|_| batch.report.files() == 0 && !batch.report.has_errors())
-        {
+        if let Some(first) = paths.first().filter(|_| batch.report.files() == 0 && !batch.report.has_errors()) {
             let problem = Problem::error(&whole_file(first), "no policy file was found");
-            batch
-                .report
-                .push(problem.help("`postern init` writes a starter policy"));
+            batch.report.push(problem.help("`postern init` writes a starter policy"));
         }
         batch
     }
@@ -183,12 +162,7 @@ impl Batch {
     }
 
     fn read_text(&mut self, name: &str, bytes: &[u8], tenant: &str) {
-        let input = Input {
-            name,
-            path: None,
-            tenant: Some(tenant),
-            named: true,
-        };
+        let input = Input { name, path: None, tenant: Some(tenant), named: true };
         self.read(input, text::decode(bytes, None));
     }
 

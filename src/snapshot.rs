@@ -51,16 +51,9 @@ impl Snapshot {
     pub fn compile(items: impl IntoIterator<Item = Item>, revision: u64) -> Self {
         let mut drafts = BTreeMap::<Arc<str>, Draft>::new();
         for item in items {
-            drafts
-                .entry(item.tenant)
-                .or_default()
-                .add(item.entry, item.origin);
+            drafts.entry(item.tenant).or_default().add(item.entry, item.origin);
         }
-        Self {
-            revision,
-            ..Self::default()
-        }
-        .with(drafts)
+        Self { revision, ..Self::default() }.with(drafts)
     }
 
     /// This snapshot after `changes` to the store, in order. Only what they touch is copied.
@@ -72,12 +65,7 @@ impl Snapshot {
         let mut drafts = BTreeMap::<Arc<str>, Draft>::new();
         for (tenant, key) in last.keys() {
             (drafts.entry(Arc::from(*tenant)))
-                .or_insert_with(|| {
-                    self.tenant(tenant)
-                        .cloned()
-                        .map(Draft::from)
-                        .unwrap_or_default()
-                })
+                .or_insert_with(|| self.tenant(tenant).cloned().map(Draft::from).unwrap_or_default())
                 .remove_stored(key);
         }
         for change in last.into_values() {
@@ -87,29 +75,19 @@ impl Snapshot {
                 draft.add(entry.clone(), Origin::Store);
             }
         }
-        Self {
-            revision,
-            ..self.clone()
-        }
-        .with(drafts)
+        Self { revision, ..self.clone() }.with(drafts)
     }
 
     /// This snapshot's stored items under other files.
     pub fn with_files(&self, files: impl IntoIterator<Item = Item>) -> Self {
         let next = Self::compile(files.into_iter().chain(self.items(true)), self.revision);
-        Self {
-            stale: self.stale,
-            ..next
-        }
+        Self { stale: self.stale, ..next }
     }
 
     /// This snapshot's files over another state of the store.
     pub fn with_stored(&self, stored: impl IntoIterator<Item = Item>, revision: u64) -> Self {
         let next = Self::compile(self.items(false).chain(stored), revision);
-        Self {
-            stale: self.stale,
-            ..next
-        }
+        Self { stale: self.stale, ..next }
     }
 
     fn with(mut self, drafts: BTreeMap<Arc<str>, Draft>) -> Self {
@@ -129,11 +107,7 @@ impl Snapshot {
     /// The tenant with this id; the empty id is `default`.
     #[inline]
     pub fn tenant(&self, id: &str) -> Option<&Tenant> {
-        if id.is_empty() || id == DEFAULT_TENANT {
-            Some(&self.default)
-        } else {
-            self.others.get(id).map(Arc::as_ref)
-        }
+        if id.is_empty() || id == DEFAULT_TENANT { Some(&self.default) } else { self.others.get(id).map(Arc::as_ref) }
     }
 
     /// Every tenant with its id, `default` first and the rest in order.
@@ -163,11 +137,7 @@ impl Snapshot {
             let overridden = tenant.clashes().map(|entry| (entry.clone(), Origin::Store));
             (tenant.entries().chain(overridden))
                 .filter(move |(_, origin)| origin.is_store() == stored)
-                .map(move |(entry, origin)| Item {
-                    tenant: id.clone(),
-                    entry,
-                    origin,
-                })
+                .map(move |(entry, origin)| Item { tenant: id.clone(), entry, origin })
         })
     }
 

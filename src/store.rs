@@ -68,21 +68,12 @@ pub struct Store {
 impl Store {
     /// A connection that only reads. `timeout` bounds each statement.
     pub fn reader(location: &Location, timeout: Duration) -> Self {
-        Self {
-            location: location.clone(),
-            timeout,
-            writable: false,
-            listens: false,
-            session: None,
-        }
+        Self { location: location.clone(), timeout, writable: false, listens: false, session: None }
     }
 
     /// A connection that can write too.
     pub fn writer(location: &Location, timeout: Duration) -> Self {
-        Self {
-            writable: true,
-            ..Self::reader(location, timeout)
-        }
+        Self { writable: true, ..Self::reader(location, timeout) }
     }
 
     /// Asks for [`Self::announcements`].
@@ -129,19 +120,11 @@ impl Store {
     }
 
     /// Runs `first`, again on a new connection if the old one turns out to have died meanwhile.
-    fn attempt<T>(
-        &mut self,
-        first: impl Fn(&mut dyn Session) -> Result<T, Error>,
-    ) -> Result<T, Error> {
+    fn attempt<T>(&mut self, first: impl Fn(&mut dyn Session) -> Result<T, Error>) -> Result<T, Error> {
         self.session.take_if(|session| session.is_broken());
         let is_old = self.session.is_some();
         let outcome = first(self.session()?);
-        if outcome.is_err()
-            && self
-                .session
-                .take()
-                .is_some_and(|it| is_old && it.is_broken())
-        {
+        if outcome.is_err() && self.session.take().is_some_and(|it| is_old && it.is_broken()) {
             return self.attempt(first);
         }
         outcome
@@ -150,14 +133,10 @@ impl Store {
     fn session(&mut self) -> Result<&mut dyn Session, Error> {
         let session = match (self.session.take(), &self.location) {
             (Some(session), _) => session,
-            (None, Location::Sqlite(path)) => {
-                Box::new(sqlite::Sqlite::open(path, self.writable, self.timeout)?)
+            (None, Location::Sqlite(path)) => Box::new(sqlite::Sqlite::open(path, self.writable, self.timeout)?),
+            (None, Location::Postgres(connector)) => {
+                Box::new(postgres::Postgres::connect(connector, self.listens, self.timeout)?)
             }
-            (None, Location::Postgres(connector)) => Box::new(postgres::Postgres::connect(
-                connector,
-                self.listens,
-                self.timeout,
-            )?),
         };
         Ok(self.session.insert(session).as_mut())
     }

@@ -4,10 +4,7 @@ mod generate;
 pub mod oracle;
 
 #[path = "../tests/support"]
-#[expect(
-    dead_code,
-    reason = "these are shared with the tests outside the crate"
-)]
+#[expect(dead_code, reason = "these are shared with the tests outside the crate")]
 pub mod support {
     mod basics;
     pub mod postgres;
@@ -24,18 +21,8 @@ use crate::snapshot::Snapshot;
 
 /// Entries of the default tenant, as if from one file.
 pub fn file_items(entries: impl IntoIterator<Item = Entry>) -> Vec<Item> {
-    let origin = Origin::File {
-        path: "policy.yaml".into(),
-        line: 0,
-    };
-    entries
-        .into_iter()
-        .map(|entry| Item {
-            tenant: DEFAULT_TENANT.into(),
-            entry,
-            origin: origin.clone(),
-        })
-        .collect()
+    let origin = Origin::File { path: "policy.yaml".into(), line: 0 };
+    entries.into_iter().map(|entry| Item { tenant: DEFAULT_TENANT.into(), entry, origin: origin.clone() }).collect()
 }
 
 /// The snapshot of a native policy, written without its marker.
@@ -45,19 +32,10 @@ pub fn policy(yaml: &str) -> Snapshot {
 
 /// [`policy`], or its errors as they are printed.
 pub fn try_policy(yaml: &str) -> Result<Snapshot, String> {
-    let indent: String = yaml
-        .trim_start_matches('\n')
-        .chars()
-        .take_while(|it| *it == ' ')
-        .collect();
-    let loaded = crate::load::whole_text(
-        "policy.yaml",
-        format!("{indent}postern: 1\n{yaml}").as_bytes(),
-    );
+    let indent: String = yaml.trim_start_matches('\n').chars().take_while(|it| *it == ' ').collect();
+    let loaded = crate::load::whole_text("policy.yaml", format!("{indent}postern: 1\n{yaml}").as_bytes());
     let built = crate::engine::build(loaded, |items| Snapshot::compile(items, 0));
-    built
-        .map(|(snapshot, _)| snapshot)
-        .map_err(|report| report.to_string())
+    built.map(|(snapshot, _)| snapshot).map_err(|report| report.to_string())
 }
 
 /// The snapshot of [`file_items`].

@@ -5,7 +5,5 @@ use postern::{Engine, Facts, Question, Resource};
 pub fn check(engine: &Engine, [user, permission, unit]: [&str; 3]) -> bool {
     let units = [unit];
     let order = Resource::new("order", "").with_facts(Facts::new().units(&units));
-    engine
-        .check(&Question::new(user, permission).on(order))
-        .is_allowed()
+    engine.check(&Question::new(user, permission).on(order)).is_allowed()
 }

@@ -17,24 +17,11 @@ use self::workload::{Asked, Packed, USUAL_USERS, Workload};
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-fn measure(
-    criterion: &mut Criterion,
-    name: &str,
-    questions: &[Asked],
-    decide: impl Fn([&str; 3]) -> bool,
-) {
+fn measure(criterion: &mut Criterion, name: &str, questions: &[Asked], decide: impl Fn([&str; 3]) -> bool) {
     let packed = Packed::new(questions);
-    assert!(
-        packed
-            .iter()
-            .map(&decide)
-            .eq(questions.iter().map(|it| it.allowed)),
-        "{name} answers wrongly"
-    );
+    assert!(packed.iter().map(&decide).eq(questions.iter().map(|it| it.allowed)), "{name} answers wrongly");
     let mut questions = packed.iter().cycle();
-    criterion.bench_function(name, |bencher| {
-        bencher.iter(|| questions.next().is_some_and(&decide))
-    });
+    criterion.bench_function(name, |bencher| bencher.iter(|| questions.next().is_some_and(&decide)));
 }
 
 fn main() -> Result<(), Box<dyn Error>> {
@@ -42,14 +29,10 @@ fn main() -> Result<(), Box<dyn Error>> {
     let workload = Workload::new(USUAL_USERS);
     let questions = workload.questions(1 << 20);
     let baseline = Baseline::new(&workload);
-    measure(&mut criterion, "three hash maps", &questions, |asked| {
-        baseline.check(asked)
-    });
+    measure(&mut criterion, "three hash maps", &questions, |asked| baseline.check(asked));
     for (name, rules) in [("check", false), ("check with record rules", true)] {
         let engine = Engine::from_text(&workload.policy(0, rules)?)?;
-        measure(&mut criterion, name, &questions, |asked| {
-            check(&engine, asked)
-        });
+        measure(&mut criterion, name, &questions, |asked| check(&engine, asked));
     }
     criterion.final_summary();
     Ok(())

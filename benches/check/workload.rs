@@ -35,15 +35,8 @@ pub struct Asked {
 }
 
 pub fn permission(number: usize) -> String {
-    let verb = ["get", "post", "put", "delete"]
-        .get(number % 4)
-        .copied()
-        .unwrap_or_default();
-    format!(
-        "module-{}.resource-{}.item.{verb}",
-        number / 100,
-        number / 4 % 25
-    )
+    let verb = ["get", "post", "put", "delete"].get(number % 4).copied().unwrap_or_default();
+    format!("module-{}.resource-{}.item.{verb}", number / 100, number / 4 % 25)
 }
 
 pub fn role(number: usize) -> String {
@@ -60,9 +53,7 @@ pub fn record(number: usize) -> String {
 }
 
 fn uuid(rng: &mut Rng) -> String {
-    uuid::Builder::from_random_bytes(rng.u128(..).to_le_bytes())
-        .into_uuid()
-        .to_string()
+    uuid::Builder::from_random_bytes(rng.u128(..).to_le_bytes()).into_uuid().to_string()
 }
 
 fn distinct(rng: &mut Rng, count: usize, among: usize) -> Vec<usize> {
@@ -74,28 +65,16 @@ fn distinct(rng: &mut Rng, count: usize, among: usize) -> Vec<usize> {
 }
 
 fn list(numbers: &[usize], name: fn(usize) -> String) -> String {
-    numbers
-        .iter()
-        .map(|number| name(*number))
-        .collect::<Vec<_>>()
-        .join(", ")
+    numbers.iter().map(|number| name(*number)).collect::<Vec<_>>().join(", ")
 }
 
 impl Workload {
     pub fn new(users: usize) -> Self {
         let mut rng = Rng::with_seed(20_261_220);
-        let roles = (0..ROLES)
-            .map(|_| distinct(&mut rng, 100, PERMISSIONS))
-            .collect();
-        let user = |_| User {
-            id: uuid(&mut rng),
-            roles: distinct(&mut rng, 3, ROLES),
-            units: distinct(&mut rng, 2, UNITS),
-        };
-        Self {
-            roles,
-            users: (0..users).map(user).collect(),
-        }
+        let roles = (0..ROLES).map(|_| distinct(&mut rng, 100, PERMISSIONS)).collect();
+        let user =
+            |_| User { id: uuid(&mut rng), roles: distinct(&mut rng, 3, ROLES), units: distinct(&mut rng, 2, UNITS) };
+        Self { roles, users: (0..users).map(user).collect() }
     }
 
     pub fn questions(&self, count: usize) -> Vec<Asked> {
@@ -105,18 +84,9 @@ impl Workload {
             let user = self.users.get(user_index)?;
             let held = || user.roles.iter().filter_map(|role| self.roles.get(*role));
             let some_role = held().nth(rng.usize(..3))?;
-            let wanted = if rng.bool() {
-                *rng.choice(some_role)?
-            } else {
-                rng.usize(..PERMISSIONS)
-            };
-            let place = if rng.u8(..100) < 63 {
-                *rng.choice(&user.units)?
-            } else {
-                rng.usize(..UNITS)
-            };
-            let allowed = user.units.contains(&place)
-                && held().any(|role| role.binary_search(&wanted).is_ok());
+            let wanted = if rng.bool() { *rng.choice(some_role)? } else { rng.usize(..PERMISSIONS) };
+            let place = if rng.u8(..100) < 63 { *rng.choice(&user.units)? } else { rng.usize(..UNITS) };
+            let allowed = user.units.contains(&place) && held().any(|role| role.binary_search(&wanted).is_ok());
             Some(Asked {
                 user: user.id.clone(),
                 permission: permission(wanted),
@@ -133,34 +103,18 @@ impl Workload {
     pub fn policy(&self, records: usize, rules: bool) -> Result<String, std::fmt::Error> {
         let mut text = String::from("postern: 1\npermissions:\n");
         for name in (0..PERMISSIONS).map(permission) {
-            let rules = if rules {
-                format!(", rules: [system, owners, {{holder: {name}}}]")
-            } else {
-                String::new()
-            };
+            let rules = if rules { format!(", rules: [system, owners, {{holder: {name}}}]") } else { String::new() };
             writeln!(text, "  - {{name: {name}{rules}}}")?;
         }
         text.push_str("roles:\n");
         for (number, permissions) in self.roles.iter().enumerate() {
-            writeln!(
-                text,
-                "  - {{name: {}, permissions: [{}]}}",
-                role(number),
-                list(permissions, permission)
-            )?;
+            writeln!(text, "  - {{name: {}, permissions: [{}]}}", role(number), list(permissions, permission))?;
         }
         text.push_str("units:\n");
         for id in (0..UNITS).map(unit) {
-            writeln!(
-                text,
-                "  - {{id: {id}, protect: [create, read, update, delete]}}"
-            )?;
+            writeln!(text, "  - {{id: {id}, protect: [create, read, update, delete]}}")?;
         }
-        text.push_str(if self.users.is_empty() {
-            ""
-        } else {
-            "users:\n"
-        });
+        text.push_str(if self.users.is_empty() { "" } else { "users:\n" });
         for user in &self.users {
             writeln!(
                 text,
@@ -172,12 +126,7 @@ impl Workload {
         }
         text.push_str(if records == 0 { "" } else { "records:\n" });
         for number in 0..records {
-            writeln!(
-                text,
-                "  - {{type: order, id: {}, units: [{}]}}",
-                record(number),
-                unit(number % UNITS)
-            )?;
+            writeln!(text, "  - {{type: order, id: {}, units: [{}]}}", record(number), unit(number % UNITS))?;
         }
         Ok(text)
     }
@@ -192,29 +141,19 @@ pub struct Packed {
 
 impl Packed {
     pub fn new(questions: &[Asked]) -> Self {
-        let words = questions
-            .iter()
-            .map(|it| [&it.user, &it.permission, &it.unit]);
-        let lengths = words
-            .clone()
-            .map(|words| words.map(|word| word.len() as u8))
-            .collect();
-        Self {
-            text: words.flatten().map(String::as_str).collect(),
-            lengths,
-        }
+        let words = questions.iter().map(|it| [&it.user, &it.permission, &it.unit]);
+        let lengths = words.clone().map(|words| words.map(|word| word.len() as u8)).collect();
+        Self { text: words.flatten().map(String::as_str).collect(), lengths }
     }
 
     /// Each question's user, permission and unit.
     pub fn iter(&self) -> impl Iterator<Item = [&str; 3]> + Clone {
-        self.lengths
-            .iter()
-            .scan(self.text.as_str(), |rest, [user, permission, unit]| {
-                let (user, after) = rest.split_at_checked(usize::from(*user))?;
-                let (permission, after) = after.split_at_checked(usize::from(*permission))?;
-                let (unit, after) = after.split_at_checked(usize::from(*unit))?;
-                *rest = after;
-                Some([user, permission, unit])
-            })
+        self.lengths.iter().scan(self.text.as_str(), |rest, [user, permission, unit]| {
+            let (user, after) = rest.split_at_checked(usize::from(*user))?;
+            let (permission, after) = after.split_at_checked(usize::from(*permission))?;
+            let (unit, after) = after.split_at_checked(usize::from(*unit))?;
+            *rest = after;
+            Some([user, permission, unit])
+        })
     }
 }

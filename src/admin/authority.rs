@@ -71,11 +71,7 @@ impl fmt::Display for Caller {
 
 impl<'a> Authority<'a> {
     pub fn new(caller: &'a Caller, snapshot: &'a Snapshot) -> Self {
-        Self {
-            caller,
-            snapshot,
-            reaches: RefCell::default(),
-        }
+        Self { caller, snapshot, reaches: RefCell::default() }
     }
 
     pub fn holds(&self, tenant: &str, permission: &'static str, place: &Place<'_>) -> bool {
@@ -86,8 +82,7 @@ impl<'a> Authority<'a> {
             return false;
         };
         let mut reaches = self.reaches.borrow_mut();
-        let found = (reaches.entry(permission))
-            .or_insert_with(|| reach(state, &Question::new(user, permission)));
+        let found = (reaches.entry(permission)).or_insert_with(|| reach(state, &Question::new(user, permission)));
         match (&*found, place) {
             (Reach::Everywhere, _) | (Reach::Units(_), Place::Somewhere) => true,
             (Reach::Units(held), Place::Units(units)) => {
@@ -97,19 +92,12 @@ impl<'a> Authority<'a> {
         }
     }
 
-    pub fn require(
-        &self,
-        tenant: &str,
-        permission: &'static str,
-        place: &Place<'_>,
-    ) -> Result<(), Error> {
+    pub fn require(&self, tenant: &str, permission: &'static str, place: &Place<'_>) -> Result<(), Error> {
         if self.holds(tenant, permission, place) {
             return Ok(());
         }
         let caller = self.caller;
-        Err(Error::Denied(format!(
-            "`{caller}` does not hold `{permission}` {place}in tenant `{tenant}`"
-        )))
+        Err(Error::Denied(format!("`{caller}` does not hold `{permission}` {place}in tenant `{tenant}`")))
     }
 
     /// Whether `permission` lets the caller see an entry. Someone limited to units sees what is in
@@ -119,9 +107,7 @@ impl<'a> Authority<'a> {
             return true;
         }
         let place = match (entry, self.snapshot.tenant(tenant)) {
-            (Entry::Role(_) | Entry::Permission(_) | Entry::Policy(_) | Entry::Tenant(_), _) => {
-                Place::Somewhere
-            }
+            (Entry::Role(_) | Entry::Permission(_) | Entry::Policy(_) | Entry::Tenant(_), _) => Place::Somewhere,
             (_, Some(state)) => Place::of(state, entry),
             (_, None) => Place::Everywhere,
         };
@@ -131,8 +117,7 @@ impl<'a> Authority<'a> {
     /// The tenant, for a caller who may read some of it.
     pub fn enter(&self, tenant: &str) -> Result<&'a Tenant, Error> {
         self.require(tenant, built_in::READ, &Place::Somewhere)?;
-        (self.snapshot.tenant(tenant))
-            .ok_or_else(|| Error::NotFound(format!("unknown tenant `{tenant}`")))
+        (self.snapshot.tenant(tenant)).ok_or_else(|| Error::NotFound(format!("unknown tenant `{tenant}`")))
     }
 }
 

@@ -123,13 +123,9 @@ impl Batch {
 pub(super) fn plain_text(noun: &str, text: &str) -> Result<(), Error> {
     if text.len() > limits::NAME_BYTES {
         let most = limits::NAME_BYTES;
-        Err(Error::Invalid(format!(
-            "the {noun} is longer than the limit of {most} bytes"
-        )))
+        Err(Error::Invalid(format!("the {noun} is longer than the limit of {most} bytes")))
     } else if text.chars().any(char::is_control) {
-        Err(Error::Invalid(format!(
-            "the {noun} holds a control character"
-        )))
+        Err(Error::Invalid(format!("the {noun} holds a control character")))
     } else {
         Ok(())
     }

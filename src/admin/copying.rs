@@ -40,12 +40,7 @@ pub async fn keep(replica: Arc<Replica>, path: PathBuf, store: String, stop: Can
     }
 }
 
-fn update(
-    replica: &Replica,
-    path: &Path,
-    store: &str,
-    copied: Option<Position>,
-) -> io::Result<Position> {
+fn update(replica: &Replica, path: &Path, store: &str, copied: Option<Position>) -> io::Result<Position> {
     let (position, snapshot, staleness) = {
         let turn = replica.turn();
         let snapshot = replica.published.load_full();

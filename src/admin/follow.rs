@@ -70,11 +70,7 @@ pub async fn follow(
 fn open(replica: &Replica, how: &Following, may_write: bool) -> Result<Store, String> {
     let (location, timeout) = (&how.location, how.timeout);
     let mut store = Store::reader(location, timeout).listening(how.listens);
-    let prepared = if may_write {
-        Store::writer(location, timeout).prepare()
-    } else {
-        store.prepare()
-    };
+    let prepared = if may_write { Store::writer(location, timeout).prepare() } else { store.prepare() };
     let Err(error) = prepared.and_then(|()| replica.refresh(&mut store)) else {
         return Ok(store);
     };
@@ -84,11 +80,7 @@ fn open(replica: &Replica, how: &Following, may_write: bool) -> Result<Store, St
         return Err(failure);
     };
     let copy = store::copy::read(path).and_then(|copy| {
-        if copy.store == location.to_string() {
-            Ok(copy)
-        } else {
-            Err(format!("it is a copy of `{}`", copy.store))
-        }
+        if copy.store == location.to_string() { Ok(copy) } else { Err(format!("it is a copy of `{}`", copy.store)) }
     });
     let path = path.display();
     let copy = copy.map_err(|why| format!("{failure}; nor its local copy `{path}`: {why}"))?;
@@ -114,8 +106,7 @@ async fn poll(replica: Arc<Replica>, mut store: Store, interval: Duration) {
             }
         }
         let shared = replica.clone();
-        let Ok((outcome, back)) = spawn_blocking(move || (shared.refresh(&mut store), store)).await
-        else {
+        let Ok((outcome, back)) = spawn_blocking(move || (shared.refresh(&mut store), store)).await else {
             return tracing::error!("stopped following the store");
         };
         store = back;

@@ -25,10 +25,7 @@ pub struct Guard<'a> {
 
 impl<'a> Guard<'a> {
     pub fn new(caller: &'a Caller, before: &'a Snapshot) -> Self {
-        Self {
-            authority: Authority::new(caller, before),
-            before,
-        }
+        Self { authority: Authority::new(caller, before), before }
     }
 
     /// The tenant meant by `id`, if the caller administers it at all.
@@ -80,11 +77,7 @@ impl<'a> Guard<'a> {
     }
 
     /// Requires the permission for each change's kind, where it was and where it will be.
-    pub fn permit<'s>(
-        &self,
-        after: &Snapshot,
-        steps: impl Iterator<Item = Step<'s>>,
-    ) -> Result<(), Error> {
+    pub fn permit<'s>(&self, after: &Snapshot, steps: impl Iterator<Item = Step<'s>>) -> Result<(), Error> {
         for step in steps.filter(|step| self.is_at_home(step)) {
             let (id, old, new) = (step.change.tenant(), step.before, step.after());
             let permission = match (old.or(new).map(Entry::kind), old, new) {
@@ -109,11 +102,7 @@ impl<'a> Guard<'a> {
     }
 
     /// Refuses each change that might give more than the caller holds, unless they may escalate.
-    pub fn forbid_escalation<'s>(
-        &self,
-        after: &Snapshot,
-        steps: impl Iterator<Item = Step<'s>>,
-    ) -> Result<(), Error> {
+    pub fn forbid_escalation<'s>(&self, after: &Snapshot, steps: impl Iterator<Item = Step<'s>>) -> Result<(), Error> {
         let Caller::User { tenant: id, user } = self.authority.caller else {
             return Ok(());
         };
@@ -129,14 +118,11 @@ impl<'a> Guard<'a> {
             };
             let sides = [(before, step.before), (after, step.after())];
             let is_allowed = risk.is_confined
-                && (sides.into_iter()).all(|(tenant, entry)| {
-                    entry.is_none_or(|it| may_escalate(&Place::of(tenant, it)))
-                });
+                && (sides.into_iter())
+                    .all(|(tenant, entry)| entry.is_none_or(|it| may_escalate(&Place::of(tenant, it))));
             if !is_allowed {
                 let (key, why, needed) = (step.change.key(), risk.why, built_in::ESCALATE);
-                return Err(Error::Denied(format!(
-                    "changing {key} needs `{needed}`: {why}"
-                )));
+                return Err(Error::Denied(format!("changing {key} needs `{needed}`: {why}")));
             }
         }
         Ok(())

@@ -61,8 +61,7 @@ impl Watcher {
 impl Service {
     /// A page of the changes that the caller may see.
     pub async fn history(&self, caller: &Caller, query: HistoryQuery) -> Result<History, Error> {
-        let snapshot =
-            self.authorize(caller, &query.tenant, built_in::HISTORY, &Place::Somewhere)?;
+        let snapshot = self.authorize(caller, &query.tenant, built_in::HISTORY, &Place::Somewhere)?;
         plain_text("name", &query.name)?;
         plain_text("name", &query.part)?;
         let mut key = Key::new(query.kind.unwrap_or(Kind::User), query.name, query.part);
@@ -90,32 +89,18 @@ impl Service {
     }
 
     /// Starts to watch after `revision`, or from now on.
-    pub async fn watch(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        revision: Option<u64>,
-    ) -> Result<Watcher, Error> {
+    pub async fn watch(&self, caller: &Caller, tenant: &str, revision: Option<u64>) -> Result<Watcher, Error> {
         self.authorize(caller, tenant, built_in::HISTORY, &Place::Somewhere)?;
         let finding = self.read(move |transaction| {
             let revision = revision.unwrap_or(transaction.head().revision);
             (transaction.position_at(revision)?).ok_or_else(|| gone(revision))
         });
         let whole = finding.await?;
-        Ok(Watcher {
-            tenant: tenant.into(),
-            past: Cursor::end_of(whole.revision),
-            whole,
-            is_current: false,
-        })
+        Ok(Watcher { tenant: tenant.into(), past: Cursor::end_of(whole.revision), whole, is_current: false })
     }
 
     /// The changes that follow, oldest first, for a caller who may still see them.
-    pub async fn advance(
-        &self,
-        caller: &Caller,
-        watcher: &mut Watcher,
-    ) -> Result<Vec<Event>, Error> {
+    pub async fn advance(&self, caller: &Caller, watcher: &mut Watcher) -> Result<Vec<Event>, Error> {
         let only = caller.only_tenant(&watcher.tenant);
         let (known, past) = (watcher.whole.clone(), watcher.past);
         // No further than the snapshot, which says whether the caller may see them.
@@ -145,12 +130,7 @@ impl Service {
         self.visible(caller, &watcher.tenant, events)
     }
 
-    fn visible(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        mut events: Vec<Event>,
-    ) -> Result<Vec<Event>, Error> {
+    fn visible(&self, caller: &Caller, tenant: &str, mut events: Vec<Event>) -> Result<Vec<Event>, Error> {
         let snapshot = self.authorize(caller, tenant, built_in::HISTORY, &Place::Somewhere)?;
         let authority = Authority::new(caller, &snapshot);
         events.retain(|event| {

@@ -93,12 +93,7 @@ impl Service {
     }
 
     /// One entry, with the snapshot's revision. One that the caller may not read is not found.
-    pub async fn get(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        key: Key,
-    ) -> Result<(Listed, u64), Error> {
+    pub async fn get(&self, caller: &Caller, tenant: &str, key: Key) -> Result<(Listed, u64), Error> {
         key.verify()?;
         let query = ListQuery {
             tenant: caller.tenant(tenant).into(),
@@ -123,20 +118,14 @@ fn list(snapshot: &Snapshot, caller: &Caller, mut query: ListQuery) -> Result<Li
     let mut key = Key::new(query.kind, &*query.name, &*query.part);
     Names::of(tenant).resolve_key(&mut key)?;
     (query.name, query.part) = (key.name, key.part);
-    let mut page = Page {
-        query: &query,
-        least: BTreeMap::new(),
-    };
+    let mut page = Page { query: &query, least: BTreeMap::new() };
     if query.kind == Kind::Tenant {
         let is_wanted = |id: &str| {
-            (query.tenant.is_empty() || query.tenant == id)
-                && authority.holds(id, built_in::READ, &Place::Somewhere)
+            (query.tenant.is_empty() || query.tenant == id) && authority.holds(id, built_in::READ, &Place::Somewhere)
         };
         for (id, tenant) in snapshot.tenants().filter(|(id, _)| is_wanted(id)) {
             let unsaid = || (Entry::Tenant(Box::default()), Origin::Store);
-            let (entry, origin) = tenant
-                .entry(&Key::new(Kind::Tenant, "", ""))
-                .unwrap_or_else(unsaid);
+            let (entry, origin) = tenant.entry(&Key::new(Kind::Tenant, "", "")).unwrap_or_else(unsaid);
             page.offer((id.into(), String::new()), id, entry, origin);
         }
     } else {
@@ -162,18 +151,12 @@ fn list(snapshot: &Snapshot, caller: &Caller, mut query: ListQuery) -> Result<Li
             listed.waiting_for = names.filter(waits).cloned().collect();
         }
     }
-    Ok(Listing {
-        entries,
-        next,
-        revision: snapshot.revision(),
-    })
+    Ok(Listing { entries, next, revision: snapshot.revision() })
 }
 
 /// Hands `offer` every entry that might belong on the page, unpacking as few as it can.
 fn gather(tenant: &Tenant, page: &mut Page<'_>, offer: impl Fn(&mut Page<'_>, (Entry, Origin))) {
-    let ListQuery {
-        kind, name, part, ..
-    } = page.query;
+    let ListQuery { kind, name, part, .. } = page.query;
     if kind.is_definition() {
         for (entry, origin) in tenant.definitions().of_kind(*kind) {
             if page.has_room_for(&entry.key().name, None) {
@@ -219,13 +202,10 @@ fn gather(tenant: &Tenant, page: &mut Page<'_>, offer: impl Fn(&mut Page<'_>, (E
 impl Page<'_> {
     /// Whether a key with this name, and this part or any, could be on the page.
     fn has_room_for(&self, name: &str, part: Option<&str>) -> bool {
-        let order = |(other, its_part): &(String, String)| {
-            (name, part.unwrap_or(its_part)).cmp(&(other, its_part))
-        };
+        let order = |(other, its_part): &(String, String)| (name, part.unwrap_or(its_part)).cmp(&(other, its_part));
         let is_full = self.least.len() > self.query.limit;
         let last = self.least.keys().next_back().filter(|_| is_full);
-        self.query.after.as_ref().is_none_or(|it| order(it).is_ge())
-            && last.is_none_or(|it| order(it).is_le())
+        self.query.after.as_ref().is_none_or(|it| order(it).is_ge()) && last.is_none_or(|it| order(it).is_le())
     }
 
     fn offer(&mut self, key: (String, String), tenant: &str, entry: Entry, origin: Origin) {

@@ -66,18 +66,9 @@ struct Drafts<'a> {
 }
 
 /// Plans `batch` against `before`, which is the state that `store` sees.
-pub fn plan(
-    before: &Snapshot,
-    caller: &Caller,
-    mut batch: Batch,
-    store: &mut Transaction<'_>,
-) -> Result<Plan, Error> {
+pub fn plan(before: &Snapshot, caller: &Caller, mut batch: Batch, store: &mut Transaction<'_>) -> Result<Plan, Error> {
     let guard = Guard::new(caller, before);
-    let mut drafts = Drafts {
-        before,
-        tenants: BTreeMap::new(),
-        warnings: Findings::default(),
-    };
+    let mut drafts = Drafts { before, tenants: BTreeMap::new(), warnings: Findings::default() };
     let edits = edits::admit(std::mem::take(&mut batch.edits), &batch, &guard)?;
     if let Some(expected) = batch.if_revision.filter(|it| *it != before.revision()) {
         let revision = before.revision();
@@ -142,21 +133,13 @@ impl Plan {
         (self.changes.iter().zip(&self.replaced)).map(|(change, before)| Step {
             before: before.as_ref(),
             change,
-            source: if self.source_tenants.contains(change.tenant()) {
-                &self.source
-            } else {
-                ""
-            },
+            source: if self.source_tenants.contains(change.tenant()) { &self.source } else { "" },
         })
     }
 
     /// What to tell the administrator.
     pub fn outcome(&self, revision: u64) -> Outcome {
-        Outcome {
-            revision,
-            changed: self.changes.len() as u64,
-            warnings: self.warnings.clone(),
-        }
+        Outcome { revision, changed: self.changes.len() as u64, warnings: self.warnings.clone() }
     }
 }
 
@@ -211,18 +194,11 @@ impl Draft<'_> {
     /// The wanted entries of one kind.
     fn wanted_of(&self, kind: Kind) -> impl Iterator<Item = (&Key, Option<&Entry>)> {
         let from = self.wanted.range(Key::new(kind, "", "")..);
-        from.take_while(move |(key, _)| key.kind == kind)
-            .map(|(key, entry)| (key, entry.as_ref()))
+        from.take_while(move |(key, _)| key.kind == kind).map(|(key, entry)| (key, entry.as_ref()))
     }
 
     /// Whether the store must change for `key`; an error where it cannot.
-    fn changes(
-        &self,
-        key: &Key,
-        stored: Option<&Entry>,
-        wanted: Option<&Entry>,
-        batch: &Batch,
-    ) -> Result<bool, Error> {
+    fn changes(&self, key: &Key, stored: Option<&Entry>, wanted: Option<&Entry>, batch: &Batch) -> Result<bool, Error> {
         if stored.is_some() && stored == wanted {
             return Ok(self.adopted.contains(key));
         }
@@ -245,8 +221,7 @@ impl Draft<'_> {
         let goes_with_tenant = self.is_doomed && wanted.is_none();
         if batch.source.is_empty()
             && !goes_with_tenant
-            && (is_default_role(stored)
-                || is_default_role(wanted) && !(batch.is_file && stored.is_none()))
+            && (is_default_role(stored) || is_default_role(wanted) && !(batch.is_file && stored.is_none()))
         {
             return Err(Error::Blocked(format!(
                 "{key} is a default role, which only its file or its source can write"

@@ -43,11 +43,7 @@ impl Replica {
         Self {
             published,
             turn: Mutex::default(),
-            seen: watch::Sender::new(Seen {
-                position: Position::default(),
-                at: Instant::now(),
-                aged: Duration::ZERO,
-            }),
+            seen: watch::Sender::new(Seen { position: Position::default(), at: Instant::now(), aged: Duration::ZERO }),
             reloads: AtomicU64::new(0),
         }
     }
@@ -91,10 +87,7 @@ impl Replica {
     /// Waits for whoever is changing the stored half. Take it before opening a transaction, or
     /// the transaction could see a state older than the snapshot's and be taken for a restore.
     pub(super) fn turn(&self) -> Turn<'_> {
-        Turn {
-            replica: self,
-            _held: lock(&self.turn),
-        }
+        Turn { replica: self, _held: lock(&self.turn) }
     }
 }
 
@@ -144,19 +137,8 @@ impl Turn<'_> {
     }
 
     /// Publishes `next`; or what `again` makes, if the files were reloaded since `base`.
-    fn publish(
-        &self,
-        base: &Weak<Snapshot>,
-        next: Snapshot,
-        again: impl FnOnce(&Snapshot, Snapshot) -> Snapshot,
-    ) {
-        self.replica.published.update(|old| {
-            if std::ptr::eq(old, base.as_ptr()) {
-                next
-            } else {
-                again(old, next)
-            }
-        });
+    fn publish(&self, base: &Weak<Snapshot>, next: Snapshot, again: impl FnOnce(&Snapshot, Snapshot) -> Snapshot) {
+        self.replica.published.update(|old| if std::ptr::eq(old, base.as_ptr()) { next } else { again(old, next) });
     }
 
     fn reached(&self, position: Position, at: Instant, aged: Duration) {

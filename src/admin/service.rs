@@ -17,8 +17,7 @@ use crate::snapshot::{Snapshot, Tenant};
 use crate::store::{Store, Transaction};
 
 /// Verifies a JWT, and gives its tenant and user.
-type Identify =
-    dyn Fn(String) -> BoxFuture<'static, Result<(String, String), String>> + Send + Sync;
+type Identify = dyn Fn(String) -> BoxFuture<'static, Result<(String, String), String>> + Send + Sync;
 
 /// How administrators prove who they are.
 pub struct Credentials {
@@ -39,17 +38,8 @@ pub struct Service {
 
 impl Service {
     /// A service over the store that `replica` follows, which keeps `history` revisions in its log.
-    pub fn new(
-        replica: Arc<Replica>,
-        how: &Following,
-        credentials: Credentials,
-        history: u64,
-    ) -> Self {
-        let writer = Writer {
-            replica: replica.clone(),
-            store: Store::writer(&how.location, how.timeout),
-            history,
-        };
+    pub fn new(replica: Arc<Replica>, how: &Following, credentials: Credentials, history: u64) -> Self {
+        let writer = Writer { replica: replica.clone(), store: Store::writer(&how.location, how.timeout), history };
         Self {
             replica,
             credentials,
@@ -98,21 +88,14 @@ impl Service {
     }
 
     /// [`Self::authorize`] for reading all of a tenant, or at least part of it.
-    pub fn reading(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-        place: &Place<'_>,
-    ) -> Result<Arc<Snapshot>, Error> {
+    pub fn reading(&self, caller: &Caller, tenant: &str, place: &Place<'_>) -> Result<Arc<Snapshot>, Error> {
         self.authorize(caller, tenant, built_in::READ, place)
     }
 
     /// [`Self::reading`], for one tenant that must exist.
     pub fn tenant(&self, caller: &Caller, id: &str, place: &Place<'_>) -> Result<Tenant, Error> {
         let snapshot = self.reading(caller, id, place)?;
-        Authority::new(caller, &snapshot)
-            .enter(caller.tenant(id))
-            .cloned()
+        Authority::new(caller, &snapshot).enter(caller.tenant(id)).cloned()
     }
 
     /// Whether the caller may read this entry.
@@ -134,11 +117,7 @@ impl Service {
 
     /// The snapshot to export, with the one tenant that the export is limited to. A backup must
     /// have what other sidecars wrote, so the store is asked first.
-    pub async fn exporting(
-        &self,
-        caller: &Caller,
-        tenant: &str,
-    ) -> Result<(Arc<Snapshot>, Option<String>), Error> {
+    pub async fn exporting(&self, caller: &Caller, tenant: &str) -> Result<(Arc<Snapshot>, Option<String>), Error> {
         self.reading(caller, tenant, &Place::Everywhere)?;
         let (replica, reader) = (self.replica.clone(), self.reader.clone());
         blocking(move || Ok(replica.refresh(&mut lock(&reader))?)).await?;
@@ -159,10 +138,7 @@ impl Service {
         loop {
             if lacks_shared_roles(&self.replica.published.load()) {
                 let mut writer = self.writer.clone().lock_owned().await;
-                let batch = Batch {
-                    is_repair: true,
-                    ..Batch::default()
-                };
+                let batch = Batch { is_repair: true, ..Batch::default() };
                 let work = move || writer.write(&Caller::Bootstrap, "postern", batch);
                 let failure = blocking(work).await.err();
                 if let Some(error) = failure.as_ref().filter(|_| failure != last_failure) {

@@ -10,9 +10,7 @@ pub use write::Writer;
 
 use self::header::{Column, Header};
 use crate::load::Report;
-use crate::model::{
-    Assignment, Entry, Grant, Item, Kind, Membership, Origin, Problem, Record, RecordRef, Severity,
-};
+use crate::model::{Assignment, Entry, Grant, Item, Kind, Membership, Origin, Problem, Record, RecordRef, Severity};
 
 /// One row's cells, by column.
 struct Row<'a> {
@@ -24,10 +22,7 @@ struct Row<'a> {
 /// The columns titled `ignored` are passed over. The items must not be used if the report has errors.
 pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<Item>, Report) {
     let path = Arc::<str>::from(name);
-    let at = |line: u64| Origin::File {
-        path: path.clone(),
-        line: line.try_into().unwrap_or(u32::MAX),
-    };
+    let at = |line: u64| Origin::File { path: path.clone(), line: line.try_into().unwrap_or(u32::MAX) };
     let (mut items, mut report) = (Vec::<Item>::new(), Report::default());
     let header = match Header::find(text, ignored) {
         Ok(header) => header,
@@ -42,10 +37,7 @@ pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<It
         if cells.iter().all(cell::is_blank) || header.is_repeated_by(&cells) {
             continue;
         }
-        let row = Row {
-            header: &header,
-            cells: &cells,
-        };
+        let row = Row { header: &header, cells: &cells };
         let (id, entries) = match row.read() {
             Ok(read) => read,
             Err(message) => {
@@ -65,10 +57,7 @@ pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<It
         }
     }
     if items.is_empty() && !report.has_errors() {
-        report.push(Problem::warning(
-            &at(0),
-            "the sheet has no rows below its header",
-        ));
+        report.push(Problem::warning(&at(0), "the sheet has no rows below its header"));
     }
     (items, report)
 }
@@ -82,11 +71,7 @@ struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     fn new(text: &'a str) -> Self {
-        Self {
-            text: text.as_bytes(),
-            counted: 0,
-            line: 1,
-        }
+        Self { text: text.as_bytes(), counted: 0, line: 1 }
     }
 
     /// The line on which a row starts. Rows must come in order.
@@ -128,10 +113,7 @@ impl Row<'_> {
             Kind::Membership => {
                 let user = self.needed(Column::User)?;
                 let units = units.ok_or("the row has no unit")?.into_iter();
-                let member = |unit| Membership {
-                    user: user.clone(),
-                    unit,
-                };
+                let member = |unit| Membership { user: user.clone(), unit };
                 units.map(member).map(Entry::Membership).collect()
             }
             _ => vec![Entry::Record(Box::new(self.record(units)?))],
@@ -145,9 +127,7 @@ impl Row<'_> {
             (None, None) => None,
             _ => return Err("a parent needs both its type and its id".into()),
         };
-        let attributes = self
-            .raw(Column::Attributes)
-            .map(|it| serde_json::from_str(&it));
+        let attributes = self.raw(Column::Attributes).map(|it| serde_json::from_str(&it));
         Ok(Record {
             r#type: self.needed(Column::Type)?,
             id: self.needed(Column::Id)?,
@@ -225,42 +205,18 @@ mod tests {
     #[test]
     fn what_could_be_misread_is_refused_with_its_line() {
         for (text, expected) in [
-            (
-                "user,role,untis\njoe,buyer,main",
-                ":1: unknown column `untis`",
-            ),
+            ("user,role,untis\njoe,buyer,main", ":1: unknown column `untis`"),
             ("user,role,unit,units\n", ":1: two columns are `units`"),
-            (
-                "user,role,\njoe,buyer,main",
-                ":2: `main` is in a column without a title",
-            ),
-            (
-                "user,role,units\r\n\r\njoe,buyer",
-                ":3: the row has 2 cells",
-            ),
-            (
-                "user,role,units\njoe,buyer,;",
-                ":2: `;` is a list of nothing",
-            ),
-            (
-                "user,role,expires\njoe,buyer,01/02/2027",
-                ":2: `01/02/2027` could be 2027-02-01 or 2027-01-02",
-            ),
-            (
-                "user,role,expires\njoe,buyer,31/01/27",
-                ":2: `31/01/27` is not a date",
-            ),
+            ("user,role,\njoe,buyer,main", ":2: `main` is in a column without a title"),
+            ("user,role,units\r\n\r\njoe,buyer", ":3: the row has 2 cells"),
+            ("user,role,units\njoe,buyer,;", ":2: `;` is a list of nothing"),
+            ("user,role,expires\njoe,buyer,01/02/2027", ":2: `01/02/2027` could be 2027-02-01 or 2027-01-02"),
+            ("user,role,expires\njoe,buyer,31/01/27", ":2: `31/01/27` is not a date"),
             ("type,id\norder,1", ":1: the records would be in no unit"),
-            (
-                "user,unit\n1.23457E+11,law",
-                ":2: `1.23457E+11` is a number that",
-            ),
+            ("user,unit\n1.23457E+11,law", ":2: `1.23457E+11` is a number that"),
             ("user,unit\n#N/A,law", ":2: `#N/A` is a spreadsheet's error"),
             ("user,unit\njoe,\"law\nben,law\n", "control character"),
-            (
-                "type,id,units,public\norder,1,,maybe",
-                ":2: `maybe` is neither",
-            ),
+            ("type,id,units,public\norder,1,,maybe", ":2: `maybe` is neither"),
             ("joe,law\nben,law", "no row is a header"),
         ] {
             let error = entries(text).unwrap_err();
@@ -270,9 +226,7 @@ mod tests {
 
     #[test]
     fn what_is_written_stays_text_and_reads_back() {
-        let ids = [
-            "=1+1", "+1", "-1", "@SUM(A1)", "007", "1E+5", "3-4", "TRUE", "'a", "a,\"b\"", "8309",
-        ];
+        let ids = ["=1+1", "+1", "-1", "@SUM(A1)", "007", "1E+5", "3-4", "TRUE", "'a", "a,\"b\"", "8309"];
         let record = |id: &str| {
             Entry::Record(Box::new(Record {
                 r#type: "order".into(),
@@ -283,19 +237,12 @@ mod tests {
         };
         let mut bytes = Vec::new();
         let mut writer = Writer::new(&mut bytes, Kind::Record).unwrap();
-        ids.iter()
-            .for_each(|id| writer.write("diku", &record(id)).unwrap());
+        ids.iter().for_each(|id| writer.write("diku", &record(id)).unwrap());
         writer.finish().unwrap();
         let text = crate::load::text::decode(bytes, None).unwrap();
         assert_eq!(entries(&text), Ok(ids.map(record).into()));
-        let cells: Vec<_> = header::rows(&text, b',')
-            .skip(1)
-            .map(|row| row[2].to_owned())
-            .collect();
-        assert!(
-            cells[..9].iter().all(|cell| cell.starts_with('\'')),
-            "{cells:?}"
-        );
+        let cells: Vec<_> = header::rows(&text, b',').skip(1).map(|row| row[2].to_owned()).collect();
+        assert!(cells[..9].iter().all(|cell| cell.starts_with('\'')), "{cells:?}");
         assert_eq!(cells[10], "8309");
     }
 }

@@ -30,19 +30,14 @@ impl Writer {
         let mut transaction = self.store.write(thinking)?;
         turn.catch_up(&mut transaction)?;
         if !request_id.is_empty()
-            && let Some((revision, first, changed)) =
-                transaction.revision_of(author, &request_id)?
+            && let Some((revision, first, changed)) = transaction.revision_of(author, &request_id)?
         {
             if first != digest {
                 return Err(Error::Invalid(format!(
                     "request id `{request_id}` was used for other changes, in revision {revision}"
                 )));
             }
-            return Ok(Outcome {
-                revision,
-                changed,
-                warnings: Vec::new(),
-            });
+            return Ok(Outcome { revision, changed, warnings: Vec::new() });
         }
         let before = self.replica.published.load_full();
         let plan = plan(&before, caller, batch, &mut transaction)?;
@@ -50,13 +45,8 @@ impl Writer {
         if plan.changes.is_empty() {
             return Ok(outcome);
         }
-        let commit = Commit {
-            author,
-            comment: &comment,
-            request_id: &request_id,
-            digest: &digest,
-            history: self.history,
-        };
+        let commit =
+            Commit { author, comment: &comment, request_id: &request_id, digest: &digest, history: self.history };
         let position = transaction.commit(commit, plan.steps()).map_err(|error| {
             Error::Unavailable(format!(
                 "the store did not confirm the write, which is there whole or not at all: {error}"
@@ -79,12 +69,7 @@ impl Writer {
         let before = self.replica.published.load_full();
         drop(turn);
         let plan = plan(&before, caller, batch, &mut transaction)?;
-        Ok(Preview {
-            outcome: plan.outcome(before.revision()),
-            changes: plan.changes,
-            after: plan.after,
-            before,
-        })
+        Ok(Preview { outcome: plan.outcome(before.revision()), changes: plan.changes, after: plan.after, before })
     }
 
     fn thinking(&self, batch: &Batch) -> Duration {

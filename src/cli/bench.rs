@@ -77,12 +77,8 @@ impl Command {
             output::print_json(&drawn.iter().map(questions::Drawn::to_json).collect())?;
             return Ok(ExitCode::SUCCESS);
         }
-        let load = Load {
-            duration: bench.duration,
-            concurrency: bench.concurrency,
-            rate: bench.rate,
-            batch: bench.batch,
-        };
+        let load =
+            Load { duration: bench.duration, concurrency: bench.concurrency, rate: bench.rate, batch: bench.batch };
         let tally = client::block_on(async {
             let mut channels = Vec::new();
             for _ in 0..bench.connections.min(bench.concurrency) {
@@ -99,14 +95,8 @@ fn report(tally: &Tally, as_json: bool) -> miette::Result<()> {
     let seconds = tally.elapsed.as_secs_f64();
     let (calls, decisions) = (tally.latencies.len(), tally.decisions);
     let (call_rate, decision_rate) = (calls as f64 / seconds, decisions as f64 / seconds);
-    let latencies = [
-        ("p50", 0.5),
-        ("p90", 0.9),
-        ("p99", 0.99),
-        ("p99.9", 0.999),
-        ("max", 1.0),
-    ]
-    .map(|(name, quantile)| (name, tally.latencies.value_at_quantile(quantile)));
+    let latencies = [("p50", 0.5), ("p90", 0.9), ("p99", 0.99), ("p99.9", 0.999), ("max", 1.0)]
+        .map(|(name, quantile)| (name, tally.latencies.value_at_quantile(quantile)));
     if as_json {
         return output::print_json(&json!({
             "seconds": seconds,
@@ -123,25 +113,20 @@ fn report(tally: &Tally, as_json: bool) -> miette::Result<()> {
     }
     let mut lines = vec![
         format!("calls       {calls} in {seconds:.1} s, {call_rate:.0} a second"),
-        format!(
-            "decisions   {decision_rate:.0} a second, {}% allowed",
-            tally.allowed * 100 / decisions.max(1)
-        ),
-        format!(
-            "latency     {}",
-            latencies
-                .map(|(name, time)| format!("{name} {time} µs"))
-                .join(", ")
-        ),
+        format!("decisions   {decision_rate:.0} a second, {}% allowed", tally.allowed * 100 / decisions.max(1)),
+        format!("latency     {}", latencies.map(|(name, time)| format!("{name} {time} µs")).join(", ")),
     ];
     if tally.unexpected > 0 {
-        lines.push(format!("unexpected  {} answers differ from the files'; has the sidecar another policy, or a store?", tally.unexpected));
+        lines.push(format!(
+            "unexpected  {} answers differ from the files'; has the sidecar another policy, or a store?",
+            tally.unexpected
+        ));
     }
-    lines.extend(tally.first_failure.iter().map(|failure| {
-        format!(
-            "failed      {} calls, the first with: {failure}",
-            tally.failed
-        )
-    }));
+    lines.extend(
+        tally
+            .first_failure
+            .iter()
+            .map(|failure| format!("failed      {} calls, the first with: {failure}", tally.failed)),
+    );
     output::print_lines(lines)
 }

@@ -19,41 +19,26 @@ pub struct TlsFlags {
     #[arg(long, env = "POSTERN_CA_CERT", value_name = "FILE")]
     ca_cert: Option<PathBuf>,
     /// Present this PEM certificate to the sidecar
-    #[arg(
-        long,
-        env = "POSTERN_CLIENT_CERT",
-        value_name = "FILE",
-        requires = "client_key"
-    )]
+    #[arg(long, env = "POSTERN_CLIENT_CERT", value_name = "FILE", requires = "client_key")]
     client_cert: Option<PathBuf>,
     /// The private key of --client-cert
-    #[arg(
-        long,
-        env = "POSTERN_CLIENT_KEY",
-        value_name = "FILE",
-        requires = "client_cert"
-    )]
+    #[arg(long, env = "POSTERN_CLIENT_KEY", value_name = "FILE", requires = "client_cert")]
     client_key: Option<PathBuf>,
 }
 
 impl TlsFlags {
     /// Connects to `HOST:PORT`, `unix:PATH`, `http://HOST:PORT` or `https://HOST:PORT`.
     pub async fn connect(&self, address: &str) -> miette::Result<Channel> {
-        let secure =
-            address.starts_with("https://") || self.ca_cert.is_some() || self.client_cert.is_some();
+        let secure = address.starts_with("https://") || self.ca_cert.is_some() || self.client_cert.is_some();
         let scheme = if secure { "https" } else { "http" };
-        let (host, socket) = match address
-            .strip_prefix("https://")
-            .or_else(|| address.strip_prefix("http://"))
-        {
+        let (host, socket) = match address.strip_prefix("https://").or_else(|| address.strip_prefix("http://")) {
             Some(host) => (host.to_owned(), None),
-            None => match address
-                .parse()
-                .map_err(|help: String| miette!(help = help, "`{address}` is not an address"))?
-            {
-                Address::Tcp(host) => (host, None),
-                Address::Unix(path) => ("localhost".to_owned(), Some(path)),
-            },
+            None => {
+                match address.parse().map_err(|help: String| miette!(help = help, "`{address}` is not an address"))? {
+                    Address::Tcp(host) => (host, None),
+                    Address::Unix(path) => ("localhost".to_owned(), Some(path)),
+                }
+            }
         };
         let unreachable = |error: tonic::transport::Error| {
             miette!(
@@ -62,9 +47,8 @@ impl TlsFlags {
                 root_cause(&error)
             )
         };
-        let mut endpoint = Endpoint::from_shared(format!("{scheme}://{host}"))
-            .map_err(unreachable)?
-            .connect_timeout(CONNECT);
+        let mut endpoint =
+            Endpoint::from_shared(format!("{scheme}://{host}")).map_err(unreachable)?.connect_timeout(CONNECT);
         if secure {
             endpoint = endpoint.tls_config(self.config()?).map_err(unreachable)?;
         }
@@ -73,23 +57,14 @@ impl TlsFlags {
         };
         let connector = tower::service_fn(move |_| {
             let socket = socket.clone();
-            async {
-                tokio::net::UnixStream::connect(socket)
-                    .await
-                    .map(hyper_util::rt::TokioIo::new)
-            }
+            async { tokio::net::UnixStream::connect(socket).await.map(hyper_util::rt::TokioIo::new) }
         });
-        endpoint
-            .connect_with_connector(connector)
-            .await
-            .map_err(unreachable)
+        endpoint.connect_with_connector(connector).await.map_err(unreachable)
     }
 
     fn config(&self) -> miette::Result<ClientTlsConfig> {
-        let read = |path: &Path| {
-            std::fs::read(path)
-                .map_err(|error| miette!("cannot read `{}`: {error}", path.display()))
-        };
+        let read =
+            |path: &Path| std::fs::read(path).map_err(|error| miette!("cannot read `{}`: {error}", path.display()));
         let mut config = match &self.ca_cert {
             Some(path) => ClientTlsConfig::new().ca_certificate(Certificate::from_pem(read(path)?)),
             None => ClientTlsConfig::new().with_native_roots(),
@@ -103,12 +78,8 @@ impl TlsFlags {
 
 /// Runs a command's calls to their end.
 pub fn block_on<T>(calls: impl Future<Output = miette::Result<T>>) -> miette::Result<T> {
-    let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_all()
-        .build();
-    runtime
-        .map_err(|error| miette!("cannot start a runtime: {error}"))?
-        .block_on(calls)
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
+    runtime.map_err(|error| miette!("cannot start a runtime: {error}"))?.block_on(calls)
 }
 
 /// A failed call, as an error to print.
@@ -125,7 +96,5 @@ pub fn failed(status: tonic::Status) -> miette::Report {
 }
 
 fn root_cause<'a>(error: &'a (dyn Error + 'static)) -> &'a dyn Error {
-    std::iter::successors(Some(error), |&error| error.source())
-        .last()
-        .unwrap_or(error)
+    std::iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error)
 }

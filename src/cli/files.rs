@@ -61,11 +61,7 @@ impl Validate {
         if self.json {
             print_json(&report.to_json())?;
         } else {
-            let verdict = if snapshot.is_some() {
-                "valid"
-            } else {
-                "not valid"
-            };
+            let verdict = if snapshot.is_some() { "valid" } else { "not valid" };
             let (files, summary) = (count(report.files(), "file"), report.summary());
             let gap = if report.is_empty() { "" } else { "\n" };
             print(format_args!("{report}{gap}{verdict}: {files}, {summary}"))?;
@@ -76,16 +72,9 @@ impl Validate {
 
 fn init(folder: &Path) -> miette::Result<()> {
     let paths = STARTER.map(|(name, content)| (folder.join(name), content));
-    if let Some((path, _)) = paths
-        .iter()
-        .find(|(path, _)| path.symlink_metadata().is_ok())
-    {
+    if let Some((path, _)) = paths.iter().find(|(path, _)| path.symlink_metadata().is_ok()) {
         let help = "name another folder: `postern init FOLDER`";
-        return Err(miette!(
-            help = help,
-            "`{}` exists, so nothing was written",
-            path.display()
-        ));
+        return Err(miette!(help = help, "`{}` exists, so nothing was written", path.display()));
     }
     for (path, content) in &paths {
         fs::create_dir_all(folder)
@@ -94,14 +83,8 @@ fn init(folder: &Path) -> miette::Result<()> {
         print(format_args!("wrote {}", path.display()))?;
     }
     let folder = folder.to_string_lossy();
-    let is_plain = folder
-        .chars()
-        .all(|it| it.is_alphanumeric() || "/._-".contains(it));
-    let folder = if is_plain {
-        folder
-    } else {
-        format!("'{}'", folder.replace('\'', r"'\''")).into()
-    };
+    let is_plain = folder.chars().all(|it| it.is_alphanumeric() || "/._-".contains(it));
+    let folder = if is_plain { folder } else { format!("'{}'", folder.replace('\'', r"'\''")).into() };
     print(format_args!(
         "\nnext:\n  postern test --policy {folder}\n  \
          postern check bob documents.get --policy {folder}\n  postern serve --policy {folder}"

@@ -9,18 +9,14 @@ use miette::miette;
 /// the exit code still gives the answer.
 pub fn print(text: impl Display) -> miette::Result<()> {
     match writeln!(std::io::stdout().lock(), "{text}") {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(miette!("cannot write the output: {error}"))
-        }
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(miette!("cannot write the output: {error}")),
         _ => Ok(()),
     }
 }
 
 /// Writes lines that hold users' text, with nothing in them that a terminal would act on.
 pub fn print_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> miette::Result<()> {
-    lines
-        .into_iter()
-        .try_for_each(|line| print(crate::load::printable(line.as_ref())))
+    lines.into_iter().try_for_each(|line| print(crate::load::printable(line.as_ref())))
 }
 
 /// Writes a value as indented JSON.

@@ -84,12 +84,7 @@ pub struct Test {
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// A policy file or folder, or TENANT=PATH; repeat it for several
-    #[arg(
-        long,
-        env = "POSTERN_POLICY",
-        value_name = "PATH",
-        required_unless_present = "paths"
-    )]
+    #[arg(long, env = "POSTERN_POLICY", value_name = "PATH", required_unless_present = "paths")]
     policy: Vec<PathBuf>,
     /// How to print the result
     #[arg(long, env = "POSTERN_FORMAT", value_enum, default_value = "text")]
@@ -116,20 +111,10 @@ pub struct Lint {
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
     /// A policy file or folder, or TENANT=PATH; repeat it for several
-    #[arg(
-        long,
-        env = "POSTERN_POLICY",
-        value_name = "PATH",
-        required_unless_present = "paths"
-    )]
+    #[arg(long, env = "POSTERN_POLICY", value_name = "PATH", required_unless_present = "paths")]
     policy: Vec<PathBuf>,
     /// Keep quiet about a rule, or with RULE:SUBJECT about one of its findings; repeat it for several
-    #[arg(
-        long,
-        env = "POSTERN_ALLOW",
-        value_name = "RULE",
-        value_delimiter = ';'
-    )]
+    #[arg(long, env = "POSTERN_ALLOW", value_name = "RULE", value_delimiter = ';')]
     allow: Vec<Allowance>,
     /// Exit 1 for notes too
     #[arg(long, env = "POSTERN_STRICT")]
@@ -154,10 +139,7 @@ impl Diff {
     fn run(self) -> miette::Result<bool> {
         let side = |path: PathBuf| compile(&[&[path], self.with.as_slice()].concat());
         let (old, new) = (side(self.old)?, side(self.new)?);
-        let mut options = diff::Options {
-            users: self.only_user,
-            ..diff::Options::default()
-        };
+        let mut options = diff::Options { users: self.only_user, ..diff::Options::default() };
         if let Some(from) = self.from {
             options.from = from.in_zone(&TimeZone::UTC).unwrap_or(Timestamp::MIN);
         }
@@ -178,18 +160,10 @@ impl Test {
             Some(folder) if expect::is_test_file(path) => Path::new(".").join(folder),
             _ => path.clone(),
         };
-        let policy = if self.policy.is_empty() {
-            self.paths.iter().map(folder).collect()
-        } else {
-            self.policy
-        };
+        let policy = if self.policy.is_empty() { self.paths.iter().map(folder).collect() } else { self.policy };
         let snapshot = compile(&policy)?;
         let mut outcomes = Vec::new();
-        let files = expect::find(if self.paths.is_empty() {
-            &policy
-        } else {
-            &self.paths
-        });
+        let files = expect::find(if self.paths.is_empty() { &policy } else { &self.paths });
         for file in files.into_diagnostic().wrap_err("cannot look for tests")? {
             outcomes.extend(expect::run_file(&snapshot, &file)?);
         }
@@ -200,21 +174,11 @@ impl Test {
         let run = Run::from(outcomes);
         if let Some(path) = &self.junit {
             let written = run.junit().and_then(|xml| std::fs::write(path, xml + "\n"));
-            written
-                .into_diagnostic()
-                .wrap_err_with(|| format!("cannot write `{}`", path.display()))?;
+            written.into_diagnostic().wrap_err_with(|| format!("cannot write `{}`", path.display()))?;
         }
         match self.format {
-            TestFormat::Text => Output {
-                format: Format::Text,
-                all: true,
-            }
-            .print(&run),
-            TestFormat::Json => Output {
-                format: Format::Json,
-                all: true,
-            }
-            .print(&run),
+            TestFormat::Text => Output { format: Format::Text, all: true }.print(&run),
+            TestFormat::Json => Output { format: Format::Json, all: true }.print(&run),
             TestFormat::Junit => print(run.junit().into_diagnostic()?),
         }?;
         Ok(run.failed > 0)
@@ -227,14 +191,10 @@ impl Replay {
         let replayed = if self.log == Path::new("-") {
             replay::replay(&snapshot, io::stdin().lock())
         } else {
-            File::open(&self.log)
-                .map_err(Into::into)
-                .and_then(|log| replay::replay(&snapshot, BufReader::new(log)))
+            File::open(&self.log).map_err(Into::into).and_then(|log| replay::replay(&snapshot, BufReader::new(log)))
         };
         let log = self.log.display();
-        let replayed = replayed
-            .into_diagnostic()
-            .wrap_err_with(|| format!("cannot replay `{log}`"))?;
+        let replayed = replayed.into_diagnostic().wrap_err_with(|| format!("cannot replay `{log}`"))?;
         if replayed.replayed == 0 {
             let help = "`postern serve --decision-log FILE` writes a log";
             return Err(miette!(help = help, "`{log}` holds no decision to replay"));
@@ -259,8 +219,7 @@ impl Lint {
         let report = built.map_or_else(|report| report, |(_, report)| report);
         let lint = lint::lint(&compiled, report.problems(), &self.allow);
         self.output.print(&lint)?;
-        Ok(lint.count(Level::Error) + lint.count(Level::Warning) > 0
-            || self.strict && !lint.rules.is_empty())
+        Ok(lint.count(Level::Error) + lint.count(Level::Warning) > 0 || self.strict && !lint.rules.is_empty())
     }
 }
 

@@ -71,28 +71,13 @@ struct AuthzenFlags {
 #[command(next_help_heading = "TLS")]
 struct ServerTlsFlags {
     /// Serve every listener with this PEM certificate chain. Renewals are picked up
-    #[arg(
-        long,
-        env = "POSTERN_TLS_CERT",
-        value_name = "FILE",
-        requires = "tls_key"
-    )]
+    #[arg(long, env = "POSTERN_TLS_CERT", value_name = "FILE", requires = "tls_key")]
     tls_cert: Option<PathBuf>,
     /// The private key of --tls-cert
-    #[arg(
-        long,
-        env = "POSTERN_TLS_KEY",
-        value_name = "FILE",
-        requires = "tls_cert"
-    )]
+    #[arg(long, env = "POSTERN_TLS_KEY", value_name = "FILE", requires = "tls_cert")]
     tls_key: Option<PathBuf>,
     /// Require of every client a certificate from an authority in this PEM file
-    #[arg(
-        long,
-        env = "POSTERN_TLS_CLIENT_CA",
-        value_name = "FILE",
-        requires = "tls_cert"
-    )]
+    #[arg(long, env = "POSTERN_TLS_CLIENT_CA", value_name = "FILE", requires = "tls_cert")]
     tls_client_ca: Option<PathBuf>,
 }
 
@@ -103,12 +88,7 @@ struct LogFlags {
     #[arg(long, env = "POSTERN_LOG_FORMAT", value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
     log_format: String,
     /// off, error, warn, info, debug or trace
-    #[arg(
-        long,
-        env = "POSTERN_LOG_LEVEL",
-        value_name = "LEVEL",
-        default_value = "info"
-    )]
+    #[arg(long, env = "POSTERN_LOG_LEVEL", value_name = "LEVEL", default_value = "info")]
     log_level: LevelFilter,
     /// Append each decision to this file as a line of JSON; `-` is standard output. Reopened on SIGHUP
     #[arg(long, env = "POSTERN_DECISION_LOG", value_name = "FILE")]
@@ -177,13 +157,7 @@ impl Command {
 
 impl Serve {
     fn config(self) -> miette::Result<Config> {
-        let Self {
-            policy,
-            tls,
-            logs,
-            limits,
-            ..
-        } = self;
+        let Self { policy, tls, logs, limits, .. } = self;
         let admin = self.admin.config()?;
         if policy.is_empty() && !admin.has_store() {
             bail!(
@@ -191,33 +165,23 @@ impl Serve {
                 "there is no policy to serve"
             );
         }
-        if let Some(log) = logs
-            .decision_log
-            .as_deref()
-            .filter(|log| reads_as_policy(log, &policy))
-        {
+        if let Some(log) = logs.decision_log.as_deref().filter(|log| reads_as_policy(log, &policy)) {
             bail!(
                 help = "put it elsewhere, or end its name in `.jsonl`",
                 "the decision log `{}` would be read as a policy file",
                 log.display()
             );
         }
-        let threads = limits
-            .threads
-            .and_then(NonZeroUsize::new)
-            .or_else(|| std::thread::available_parallelism().ok());
+        let threads = limits.threads.and_then(NonZeroUsize::new).or_else(|| std::thread::available_parallelism().ok());
         Ok(Config {
             policy,
             grpc: self.grpc,
             http: self.http,
-            tls: tls
-                .tls_cert
-                .zip(tls.tls_key)
-                .map(|(certificate, key)| TlsFiles {
-                    certificate,
-                    key,
-                    client_authorities: tls.tls_client_ca,
-                }),
+            tls: tls.tls_cert.zip(tls.tls_key).map(|(certificate, key)| TlsFiles {
+                certificate,
+                key,
+                client_authorities: tls.tls_client_ca,
+            }),
             threads: threads.unwrap_or(NonZeroUsize::MIN),
             limits: limits::Settings {
                 connections: limits.max_connections,
@@ -234,10 +198,7 @@ impl Serve {
             }),
             drain_delay: limits.drain_delay,
             drain_timeout: limits.drain_timeout,
-            authzen: authzen::Config {
-                url: self.authzen.authzen_url,
-                user_types: self.authzen.authzen_user_types,
-            },
+            authzen: authzen::Config { url: self.authzen.authzen_url, user_types: self.authzen.authzen_user_types },
             gateway: self.gateway.config()?,
             admin,
         })
@@ -247,17 +208,9 @@ impl Serve {
 impl LogFlags {
     /// Libraries get no further than warnings: at their finer levels they print headers, and so tokens.
     fn install(&self) -> miette::Result<logs::Logs> {
-        let filter = Targets::new()
-            .with_default(self.log_level.min(LevelFilter::WARN))
-            .with_target("postern", self.log_level);
-        logs::install(
-            if self.log_format == "json" {
-                logs::Format::Json
-            } else {
-                logs::Format::Text
-            },
-            filter,
-        )
+        let filter =
+            Targets::new().with_default(self.log_level.min(LevelFilter::WARN)).with_target("postern", self.log_level);
+        logs::install(if self.log_format == "json" { logs::Format::Json } else { logs::Format::Text }, filter)
     }
 }
 
@@ -265,22 +218,14 @@ impl LogFlags {
 fn reads_as_policy(log: &Path, policy: &[PathBuf]) -> bool {
     let real = |path: &Path| {
         let absolute = std::path::absolute(path).ok()?;
-        absolute.canonicalize().ok().or_else(|| {
-            Some(
-                absolute
-                    .parent()?
-                    .canonicalize()
-                    .ok()?
-                    .join(absolute.file_name()?),
-            )
-        })
+        absolute
+            .canonicalize()
+            .ok()
+            .or_else(|| Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?)))
     };
     let Some(log) = real(log) else { return false };
-    let is_named_so = log.extension().is_some_and(|it| {
-        ["json", "yaml", "yml"]
-            .iter()
-            .any(|known| it.eq_ignore_ascii_case(known))
-    });
+    let is_named_so =
+        log.extension().is_some_and(|it| ["json", "yaml", "yml"].iter().any(|known| it.eq_ignore_ascii_case(known)));
     policy
         .iter()
         .filter_map(|given| real(split_tenant(given).1))
@@ -293,13 +238,9 @@ fn up_to(most: u64) -> RangedU64ValueParser<usize> {
 
 fn base_url(text: &str) -> miette::Result<String> {
     let url = text.parse::<http::Uri>().ok();
-    if url.is_some_and(|it| matches!(it.scheme_str(), Some("http" | "https")))
-        && !text.contains(['?', '#'])
-    {
+    if url.is_some_and(|it| matches!(it.scheme_str(), Some("http" | "https"))) && !text.contains(['?', '#']) {
         Ok(text.trim_end_matches('/').into())
     } else {
-        Err(miette!(
-            "give a URL with no query or fragment, such as `https://pdp.example.org`"
-        ))
+        Err(miette!("give a URL with no query or fragment, such as `https://pdp.example.org`"))
     }
 }

@@ -6,11 +6,7 @@ use jiff::SignedDuration;
 
 /// A length of time with its unit, such as `250ms`, `10s` or `1m30s`, of at most a year.
 pub fn duration(text: &str) -> Result<Duration, String> {
-    let parsed = if text == "0" {
-        Some(SignedDuration::ZERO)
-    } else {
-        text.parse().ok()
-    };
+    let parsed = if text == "0" { Some(SignedDuration::ZERO) } else { text.parse().ok() };
     parsed
         .filter(|it| it.as_hours() <= 366 * 24)
         .and_then(|it| Duration::try_from(it).ok())
@@ -19,9 +15,7 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 /// [`duration`], but not zero.
 pub fn timeout(text: &str) -> Result<Duration, String> {
-    Some(duration(text)?)
-        .filter(|it| !it.is_zero())
-        .ok_or_else(|| "nothing can be done in no time".into())
+    Some(duration(text)?).filter(|it| !it.is_zero()).ok_or_else(|| "nothing can be done in no time".into())
 }
 
 /// A share from 0 to 1.

@@ -51,111 +51,53 @@ pub fn check_change(snapshot: &Snapshot, change: &RecordChange<'_>) -> ChangeDec
     let question = change.question.frozen();
     let refused: Vec<(RecordRef, Reason)> = (change.linked.iter())
         .filter_map(|link| {
-            let decision = check(
-                snapshot,
-                &Question {
-                    permission: link.permission,
-                    ..question.on(link.resource)
-                },
-            );
-            let record = RecordRef {
-                r#type: link.resource.r#type.into(),
-                id: link.resource.id.into(),
-            };
+            let decision = check(snapshot, &Question { permission: link.permission, ..question.on(link.resource) });
+            let record = RecordRef { r#type: link.resource.r#type.into(), id: link.resource.id.into() };
             (!decision.is_allowed()).then_some((record, decision.reason()))
         })
         .collect();
-    let outcome = judge(
-        snapshot,
-        &RecordChange {
-            question,
-            ..*change
-        },
-    )
-    .and_then(|locks_out| {
-        if refused.is_empty() {
-            Ok(locks_out)
-        } else {
-            Err(refusal_of_links(&refused))
-        }
-    });
+    let outcome = judge(snapshot, &RecordChange { question, ..*change })
+        .and_then(|locks_out| if refused.is_empty() { Ok(locks_out) } else { Err(refusal_of_links(&refused)) });
     let (reason, message, locks_out) = match outcome {
         Ok(locks_out) => (Reason::Allowed, String::new(), locks_out),
         Err((reason, message)) => (reason, message, false),
     };
-    ChangeDecision {
-        decision: Decision { reason },
-        message,
-        locks_out,
-        refused,
-    }
+    ChangeDecision { decision: Decision { reason }, message, locks_out, refused }
 }
 
 /// Whether the allowed change locks the user out.
 fn judge(snapshot: &Snapshot, change: &RecordChange<'_>) -> Result<bool, Refusal> {
     let (subject, _) = Subject::admitted(snapshot, &change.question).map_err(plainly)?;
-    let mut resource = change
-        .question
-        .resource
-        .ok_or_else(|| plainly(Reason::RecordNotFound))?;
+    let mut resource = change.question.resource.ok_or_else(|| plainly(Reason::RecordNotFound))?;
     let declared = subject.tenant.definitions().resource_type(resource.r#type);
-    let decide = |resource| {
-        check(snapshot, &change.question.on(resource))
-            .reason()
-            .outcome()
-            .map_err(plainly)
-    };
+    let decide = |resource| check(snapshot, &change.question.on(resource)).reason().outcome().map_err(plainly);
     // Held for a record in just this unit, so that a scoped permission cannot reach past its scope.
     let holds_in = |permission, unit: &Symbol| {
         let units = [subject.tenant.symbols().units.name(*unit)];
         let there = resource.with_facts(Facts::new().units(&units));
-        holds(
-            snapshot,
-            &Question {
-                permission,
-                ..change.question.on(there)
-            },
-        )
+        holds(snapshot, &Question { permission, ..change.question.on(there) })
     };
 
     if change.create {
         let facts = resource.facts.unwrap_or_default();
         let names = change.units.unwrap_or(facts.units);
         let (units, unknown) = resolve(&subject, names);
-        if let Some(assign) = declared
-            .and_then(|it| it.assign.as_deref())
-            .filter(|_| names.iter().next().is_some())
-        {
-            let anywhere = Question {
-                permission: assign,
-                resource: None,
-                ..change.question
-            };
+        if let Some(assign) = declared.and_then(|it| it.assign.as_deref()).filter(|_| names.iter().next().is_some()) {
+            let anywhere = Question { permission: assign, resource: None, ..change.question };
             if !holds(snapshot, &anywhere) || !units.iter().all(|unit| holds_in(assign, unit)) {
-                return Err((
-                    Reason::CannotAssignUnits,
-                    format!("Creating a record in these units needs {assign}"),
-                ));
+                return Err((Reason::CannotAssignUnits, format!("Creating a record in these units needs {assign}")));
             }
         }
         usable(&subject, &units, unknown)?;
         // A parent's units stand in for the record's own, which must not escape being judged.
         if facts.parent.is_some() && !units.is_empty() {
-            decide(resource.with_facts(Facts {
-                units: names,
-                parent: None,
-                ..facts
-            }))?;
+            decide(resource.with_facts(Facts { units: names, parent: None, ..facts }))?;
         }
-        resource.facts = Some(Facts {
-            units: names,
-            ..facts
-        });
+        resource.facts = Some(Facts { units: names, ..facts });
         return decide(resource).map(|()| false);
     }
 
-    let stored =
-        Target::of(subject.tenant, &change.question).map_err(|fault| plainly(fault.into()))?;
+    let stored = Target::of(subject.tenant, &change.question).map_err(|fault| plainly(fault.into()))?;
     let (Some(stored), Some(names)) = (stored, change.units) else {
         return decide(resource).map(|()| false);
     };
@@ -163,21 +105,13 @@ fn judge(snapshot: &Snapshot, change: &RecordChange<'_>) -> Result<bool, Refusal
     if after != before || unknown.is_some() {
         after.retain(|unit| before.binary_search(unit).is_err());
         let Some(manage) = declared.and_then(|it| it.manage.as_deref()) else {
-            let message = format!(
-                "Type {} names no `manage` permission, so its records keep their units",
-                resource.r#type
-            );
+            let message =
+                format!("Type {} names no `manage` permission, so its records keep their units", resource.r#type);
             return Err((Reason::CannotManageUnits, message));
         };
-        let on_stored = Question {
-            permission: manage,
-            ..change.question
-        };
+        let on_stored = Question { permission: manage, ..change.question };
         if !holds(snapshot, &on_stored) || !after.iter().all(|unit| holds_in(manage, unit)) {
-            return Err((
-                Reason::CannotManageUnits,
-                format!("Changing this record's units needs {manage}"),
-            ));
+            return Err((Reason::CannotManageUnits, format!("Changing this record's units needs {manage}")));
         }
         usable(&subject, &after, unknown)?;
     }
@@ -194,26 +128,15 @@ fn judge(snapshot: &Snapshot, change: &RecordChange<'_>) -> Result<bool, Refusal
 
 /// Steps 1 to 4. Protect flags do not apply: FOLIO never asks for membership of the new units.
 fn holds(snapshot: &Snapshot, question: &Question<'_>) -> bool {
-    matches!(
-        check(snapshot, question).reason(),
-        Reason::Allowed | Reason::NotAMember
-    )
+    matches!(check(snapshot, question).reason(), Reason::Allowed | Reason::NotAMember)
 }
 
 /// The defined units among `names`, sorted, and the first name that is not one.
 fn resolve<'a>(subject: &Subject<'_>, names: Names<'a>) -> (Vec<Symbol>, Option<&'a str>) {
-    let mut units: Vec<Symbol> = names
-        .iter()
-        .filter_map(|name| subject.catalog.unit_named(name))
-        .collect();
+    let mut units: Vec<Symbol> = names.iter().filter_map(|name| subject.catalog.unit_named(name)).collect();
     units.sort_unstable();
     units.dedup();
-    (
-        units,
-        names
-            .iter()
-            .find(|name| subject.catalog.unit_named(name).is_none()),
-    )
+    (units, names.iter().find(|name| subject.catalog.unit_named(name).is_none()))
 }
 
 /// Added units must exist and not be deleted.
@@ -221,17 +144,10 @@ fn usable(subject: &Subject<'_>, added: &[Symbol], unknown: Option<&str>) -> Res
     if let Some(name) = unknown {
         return Err((Reason::UnknownUnit, format!("Nothing defines unit {name}")));
     }
-    match added
-        .iter()
-        .find(|unit| subject.catalog.unit(**unit).is_some_and(|it| it.deleted))
-    {
-        Some(unit) => Err((
-            Reason::DeletedUnit,
-            format!(
-                "Unit {} is deleted",
-                subject.tenant.symbols().units.name(*unit)
-            ),
-        )),
+    match added.iter().find(|unit| subject.catalog.unit(**unit).is_some_and(|it| it.deleted)) {
+        Some(unit) => {
+            Err((Reason::DeletedUnit, format!("Unit {} is deleted", subject.tenant.symbols().units.name(*unit))))
+        }
         None => Ok(()),
     }
 }
@@ -245,18 +161,8 @@ fn refusal_of_links(refused: &[(RecordRef, Reason)]) -> Refusal {
     for (record, _) in refused {
         by_type.entry(&record.r#type).or_default().push(&record.id);
     }
-    let lists = by_type.iter().map(|(name, ids)| {
-        format!(
-            "{name}{}: {}",
-            if name.ends_with('s') { "" } else { "s" },
-            ids.join(", ")
-        )
-    });
-    (
-        Reason::LinkRefused,
-        format!(
-            "Not allowed to add {}",
-            lists.collect::<Vec<_>>().join("; ")
-        ),
-    )
+    let lists = by_type
+        .iter()
+        .map(|(name, ids)| format!("{name}{}: {}", if name.ends_with('s') { "" } else { "s" }, ids.join(", ")));
+    (Reason::LinkRefused, format!("Not allowed to add {}", lists.collect::<Vec<_>>().join("; ")))
 }

@@ -35,10 +35,7 @@ pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = Questio
 /// The record, or parent, that is neither registered nor among those fetched: the next to look up.
 pub fn missing_record(snapshot: &Snapshot, question: &Question<'_>) -> Option<RecordRef> {
     match Target::of(snapshot.tenant(question.tenant)?, question) {
-        Err(Fault::NotFound(r#type, id)) if !id.is_empty() => Some(RecordRef {
-            r#type: r#type.into(),
-            id: id.into(),
-        }),
+        Err(Fault::NotFound(r#type, id)) if !id.is_empty() => Some(RecordRef { r#type: r#type.into(), id: id.into() }),
         _ => None,
     }
 }
@@ -50,33 +47,21 @@ fn steps(snapshot: &Snapshot, question: &Question<'_>) -> Result<Reason, Reason>
     let tenant = tenant_of(snapshot, question)?;
     // The permission and the record are found while the user comes from memory.
     let user = tenant.seek_user(question.user);
-    let permission = tenant
-        .catalog()
-        .permission(question.permission)
-        .ok_or(Reason::UnknownPermission)?;
+    let permission = tenant.catalog().permission(question.permission).ok_or(Reason::UnknownPermission)?;
     tenant.catalog().prefetch(permission);
     let target = Target::of(tenant, question);
     let subject = Subject::found(tenant, question, user())?;
     subject.veto(permission)?;
     let target = target.as_ref().map_err(|fault| *fault)?.as_ref();
-    let granted = match (
-        subject.catalog.ruling(permission),
-        subject.is_plainly_given(permission.symbol),
-    ) {
+    let granted = match (subject.catalog.ruling(permission), subject.is_plainly_given(permission.symbol)) {
         (Some(ruling), _) => rules::decide(ruling, &subject, &Known(target)),
         (None, Some(given)) => select_unpredictable(given, Reason::Allowed, Reason::NotGranted),
         (None, None) => granted(&subject, permission.symbol, target),
     };
-    let kept_out = target
-        .zip(question.resource.as_ref())
-        .is_some_and(|(target, resource)| {
-            is_closed(&subject, permission, target) & !bypasses(&subject, resource.r#type, target)
-        });
-    Ok(select_unpredictable(
-        kept_out & (granted == Reason::Allowed),
-        Reason::NotAMember,
-        granted,
-    ))
+    let kept_out = target.zip(question.resource.as_ref()).is_some_and(|(target, resource)| {
+        is_closed(&subject, permission, target) & !bypasses(&subject, resource.r#type, target)
+    });
+    Ok(select_unpredictable(kept_out & (granted == Reason::Allowed), Reason::NotAMember, granted))
 }
 
 /// Step 4 without rules. Of several ways that fail, the one that came nearest gives the reason.
@@ -96,11 +81,7 @@ fn granted(subject: &Subject<'_>, permission: Symbol, target: Option<&Target<'_>
 
 /// Step 5 before bypass: some unit is left, and each protects the operation against this user.
 #[inline]
-pub(super) fn is_closed(
-    subject: &Subject<'_>,
-    permission: PermissionInfo,
-    target: &Target<'_>,
-) -> bool {
+pub(super) fn is_closed(subject: &Subject<'_>, permission: PermissionInfo, target: &Target<'_>) -> bool {
     let (mut any_left, mut any_open) = (false, false);
     target.each_unit(|unit| {
         if let Some(open) = opens(subject, permission, unit) {
@@ -113,16 +94,10 @@ pub(super) fn is_closed(
 
 /// Whether a unit lets this user use the permission; `None` for a deleted one, which has no say.
 #[inline]
-pub(super) fn opens(
-    subject: &Subject<'_>,
-    permission: PermissionInfo,
-    unit: Symbol,
-) -> Option<bool> {
+pub(super) fn opens(subject: &Subject<'_>, permission: PermissionInfo, unit: Symbol) -> Option<bool> {
     match subject.catalog.unit(unit) {
         Some(info) if info.deleted => None,
-        Some(info) => {
-            Some(!info.protects.meets(permission.operations) | subject.user.is_member(unit))
-        }
+        Some(info) => Some(!info.protects.meets(permission.operations) | subject.user.is_member(unit)),
         None => Some(false),
     }
 }

@@ -93,12 +93,7 @@ impl Explanation {
     }
 
     fn step(&mut self, kind: StepKind, name: &str, note: impl Into<String>, passed: bool) {
-        self.path.push(Step {
-            kind,
-            name: name.to_owned(),
-            note: note.into(),
-            passed,
-        });
+        self.path.push(Step { kind, name: name.to_owned(), note: note.into(), passed });
     }
 }
 
@@ -116,17 +111,9 @@ pub fn explain(snapshot: &Snapshot, question: &Question<'_>) -> Explanation {
     let question = &question.frozen();
     let decision = check(snapshot, question);
     let summary = decision.reason().meaning().to_owned();
-    let mut story = Explanation {
-        decision,
-        summary,
-        remedy: None,
-        path: Vec::new(),
-        units: Vec::new(),
-    };
+    let mut story = Explanation { decision, summary, remedy: None, path: Vec::new(), units: Vec::new() };
     match snapshot.tenant(question.tenant) {
-        _ if snapshot.is_stale() => {
-            story.remedy = Some("restore this sidecar's connection to the store".into())
-        }
+        _ if snapshot.is_stale() => story.remedy = Some("restore this sidecar's connection to the store".into()),
         Some(tenant) => tell(tenant, question, &mut story),
         None => {
             let remedy = did_you_mean(question.tenant, snapshot.tenants().map(|(id, _)| id));
@@ -138,10 +125,7 @@ pub fn explain(snapshot: &Snapshot, question: &Question<'_>) -> Explanation {
 
 fn tell(tenant: &Tenant, question: &Question<'_>, story: &mut Explanation) {
     let (name, subject) = (question.permission, Subject::new(tenant, question));
-    let username = subject
-        .as_ref()
-        .ok()
-        .and_then(|subject| subject.user.profile()?.username.as_deref());
+    let username = subject.as_ref().ok().and_then(|subject| subject.user.profile()?.username.as_deref());
     let who = match question.user {
         _ if question.system => "the system process",
         "" => "an anonymous caller",
@@ -150,18 +134,10 @@ fn tell(tenant: &Tenant, question: &Question<'_>, story: &mut Explanation) {
     story.step(StepKind::User, who, "", subject.is_ok());
     let Some(permission) = tenant.catalog().permission(name) else {
         story.step(StepKind::Permission, name, "undefined", false);
-        return story.say(
-            format!("nothing defines the permission {name}"),
-            Some(chain::in_place_of(tenant, name)),
-        );
+        return story.say(format!("nothing defines the permission {name}"), Some(chain::in_place_of(tenant, name)));
     };
     let case = match subject {
-        Ok(subject) => Case {
-            question,
-            subject,
-            permission,
-            who,
-        },
+        Ok(subject) => Case { question, subject, permission, who },
         Err(Reason::AmbiguousUser) => {
             return story.say(
                 format!("{who}, or their username, stands for more than one user"),
@@ -169,10 +145,7 @@ fn tell(tenant: &Tenant, question: &Question<'_>, story: &mut Explanation) {
             );
         }
         Err(_) => {
-            return story.say(
-                format!("{who} is deactivated"),
-                Some(format!("make {who} active")),
-            );
+            return story.say(format!("{who} is deactivated"), Some(format!("make {who} active")));
         }
     };
     if case.subject.veto(permission).is_err() {
@@ -192,45 +165,24 @@ fn tell(tenant: &Tenant, question: &Question<'_>, story: &mut Explanation) {
 impl Case<'_> {
     fn tell_fault(&self, fault: Fault<'_>, story: &mut Explanation) {
         let (summary, remedy) = match fault {
-            Fault::NotFound(_, "") => (
-                "the resource has neither an id nor facts".into(),
-                "send one or the other".into(),
-            ),
+            Fault::NotFound(_, "") => {
+                ("the resource has neither an id nor facts".into(), "send one or the other".into())
+            }
             Fault::NotFound(r#type, id) => {
-                let is_own = self
-                    .question
-                    .resource
-                    .is_some_and(|it| (it.r#type, it.id) == (r#type, id));
+                let is_own = self.question.resource.is_some_and(|it| (it.r#type, it.id) == (r#type, id));
                 let types = self.subject.tenant.record_types().map(|(name, _)| name);
-                let remedy = did_you_mean(r#type, types)
-                    .unwrap_or_else(|| "register it, or send its facts".into());
-                (
-                    format!(
-                        "{}{type} {id} was not found",
-                        if is_own { "" } else { "the parent " }
-                    ),
-                    remedy,
-                )
+                let remedy = did_you_mean(r#type, types).unwrap_or_else(|| "register it, or send its facts".into());
+                (format!("{}{type} {id} was not found", if is_own { "" } else { "the parent " }), remedy)
             }
             Fault::ParentLoop => (
-                format!(
-                    "the record's parents form a loop, or a chain of more than {}",
-                    limits::PARENT_DEPTH
-                ),
+                format!("the record's parents form a loop, or a chain of more than {}", limits::PARENT_DEPTH),
                 "give the top record units in place of a parent".into(),
             ),
             Fault::UnknownUnit(unit) => {
-                let known = self
-                    .subject
-                    .tenant
-                    .definitions()
-                    .names(crate::model::Kind::Unit);
-                let remedy = did_you_mean(unit, known)
-                    .unwrap_or_else(|| format!("define {unit}, or take the record out of it"));
-                (
-                    format!("the record is in unit {unit}, which nothing defines"),
-                    remedy,
-                )
+                let known = self.subject.tenant.definitions().names(crate::model::Kind::Unit);
+                let remedy =
+                    did_you_mean(unit, known).unwrap_or_else(|| format!("define {unit}, or take the record out of it"));
+                (format!("the record is in unit {unit}, which nothing defines"), remedy)
             }
         };
         story.say(summary, Some(remedy));
@@ -251,17 +203,12 @@ impl Case<'_> {
             });
         }
         story.units.sort_by(|a, b| a.id.cmp(&b.id));
-        if !matches!(
-            story.decision.reason(),
-            Reason::Allowed | Reason::NotAMember
-        ) {
+        if !matches!(story.decision.reason(), Reason::Allowed | Reason::NotAMember) {
             return;
         }
         let name = self.question.permission;
         let definition = subject.tenant.definitions().permission(name);
-        let operation = definition
-            .and_then(|it| it.operation)
-            .or_else(|| Operation::implied_by(name));
+        let operation = definition.and_then(|it| it.operation).or_else(|| Operation::implied_by(name));
         let operation = operation.map_or("its records", Operation::as_str);
         let r#type = self.question.resource.unwrap_or_default().r#type;
         let live: Vec<&UnitStep> = story.units.iter().filter(|unit| !unit.deleted).collect();
@@ -274,15 +221,8 @@ impl Case<'_> {
         } else if !is_closed(subject, self.permission, target) {
             "and no unit protects the record".into()
         } else if bypasses(subject, r#type, target) {
-            let bypass = subject
-                .catalog
-                .bypass(r#type)
-                .map(|it| subject.tenant.symbols().permissions.name(it));
-            format!(
-                "and passes {} with {}",
-                list(&names, "and"),
-                bypass.unwrap_or_default()
-            )
+            let bypass = subject.catalog.bypass(r#type).map(|it| subject.tenant.symbols().permissions.name(it));
+            format!("and passes {} with {}", list(&names, "and"), bypass.unwrap_or_default())
         } else {
             story.remedy = Some(match subject.id {
                 "" => "ask as a signed-in member".into(),
@@ -290,10 +230,7 @@ impl Case<'_> {
             });
             match names.as_slice() {
                 [unit] => format!("but {unit} protects {operation} and {who} is not a member"),
-                _ => format!(
-                    "but {} protect {operation} and {who} is not a member of any",
-                    list(&names, "and")
-                ),
+                _ => format!("but {} protect {operation} and {who} is not a member of any", list(&names, "and")),
             }
         };
         story.summary = format!("{}, {ending}", story.summary);
@@ -301,19 +238,12 @@ impl Case<'_> {
 
     fn unit_name(&self, unit: crate::snapshot::symbols::Symbol) -> &str {
         let id = self.subject.tenant.symbols().units.name(unit);
-        self.subject
-            .tenant
-            .definitions()
-            .unit(id)
-            .and_then(|it| it.name.as_deref())
-            .unwrap_or(id)
+        self.subject.tenant.definitions().unit(id).and_then(|it| it.name.as_deref()).unwrap_or(id)
     }
 }
 
 fn did_you_mean<'a>(wanted: &str, known: impl Iterator<Item = &'a str>) -> Option<String> {
-    nearest(wanted, known)
-        .filter(|name| *name != wanted)
-        .map(|name| format!("did you mean {name}?"))
+    nearest(wanted, known).filter(|name| *name != wanted).map(|name| format!("did you mean {name}?"))
 }
 
 /// `a, b or c`; a long list ends with a count.

@@ -35,58 +35,27 @@ pub struct Filter {
 
 /// The filter for the question's user and permission. The question's resource plays no part.
 pub fn filter(snapshot: &Snapshot, question: &Question<'_>, r#type: &str) -> Filter {
-    let declared = snapshot
-        .tenant(question.tenant)
-        .and_then(|tenant| tenant.definitions().resource_type(r#type));
-    let fields = declared
-        .map(|declared| declared.fields.clone())
-        .unwrap_or_default();
+    let declared = snapshot.tenant(question.tenant).and_then(|tenant| tenant.definitions().resource_type(r#type));
+    let fields = declared.map(|declared| declared.fields.clone()).unwrap_or_default();
     match condition(snapshot, question, r#type) {
-        Ok(condition) => Filter {
-            condition,
-            reason: Reason::Allowed,
-            fields,
-        },
-        Err(reason) => Filter {
-            condition: Condition::Never,
-            reason,
-            fields,
-        },
+        Ok(condition) => Filter { condition, reason: Reason::Allowed, fields },
+        Err(reason) => Filter { condition: Condition::Never, reason, fields },
     }
 }
 
-fn condition(
-    snapshot: &Snapshot,
-    question: &Question<'_>,
-    r#type: &str,
-) -> Result<Condition, Reason> {
+fn condition(snapshot: &Snapshot, question: &Question<'_>, r#type: &str) -> Result<Condition, Reason> {
     let (subject, permission) = Subject::admitted(snapshot, question)?;
     let record = Unknown(subject.tenant);
     let granted = match subject.catalog.ruling(permission) {
         Some(ruling) => {
-            let read =
-                |clause: &crate::snapshot::rules::Clause| evaluate(&clause.expr, &subject, &record);
-            let spared =
-                Condition::all(ruling.spares.iter().map(read)).or_refuse(Reason::Excluded)?;
-            Condition::all([Condition::any(ruling.admits.iter().map(read)), spared])
-                .or_refuse(Reason::NoRuleAdmits)?
+            let read = |clause: &crate::snapshot::rules::Clause| evaluate(&clause.expr, &subject, &record);
+            let spared = Condition::all(ruling.spares.iter().map(read)).or_refuse(Reason::Excluded)?;
+            Condition::all([Condition::any(ruling.admits.iter().map(read)), spared]).or_refuse(Reason::NoRuleAdmits)?
         }
         None => {
-            let anywhere = super::check(
-                snapshot,
-                &Question {
-                    resource: None,
-                    ..*question
-                },
-            );
-            let reason = if anywhere.is_allowed() {
-                Reason::OutOfScope
-            } else {
-                anywhere.reason()
-            };
-            record
-                .is_within(|test| subject.holds(permission.symbol, test), true)
-                .or_refuse(reason)?
+            let anywhere = super::check(snapshot, &Question { resource: None, ..*question });
+            let reason = if anywhere.is_allowed() { Reason::OutOfScope } else { anywhere.reason() };
+            record.is_within(|test| subject.holds(permission.symbol, test), true).or_refuse(reason)?
         }
     };
     let bypassed = match subject.catalog.bypass(r#type) {
@@ -114,8 +83,7 @@ impl Unknown<'_> {
         if closed.is_empty() {
             return Condition::Always;
         }
-        let only_deleted =
-            Condition::all([self.in_units(&deleted, true), self.in_units(&closed, false)]);
+        let only_deleted = Condition::all([self.in_units(&deleted, true), self.in_units(&closed, false)]);
         Condition::any([self.in_units(&open, true), Condition::NoUnits, only_deleted])
     }
 
@@ -124,12 +92,7 @@ impl Unknown<'_> {
         if !want {
             // A check knows a unit by its name too, so a row that uses the name must not slip by.
             let second = units.iter().filter_map(|unit| {
-                let name = self
-                    .0
-                    .definitions()
-                    .unit(self.0.symbols().units.name(*unit))?
-                    .name
-                    .as_ref()?;
+                let name = self.0.definitions().unit(self.0.symbols().units.name(*unit))?.name.as_ref()?;
                 (self.0.catalog().unit_named(name) == Some(*unit)).then(|| name.clone())
             });
             names.extend(second);
@@ -141,12 +104,7 @@ impl Unknown<'_> {
     fn gather(&self, scopes: impl Scopes) -> Option<Vec<Symbol>> {
         let mut units = Vec::new();
         let everywhere = scopes(&mut |scope| {
-            units.extend(
-                scope
-                    .unwrap_or_default()
-                    .iter()
-                    .filter(|unit| self.0.catalog().unit(**unit).is_some()),
-            );
+            units.extend(scope.unwrap_or_default().iter().filter(|unit| self.0.catalog().unit(**unit).is_some()));
             scope.is_none()
         });
         (!everywhere).then_some(units)
@@ -171,11 +129,7 @@ impl View for Unknown<'_> {
     type Truth = Condition;
 
     fn constant(holds: bool) -> Condition {
-        if holds {
-            Condition::Always
-        } else {
-            Condition::Never
-        }
+        if holds { Condition::Always } else { Condition::Never }
     }
 
     fn all(parts: impl Iterator<Item = Condition>) -> Condition {
@@ -191,30 +145,15 @@ impl View for Unknown<'_> {
     }
 
     fn is_public(&self, want: bool) -> Condition {
-        if want {
-            Condition::Public
-        } else {
-            Condition::Not(Box::new(Condition::Public))
-        }
+        if want { Condition::Public } else { Condition::Not(Box::new(Condition::Public)) }
     }
 
     fn is_within(&self, scopes: impl Scopes, want: bool) -> Condition {
-        self.gather(scopes)
-            .map_or(Self::constant(want), |units| self.in_units(&units, want))
+        self.gather(scopes).map_or(Self::constant(want), |units| self.in_units(&units, want))
     }
 
-    fn names_unit(
-        &self,
-        attribute: &str,
-        _: &Subject<'_>,
-        scopes: impl Scopes,
-        want: bool,
-    ) -> Condition {
-        let ids = self
-            .0
-            .symbols()
-            .units
-            .names(self.gather(scopes).unwrap_or_default());
+    fn names_unit(&self, attribute: &str, _: &Subject<'_>, scopes: impl Scopes, want: bool) -> Condition {
+        let ids = self.0.symbols().units.names(self.gather(scopes).unwrap_or_default());
         Condition::has(Field::named(attribute), spellings(ids, want), want)
     }
 
@@ -222,24 +161,15 @@ impl View for Unknown<'_> {
         let field = Field::named(attribute);
         let want = how == Comparison::Equals;
         match (value, field) {
-            (Datum::Number(value), Field::Attribute(attribute)) => Condition::Number {
-                attribute,
-                comparison: how,
-                value,
-            },
+            (Datum::Number(value), Field::Attribute(attribute)) => {
+                Condition::Number { attribute, comparison: how, value }
+            }
             _ if !want && how != Comparison::Differs => Condition::Never,
-            (Datum::Flag(flag), Field::Attribute(attribute)) => Condition::Flag {
-                attribute,
-                value: flag == want,
-            },
+            (Datum::Flag(flag), Field::Attribute(attribute)) => Condition::Flag { attribute, value: flag == want },
             (Datum::Number(_) | Datum::Flag(_), _) => Condition::Never,
             (Datum::Id(id), field) => Condition::has(field, spellings([id], want), want),
-            (Datum::Texts(texts), Field::Id) => {
-                Condition::has(Field::Id, spellings(texts, want), want)
-            }
-            (Datum::Texts(texts), field) => {
-                Condition::has(field, texts.iter().cloned().collect(), want)
-            }
+            (Datum::Texts(texts), Field::Id) => Condition::has(Field::Id, spellings(texts, want), want),
+            (Datum::Texts(texts), field) => Condition::has(field, texts.iter().cloned().collect(), want),
         }
     }
 }

@@ -17,18 +17,12 @@ impl Subject<'_> {
                 PolicyTest::Time(window, zone) => is_within(window, zone, self.now()),
                 PolicyTest::Users(ids) => {
                     let own = canonical(self.id);
-                    let is_listed =
-                        |name: &str| ids.binary_search_by(|id| id.as_str().cmp(name)).is_ok();
-                    Some(
-                        is_listed(&own)
-                            || policy.negative && self.username().is_some_and(is_listed),
-                    )
+                    let is_listed = |name: &str| ids.binary_search_by(|id| id.as_str().cmp(name)).is_ok();
+                    Some(is_listed(&own) || policy.negative && self.username().is_some_and(is_listed))
                 }
                 PolicyTest::Roles(roles) => Some(
                     roles.iter().any(|(role, _)| self.is_assigned(*role))
-                        && roles
-                            .iter()
-                            .all(|(role, required)| !required || self.is_assigned(*role)),
+                        && roles.iter().all(|(role, required)| !required || self.is_assigned(*role)),
                 ),
             };
             matches == Some(!policy.negative)
@@ -38,9 +32,7 @@ impl Subject<'_> {
     /// Scopes and other policies play no part, so policies cannot depend on each other in a circle.
     fn is_assigned(&self, wanted: Symbol) -> bool {
         self.catalog.role(wanted).is_some()
-            && self
-                .user
-                .any_role(|role, limit| role == wanted && self.has_expired(limit) == Some(false))
+            && self.user.any_role(|role, limit| role == wanted && self.has_expired(limit) == Some(false))
     }
 }
 
@@ -53,14 +45,8 @@ fn is_within(window: &Window, zone: &TimeZone, now: Timestamp) -> Option<bool> {
         (window.hours, local.hour()),
         (window.minutes, local.minute()),
     ];
-    let start = window
-        .start
-        .map_or(Some(Timestamp::MIN), |moment| moment.in_zone(zone))?;
-    let end = window
-        .expires
-        .map_or(Some(Timestamp::MAX), |moment| moment.in_zone(zone))?;
-    let in_ranges = fields
-        .into_iter()
-        .all(|(range, value)| range.is_none_or(|range| range.contains(value)));
+    let start = window.start.map_or(Some(Timestamp::MIN), |moment| moment.in_zone(zone))?;
+    let end = window.expires.map_or(Some(Timestamp::MAX), |moment| moment.in_zone(zone))?;
+    let in_ranges = fields.into_iter().all(|(range, value)| range.is_none_or(|range| range.contains(value)));
     Some(in_ranges && (start..=end).contains(&now))
 }

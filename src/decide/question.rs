@@ -50,29 +50,18 @@ pub struct Names<'a> {
 impl<'a> Question<'a> {
     /// Asks whether `user` holds `permission` anywhere in the default tenant. An empty user is anonymous.
     pub fn new(user: &'a str, permission: &'a str) -> Self {
-        Self {
-            user,
-            permission,
-            ..Self::default()
-        }
+        Self { user, permission, ..Self::default() }
     }
 
     /// Asks for the system process, which only the `system` rules admit.
     pub fn by_system(permission: &'a str) -> Self {
-        Self {
-            system: true,
-            permission,
-            ..Self::default()
-        }
+        Self { system: true, permission, ..Self::default() }
     }
 
     /// Asks about one record.
     #[must_use]
     pub fn on(self, resource: Resource<'a>) -> Self {
-        Self {
-            resource: Some(resource),
-            ..self
-        }
+        Self { resource: Some(resource), ..self }
     }
 
     /// Asks in another tenant.
@@ -84,43 +73,26 @@ impl<'a> Question<'a> {
     /// Asks as of `time` instead of now. Times beyond the years -9999 to 9999 count as those ends.
     #[must_use]
     pub fn at(self, time: SystemTime) -> Self {
-        let end = if time < SystemTime::UNIX_EPOCH {
-            Timestamp::MIN
-        } else {
-            Timestamp::MAX
-        };
-        Self {
-            at: Some(Timestamp::try_from(time).unwrap_or(end)),
-            ..self
-        }
+        let end = if time < SystemTime::UNIX_EPOCH { Timestamp::MIN } else { Timestamp::MAX };
+        Self { at: Some(Timestamp::try_from(time).unwrap_or(end)), ..self }
     }
 
     /// The same question with the clock read, so that several answers agree on the time.
     pub(crate) fn frozen(&self) -> Self {
-        Self {
-            at: Some(self.at.unwrap_or_else(Timestamp::now)),
-            ..*self
-        }
+        Self { at: Some(self.at.unwrap_or_else(Timestamp::now)), ..*self }
     }
 }
 
 impl<'a> Resource<'a> {
     /// A registered record.
     pub fn new(r#type: &'a str, id: &'a str) -> Self {
-        Self {
-            r#type,
-            id,
-            facts: None,
-        }
+        Self { r#type, id, facts: None }
     }
 
     /// Gives the record's facts, so that it need not be registered and its id may be empty.
     #[must_use]
     pub fn with_facts(self, facts: Facts<'a>) -> Self {
-        Self {
-            facts: Some(facts),
-            ..self
-        }
+        Self { facts: Some(facts), ..self }
     }
 }
 
@@ -133,19 +105,13 @@ impl<'a> Facts<'a> {
     /// Puts it in these units.
     #[must_use]
     pub fn units(self, units: impl Into<Names<'a>>) -> Self {
-        Self {
-            units: units.into(),
-            ..self
-        }
+        Self { units: units.into(), ..self }
     }
 
     /// Gives it these owners, by id.
     #[must_use]
     pub fn owners(self, owners: impl Into<Names<'a>>) -> Self {
-        Self {
-            owners: owners.into(),
-            ..self
-        }
+        Self { owners: owners.into(), ..self }
     }
 
     /// Says whether it is public.
@@ -157,19 +123,13 @@ impl<'a> Facts<'a> {
     /// Gives it a registered parent, whose units it takes in place of its own.
     #[must_use]
     pub fn parent(self, r#type: &'a str, id: &'a str) -> Self {
-        Self {
-            parent: Some((r#type, id)),
-            ..self
-        }
+        Self { parent: Some((r#type, id)), ..self }
     }
 
     /// Gives it attributes for record rules to compare.
     #[must_use]
     pub fn attributes(self, attributes: &'a Attributes) -> Self {
-        Self {
-            attributes: Some(attributes),
-            ..self
-        }
+        Self { attributes: Some(attributes), ..self }
     }
 }
 
@@ -180,10 +140,7 @@ impl Record {
             units: self.units.as_slice().into(),
             owners: self.owners.as_slice().into(),
             public: self.public,
-            parent: self
-                .parent
-                .as_ref()
-                .map(|parent| (parent.r#type.as_str(), parent.id.as_str())),
+            parent: self.parent.as_ref().map(|parent| (parent.r#type.as_str(), parent.id.as_str())),
             attributes: Some(&self.attributes),
         }
     }
@@ -192,37 +149,25 @@ impl Record {
 impl<'a> Names<'a> {
     #[inline]
     pub(crate) fn iter(self) -> impl Iterator<Item = &'a str> {
-        self.borrowed
-            .iter()
-            .copied()
-            .chain(self.owned.iter().map(String::as_str))
+        self.borrowed.iter().copied().chain(self.owned.iter().map(String::as_str))
     }
 }
 
 impl<'a> From<&'a [&'a str]> for Names<'a> {
     fn from(borrowed: &'a [&'a str]) -> Self {
-        Self {
-            borrowed,
-            owned: &[],
-        }
+        Self { borrowed, owned: &[] }
     }
 }
 
 impl<'a, const N: usize> From<&'a [&'a str; N]> for Names<'a> {
     fn from(borrowed: &'a [&'a str; N]) -> Self {
-        Self {
-            borrowed,
-            owned: &[],
-        }
+        Self { borrowed, owned: &[] }
     }
 }
 
 impl<'a> From<&'a [String]> for Names<'a> {
     fn from(owned: &'a [String]) -> Self {
-        Self {
-            borrowed: &[],
-            owned,
-        }
+        Self { borrowed: &[], owned }
     }
 }
 

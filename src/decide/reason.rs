@@ -82,11 +82,7 @@ impl Decision {
 impl Reason {
     /// Nothing if allowed, or else the reason as an error.
     pub(crate) fn outcome(self) -> Result<(), Self> {
-        if self == Self::Allowed {
-            Ok(())
-        } else {
-            Err(self)
-        }
+        if self == Self::Allowed { Ok(()) } else { Err(self) }
     }
 }
 

@@ -23,25 +23,13 @@ pub trait View {
     fn is_owned_by(&self, user: &str, want: bool) -> Self::Truth;
     /// Whether the owners name the user neither by id nor by username.
     fn is_not_owned_by(&self, subject: &Subject<'_>) -> Self::Truth {
-        Self::all(
-            subject
-                .username()
-                .into_iter()
-                .chain([subject.id])
-                .map(|name| self.is_owned_by(name, false)),
-        )
+        Self::all(subject.username().into_iter().chain([subject.id]).map(|name| self.is_owned_by(name, false)))
     }
     fn is_public(&self, want: bool) -> Self::Truth;
     /// Whether the record is within some scope.
     fn is_within(&self, scopes: impl Scopes, want: bool) -> Self::Truth;
     /// Whether an attribute names a unit of some scope.
-    fn names_unit(
-        &self,
-        attribute: &str,
-        subject: &Subject<'_>,
-        scopes: impl Scopes,
-        want: bool,
-    ) -> Self::Truth;
+    fn names_unit(&self, attribute: &str, subject: &Subject<'_>, scopes: impl Scopes, want: bool) -> Self::Truth;
     /// Whether the record's attribute, or with `id` its id, compares so with a value.
     fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> Self::Truth;
 }
@@ -62,17 +50,12 @@ pub struct Known<'a>(pub Option<&'a Target<'a>>);
 /// Step 4 with rules. An exclude is the reason even where nothing admits.
 #[inline]
 pub fn decide(ruling: &Ruling, subject: &Subject<'_>, record: &Known<'_>) -> Reason {
-    if !ruling
-        .spares
-        .iter()
-        .all(|clause| evaluate(&clause.expr, subject, record))
-    {
+    if !ruling.spares.iter().all(|clause| evaluate(&clause.expr, subject, record)) {
         return Reason::Excluded;
     }
     // Reading a few more rules costs less than a mispredicted branch.
-    let admitted = ruling.admits.iter().fold(false, |admitted, clause| {
-        admitted | evaluate(&clause.expr, subject, record)
-    });
+    let admitted =
+        ruling.admits.iter().fold(false, |admitted, clause| admitted | evaluate(&clause.expr, subject, record));
     std::hint::select_unpredictable(admitted, Reason::Allowed, Reason::NoRuleAdmits)
 }
 
@@ -86,21 +69,15 @@ pub fn evaluate<V: View>(expr: &Expr, subject: &Subject<'_>, record: &V) -> V::T
         Expr::Is(Test::Owner, true) => record.is_owned_by(subject.id, true),
         Expr::Is(Test::Owner, false) => record.is_not_owned_by(subject),
         Expr::Is(Test::Public, want) => record.is_public(*want),
-        Expr::Is(Test::Denied(permission), want) => V::constant(
-            subject
-                .catalog
-                .permission_at(*permission)
-                .is_some_and(|it| subject.is_denied(it))
-                == *want,
-        ),
+        Expr::Is(Test::Denied(permission), want) => {
+            V::constant(subject.catalog.permission_at(*permission).is_some_and(|it| subject.is_denied(it)) == *want)
+        }
         Expr::Is(Test::Holds(permission), want) => match subject.holds_plainly(*permission) {
             Some(holds) => V::constant(holds == *want),
             None => within_grants(*permission, *want, subject, record),
         },
         Expr::Is(Test::Role(roles), want) => within_roles(roles, *want, subject, record),
-        Expr::Is(Test::InUnit(standing, from), want) => {
-            in_unit(standing, from.as_deref(), *want, subject, record)
-        }
+        Expr::Is(Test::InUnit(standing, from), want) => in_unit(standing, from.as_deref(), *want, subject, record),
         Expr::Is(Test::Compare(parts), want) => compare(parts, *want, subject, record),
         Expr::All(parts) => all(parts, subject, record),
         Expr::Any(parts) => any(parts, subject, record),
@@ -118,22 +95,12 @@ fn any<V: View>(parts: &[Expr], subject: &Subject<'_>, record: &V) -> V::Truth {
 }
 
 #[inline(never)]
-fn within_grants<V: View>(
-    permission: Symbol,
-    want: bool,
-    subject: &Subject<'_>,
-    record: &V,
-) -> V::Truth {
+fn within_grants<V: View>(permission: Symbol, want: bool, subject: &Subject<'_>, record: &V) -> V::Truth {
     record.is_within(|test| subject.holds(permission, test), want)
 }
 
 #[inline(never)]
-fn within_roles<V: View>(
-    roles: &[Symbol],
-    want: bool,
-    subject: &Subject<'_>,
-    record: &V,
-) -> V::Truth {
+fn within_roles<V: View>(roles: &[Symbol], want: bool, subject: &Subject<'_>, record: &V) -> V::Truth {
     let listed = |role| roles.binary_search(&role).is_ok();
     record.is_within(|test| subject.acts_as(listed, |_, scope| test(scope)), want)
 }
@@ -148,12 +115,7 @@ fn in_unit<V: View>(
 ) -> V::Truth {
     match from {
         None => record.is_within(|test| stands(subject, standing, test), want),
-        Some(attribute) => record.names_unit(
-            attribute,
-            subject,
-            |test| stands(subject, standing, test),
-            want,
-        ),
+        Some(attribute) => record.names_unit(attribute, subject, |test| stands(subject, standing, test), want),
     }
 }
 
@@ -168,18 +130,12 @@ fn compare<V: View>(
     match (left, known(right, subject)) {
         (_, None) => V::constant(false),
         (Operand::Record(attribute), Some(right)) => record.compares(attribute, how, right),
-        (left, Some(right)) => {
-            V::constant(known(left, subject).is_some_and(|left| left.compares(how, right)))
-        }
+        (left, Some(right)) => V::constant(known(left, subject).is_some_and(|left| left.compares(how, right))),
     }
 }
 
 /// Offers `test` each defined unit in which the caller has this standing.
-fn stands(
-    subject: &Subject<'_>,
-    standing: &Standing,
-    test: &mut dyn FnMut(Scope<'_>) -> bool,
-) -> bool {
+fn stands(subject: &Subject<'_>, standing: &Standing, test: &mut dyn FnMut(Scope<'_>) -> bool) -> bool {
     let mut offer = |unit: Symbol| subject.catalog.unit(unit).is_some() && test(Some(&[unit]));
     match standing {
         Standing::Member => subject.user.any_unit(offer),
@@ -190,10 +146,7 @@ fn stands(
         Standing::Permitted(pairs) => subject.acts_as(
             |_| true,
             |role, scope| {
-                scope
-                    .unwrap_or_default()
-                    .iter()
-                    .any(|unit| pairs.binary_search(&(role, *unit)).is_ok() && offer(*unit))
+                scope.unwrap_or_default().iter().any(|unit| pairs.binary_search(&(role, *unit)).is_ok() && offer(*unit))
             },
         ),
     }
@@ -241,11 +194,7 @@ impl<'a> Datum<'a> {
             (Self::Id(left), Self::Id(right)) => name::same(left, right),
             _ => return false,
         };
-        how == if equal {
-            Comparison::Equals
-        } else {
-            Comparison::Differs
-        }
+        how == if equal { Comparison::Equals } else { Comparison::Differs }
     }
 }
 
@@ -275,9 +224,7 @@ impl View for Known<'_> {
     }
 
     fn is_owned_by(&self, user: &str, want: bool) -> bool {
-        self.0
-            .is_some_and(|target| target.owners.iter().any(|owner| name::same(owner, user)))
-            == want
+        self.0.is_some_and(|target| target.owners.iter().any(|owner| name::same(owner, user))) == want
     }
 
     fn is_public(&self, want: bool) -> bool {
@@ -289,27 +236,16 @@ impl View for Known<'_> {
         scopes(&mut |scope| is_within(self.0, scope)) == want
     }
 
-    fn names_unit(
-        &self,
-        attribute: &str,
-        subject: &Subject<'_>,
-        scopes: impl Scopes,
-        want: bool,
-    ) -> bool {
+    fn names_unit(&self, attribute: &str, subject: &Subject<'_>, scopes: impl Scopes, want: bool) -> bool {
         let Some(value @ (Datum::Texts(_) | Datum::Id(_))) = self.attribute(attribute) else {
             return false;
         };
-        let is_named = |unit: &Symbol| {
-            value.compares(
-                Comparison::Equals,
-                Datum::Id(subject.tenant.symbols().units.name(*unit)),
-            )
-        };
+        let is_named =
+            |unit: &Symbol| value.compares(Comparison::Equals, Datum::Id(subject.tenant.symbols().units.name(*unit)));
         scopes(&mut |scope| scope.unwrap_or_default().iter().any(is_named)) == want
     }
 
     fn compares(&self, attribute: &str, how: Comparison, value: Datum<'_>) -> bool {
-        self.attribute(attribute)
-            .is_some_and(|own| own.compares(how, value))
+        self.attribute(attribute).is_some_and(|own| own.compares(how, value))
     }
 }

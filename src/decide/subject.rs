@@ -47,24 +47,17 @@ impl<'a> Way<'a> {
     #[inline]
     pub fn policies(&self) -> impl Iterator<Item = Symbol> {
         let [on_role, on_grant] = self.role_policies;
-        [self.limit.and_then(|limit| limit.policy), on_role, on_grant]
-            .into_iter()
-            .flatten()
+        [self.limit.and_then(|limit| limit.policy), on_role, on_grant].into_iter().flatten()
     }
 }
 
 /// The question's tenant, unless the snapshot may not answer at all.
 #[inline]
-pub fn tenant_of<'a>(
-    snapshot: &'a Snapshot,
-    question: &Question<'_>,
-) -> Result<&'a Tenant, Reason> {
+pub fn tenant_of<'a>(snapshot: &'a Snapshot, question: &Question<'_>) -> Result<&'a Tenant, Reason> {
     if snapshot.is_stale() {
         return Err(Reason::Stale);
     }
-    snapshot
-        .tenant(question.tenant)
-        .ok_or(Reason::UnknownTenant)
+    snapshot.tenant(question.tenant).ok_or(Reason::UnknownTenant)
 }
 
 impl<'a> Subject<'a> {
@@ -76,11 +69,7 @@ impl<'a> Subject<'a> {
 
     /// [`Self::new`] once the question's user has been searched for.
     #[inline]
-    pub fn found(
-        tenant: &'a Tenant,
-        question: &Question<'a>,
-        found: FoundUser<'a>,
-    ) -> Result<Self, Reason> {
+    pub fn found(tenant: &'a Tenant, question: &Question<'a>, found: FoundUser<'a>) -> Result<Self, Reason> {
         let (id, user) = if question.system || question.user.is_empty() {
             ("", &PackedUser::STRANGER)
         } else {
@@ -95,27 +84,14 @@ impl<'a> Subject<'a> {
             Some(Bar::Contested) => return Err(Reason::AmbiguousUser),
             None => {}
         }
-        Ok(Self {
-            tenant,
-            catalog: tenant.catalog(),
-            id,
-            system: question.system,
-            user,
-            now: Cell::new(question.at),
-        })
+        Ok(Self { tenant, catalog: tenant.catalog(), id, system: question.system, user, now: Cell::new(question.at) })
     }
 
     /// Steps 1 and 2 of the decision, which need no record.
     #[inline]
-    pub fn admitted(
-        snapshot: &'a Snapshot,
-        question: &Question<'a>,
-    ) -> Result<(Self, PermissionInfo), Reason> {
+    pub fn admitted(snapshot: &'a Snapshot, question: &Question<'a>) -> Result<(Self, PermissionInfo), Reason> {
         let tenant = tenant_of(snapshot, question)?;
-        let permission = tenant
-            .catalog()
-            .permission(question.permission)
-            .ok_or(Reason::UnknownPermission)?;
+        let permission = tenant.catalog().permission(question.permission).ok_or(Reason::UnknownPermission)?;
         let subject = Self::new(tenant, question)?;
         subject.veto(permission)?;
         Ok((subject, permission))
@@ -147,10 +123,7 @@ impl<'a> Subject<'a> {
 
     #[inline]
     pub fn is_denied(&self, permission: PermissionInfo) -> bool {
-        self.user
-            .denials()
-            .iter()
-            .any(|denial| self.catalog.gives(denial.symbol, false, permission.symbol))
+        self.user.denials().iter().any(|denial| self.catalog.gives(denial.symbol, false, permission.symbol))
             || permission.denied_to_roles && self.denying_role(permission.symbol).is_some()
     }
 
@@ -158,9 +131,8 @@ impl<'a> Subject<'a> {
     pub fn denying_role(&self, permission: Symbol) -> Option<Symbol> {
         let mut found = None;
         self.user.any_role(|role, limit| {
-            found = (has(self.catalog.denied(permission), role)
-                && self.has_expired(limit) != Some(true))
-            .then_some(role);
+            found =
+                (has(self.catalog.denied(permission), role) && self.has_expired(limit) != Some(true)).then_some(role);
             found.is_some()
         });
         found
@@ -179,40 +151,24 @@ impl<'a> Subject<'a> {
     pub fn any_way(&self, permission: Symbol, mut test: impl FnMut(Way<'a>) -> bool) -> bool {
         let (catalog, holders) = (self.catalog, self.catalog.holders(permission));
         let through_role = self.user.any_role(|role, limit| {
-            let way = Way {
-                role: Some(role),
-                limit,
-                ..Way::default()
-            };
+            let way = Way { role: Some(role), limit, ..Way::default() };
             if !catalog.has_gated_roles() {
                 return has(holders, role) && test(way);
             }
             let Some(info) = catalog.role(role) else {
                 return false;
             };
-            has(holders, role)
-                && test(Way {
-                    role_policies: [info.policy, None],
-                    ..way
-                })
+            has(holders, role) && test(Way { role_policies: [info.policy, None], ..way })
                 || info.gated.iter().any(|grant| {
                     let role_policies = [info.policy, Some(grant.policy)];
                     catalog.gives(grant.permission, grant.alone, permission)
-                        && test(Way {
-                            granted: Some(grant.permission),
-                            role_policies,
-                            ..way
-                        })
+                        && test(Way { granted: Some(grant.permission), role_policies, ..way })
                 })
         });
         through_role
             || self.user.grants().iter().any(|grant| {
                 catalog.gives(grant.symbol, grant.alone, permission)
-                    && test(Way {
-                        granted: Some(grant.symbol),
-                        limit: grant.limit.as_deref(),
-                        ..Way::default()
-                    })
+                    && test(Way { granted: Some(grant.symbol), limit: grant.limit.as_deref(), ..Way::default() })
             })
     }
 
@@ -220,27 +176,16 @@ impl<'a> Subject<'a> {
     /// It does not branch on the answer, which no processor can predict.
     #[inline]
     pub fn is_plainly_given(&self, permission: Symbol) -> Option<bool> {
-        let roles = self
-            .user
-            .plain_roles()
-            .filter(|_| !self.catalog.has_gated_roles())?;
+        let roles = self.user.plain_roles().filter(|_| !self.catalog.has_gated_roles())?;
         let holders = self.catalog.holders(permission);
-        Some(
-            roles
-                .iter()
-                .fold(false, |found, role| found | has(holders, (*role).into())),
-        )
+        Some(roles.iter().fold(false, |found, role| found | has(holders, (*role).into())))
     }
 
     /// [`Self::holds`] for a user to whom [`Self::is_plainly_given`] applies.
     #[inline]
     pub fn holds_plainly(&self, permission: Symbol) -> Option<bool> {
-        let is_usable = self
-            .catalog
-            .permission_at(permission)
-            .is_some_and(|info| self.veto(info).is_ok());
-        self.is_plainly_given(permission)
-            .map(|given| given & is_usable)
+        let is_usable = self.catalog.permission_at(permission).is_some_and(|info| self.veto(info).is_ok());
+        self.is_plainly_given(permission).map(|given| given & is_usable)
     }
 
     /// Whether a way counts now, wherever its scope is.
@@ -262,27 +207,17 @@ impl<'a> Subject<'a> {
     #[inline]
     pub fn holds(&self, permission: Symbol, mut test: impl FnMut(Scope<'a>) -> bool) -> bool {
         self.catalog.permission_at(permission).is_some_and(|info| {
-            self.any_way(permission, |way| {
-                self.in_force(&way).is_ok() && self.veto(info).is_ok() && test(way.scope())
-            })
+            self.any_way(permission, |way| self.in_force(&way).is_ok() && self.veto(info).is_ok() && test(way.scope()))
         })
     }
 
     /// Whether `test` passes for the role and scope of some assignment that counts now.
     #[inline]
-    pub fn acts_as(
-        &self,
-        wanted: impl Fn(Symbol) -> bool,
-        mut test: impl FnMut(Symbol, Scope<'a>) -> bool,
-    ) -> bool {
+    pub fn acts_as(&self, wanted: impl Fn(Symbol) -> bool, mut test: impl FnMut(Symbol, Scope<'a>) -> bool) -> bool {
         self.user.any_role(|role, limit| {
             wanted(role)
                 && self.catalog.role(role).is_some_and(|info| {
-                    let way = Way {
-                        limit,
-                        role_policies: [info.policy, None],
-                        ..Way::default()
-                    };
+                    let way = Way { limit, role_policies: [info.policy, None], ..Way::default() };
                     self.in_force(&way).is_ok() && test(role, way.scope())
                 })
         })

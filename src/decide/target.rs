@@ -72,17 +72,9 @@ impl<'a> Target<'a> {
         let (owners, public, attributes) = match own {
             Source::Given(facts) => (facts.owners, facts.public, facts.attributes),
             Source::Registered(PackedRecord::Plain { .. }) => (Names::default(), false, None),
-            Source::Registered(PackedRecord::Full(it)) => {
-                (Names::from(&*it.owners), it.public, Some(&it.attributes))
-            }
+            Source::Registered(PackedRecord::Full(it)) => (Names::from(&*it.owners), it.public, Some(&it.attributes)),
         };
-        Ok(Some(Self {
-            id: resource.id,
-            units,
-            owners,
-            public,
-            attributes,
-        }))
+        Ok(Some(Self { id: resource.id, units, owners, public, attributes }))
     }
 
     /// Whether `test` passes for some unit of the record, deleted ones included.
@@ -91,10 +83,7 @@ impl<'a> Target<'a> {
         match &self.units {
             Units::Few(count, units) => units.iter().take(*count).copied().any(test),
             Units::Many(units) => units.iter().copied().any(test),
-            Units::Named(names, catalog) => names
-                .iter()
-                .filter_map(|name| catalog.unit_named(name))
-                .any(test),
+            Units::Named(names, catalog) => names.iter().filter_map(|name| catalog.unit_named(name)).any(test),
         }
     }
 
@@ -128,33 +117,16 @@ pub fn is_within(target: Option<&Target<'_>>, scope: Scope<'_>) -> bool {
 
 impl<'a> Source<'a> {
     #[inline]
-    fn find(
-        tenant: &'a Tenant,
-        question: &Question<'a>,
-        r#type: &'a str,
-        id: &'a str,
-    ) -> Result<Self, Fault<'a>> {
+    fn find(tenant: &'a Tenant, question: &Question<'a>, r#type: &'a str, id: &'a str) -> Result<Self, Fault<'a>> {
         let fetched = || {
-            let found = question
-                .fetched
-                .iter()
-                .find(|it| name::same(&it.r#type, r#type) && name::same(&it.id, id));
+            let found = question.fetched.iter().find(|it| name::same(&it.r#type, r#type) && name::same(&it.id, id));
             found.map(|record| Self::Given(record.facts()))
         };
-        let found = tenant
-            .packed_record(r#type, id)
-            .map(Self::Registered)
-            .or_else(fetched);
-        found
-            .filter(|_| !id.is_empty())
-            .ok_or(Fault::NotFound(r#type, id))
+        let found = tenant.packed_record(r#type, id).map(Self::Registered).or_else(fetched);
+        found.filter(|_| !id.is_empty()).ok_or(Fault::NotFound(r#type, id))
     }
 
-    fn top(
-        tenant: &'a Tenant,
-        question: &Question<'a>,
-        mut parent: (&'a str, &'a str),
-    ) -> Result<Self, Fault<'a>> {
+    fn top(tenant: &'a Tenant, question: &Question<'a>, mut parent: (&'a str, &'a str)) -> Result<Self, Fault<'a>> {
         for _ in 0..limits::PARENT_DEPTH {
             let source = Self::find(tenant, question, parent.0, parent.1)?;
             match source.parent() {
@@ -170,10 +142,9 @@ impl<'a> Source<'a> {
         match self {
             Self::Given(facts) => facts.parent,
             Self::Registered(PackedRecord::Plain { .. }) => None,
-            Self::Registered(PackedRecord::Full(record)) => record
-                .parent
-                .as_ref()
-                .map(|parent| (parent.r#type.as_str(), parent.id.as_str())),
+            Self::Registered(PackedRecord::Full(record)) => {
+                record.parent.as_ref().map(|parent| (parent.r#type.as_str(), parent.id.as_str()))
+            }
         }
     }
 
@@ -194,11 +165,7 @@ impl<'a> Source<'a> {
                     }
                     count += 1;
                 }
-                Ok(if count <= FEW {
-                    Units::Few(count, few)
-                } else {
-                    Units::Named(facts.units, catalog)
-                })
+                Ok(if count <= FEW { Units::Few(count, few) } else { Units::Named(facts.units, catalog) })
             }
             Self::Registered(PackedRecord::Plain { count, units, .. }) => {
                 let (count, units) = (usize::from(*count), units.map(Symbol::from));

@@ -28,10 +28,7 @@ impl Engine {
     /// Reads a policy from YAML or JSON text.
     pub fn from_text(text: &str) -> Result<Self, Error> {
         let loaded = load::whole_text("policy", text.as_bytes());
-        Self::new(
-            super::build(loaded, |it| Snapshot::compile(it, 0)),
-            Vec::new(),
-        )
+        Self::new(super::build(loaded, |it| Snapshot::compile(it, 0)), Vec::new())
     }
 
     fn new(built: Result<(Snapshot, Report), Report>, paths: Vec<PathBuf>) -> Result<Self, Error> {

@@ -34,10 +34,7 @@ pub fn first(old: &Snapshot, new: &Snapshot, files: &[Arc<str>]) -> Option<(Key,
 fn holds_less(now: &Role, was: &Role) -> bool {
     let mut former = was.permissions.iter();
     (&now.deny, &now.policy) == (&was.deny, &was.policy)
-        && now
-            .permissions
-            .iter()
-            .all(|grant| former.any(|it| it == grant))
+        && now.permissions.iter().all(|grant| former.any(|it| it == grant))
 }
 
 fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
@@ -45,10 +42,7 @@ fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
         Entry::Grant(_) | Entry::Membership(_) | Entry::Record(_) | Entry::Unit(_) => true,
         Entry::User(it) => it.active && it.username.is_none(),
         Entry::Role(it) => it.deny.is_empty(),
-        Entry::Assignment(it) => tenant
-            .definitions()
-            .role(&it.role)
-            .is_none_or(|it| it.deny.is_empty()),
+        Entry::Assignment(it) => tenant.definitions().role(&it.role).is_none_or(|it| it.deny.is_empty()),
         _ => false,
     }
 }
@@ -56,15 +50,11 @@ fn only_grants(entry: &Entry, tenant: &Tenant) -> bool {
 /// Whether holding less can only ever mean being allowed less.
 fn is_monotonic(tenant: &Tenant) -> bool {
     let definitions = tenant.definitions();
-    let actions = (definitions.types().map(|(it, _)| &it.actions))
-        .chain(definitions.presets().map(|(it, _)| &it.actions));
+    let actions =
+        (definitions.types().map(|(it, _)| &it.actions)).chain(definitions.presets().map(|(it, _)| &it.actions));
     let mut pending: Vec<&Rule> = actions.flat_map(|it| it.values().flatten()).collect();
     pending.extend(definitions.rules().map(|(it, _)| &it.when));
-    pending.extend(
-        definitions
-            .permissions()
-            .flat_map(|(it, _)| it.rules.iter().flatten()),
-    );
+    pending.extend(definitions.permissions().flat_map(|(it, _)| it.rules.iter().flatten()));
     while let Some(rule) = pending.pop() {
         match rule {
             Rule::Exclude(_) | Rule::Not(_) | Rule::If { .. } | Rule::SystemWithoutSuperuser => {
@@ -75,7 +65,5 @@ fn is_monotonic(tenant: &Tenant) -> bool {
             _ => {}
         }
     }
-    definitions
-        .policies()
-        .all(|(it, _)| it.logic == Logic::Positive)
+    definitions.policies().all(|(it, _)| it.logic == Logic::Positive)
 }

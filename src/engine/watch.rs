@@ -37,11 +37,7 @@ impl Watch {
     /// Notes the state of the files. Call it before the first load, so that no change is missed.
     pub fn new(paths: &[PathBuf]) -> Self {
         let changes = Changes::new(paths);
-        Self {
-            paths: paths.to_vec(),
-            endings: Endings::of(changes.listing()),
-            changes,
-        }
+        Self { paths: paths.to_vec(), endings: Endings::of(changes.listing()), changes }
     }
 
     /// Reloads on a thread of its own, and tells `outcome` of each attempt. After an `Err` the
@@ -64,10 +60,7 @@ impl Watch {
             if let Cause::Restless(path) = &cause {
                 let message = "the file is still being written, which holds up the reload";
                 let help = "keep files that change all the time out of the policy folder";
-                outcome(Err(vec![
-                    Problem::warning(&whole_file(path), message).help(help),
-                ]
-                .into()));
+                outcome(Err(vec![Problem::warning(&whole_file(path), message).help(help)].into()));
                 continue;
             }
             if listing.files.iter().any(|file| file.stamp.is_none()) {
@@ -88,9 +81,7 @@ impl Watch {
             match &result {
                 Ok(_) => self.endings = endings,
                 // Running out of file handles, say, passes without any change to the files.
-                Err(report)
-                    if !report.has_errors() || report.problems().iter().any(text::is_unread) =>
-                {
+                Err(report) if !report.has_errors() || report.problems().iter().any(text::is_unread) => {
                     deadline = Some(Instant::now() + GRACE);
                 }
                 Err(_) => {}
@@ -126,24 +117,16 @@ impl Endings {
             (size, last)
         };
         let files = listing.files.iter();
-        Self(
-            files
-                .filter_map(|it| Some((it.path.clone(), ending(&it.path, it.stamp?.bytes))))
-                .collect(),
-        )
+        Self(files.filter_map(|it| Some((it.path.clone(), ending(&it.path, it.stamp?.bytes)))).collect())
     }
 
     /// The files that are missing `now`, or are shorter and end differently. JSON that is cut does not parse.
     fn cut_or_gone(&self, now: &Self) -> Vec<Arc<str>> {
         let suspects = self.0.iter().filter(|(path, (size, last))| {
             let is_json = path.extension().is_some_and(|it| it == "json");
-            now.0
-                .get(*path)
-                .is_none_or(|now| !is_json && now.0 < *size && now.1 != *last)
+            now.0.get(*path).is_none_or(|now| !is_json && now.0 < *size && now.1 != *last)
         });
-        suspects
-            .map(|(path, _)| path.to_string_lossy().into())
-            .collect()
+        suspects.map(|(path, _)| path.to_string_lossy().into()).collect()
     }
 }
 
@@ -151,11 +134,7 @@ fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[Arc<str>]) -> Result<()
     let Some((key, origin)) = loosening::first(old, new, suspects) else {
         return Ok(());
     };
-    let message =
-        format!("the file is cut short or gone, and losing {key} as it was may open access");
-    let help = format!(
-        "the change counts if it lasts {} seconds, or at once on SIGHUP",
-        GRACE.as_secs()
-    );
+    let message = format!("the file is cut short or gone, and losing {key} as it was may open access");
+    let help = format!("the change counts if it lasts {} seconds, or at once on SIGHUP", GRACE.as_secs());
     Err(vec![Problem::warning(&origin, message).help(help)].into())
 }

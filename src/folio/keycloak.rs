@@ -47,16 +47,8 @@ pub fn view(tenant: &Tenant) -> View {
     let capabilities = Capabilities::derive(tenant.definitions().iter());
     let mut view = View::default();
     for (role, _) in tenant.definitions().roles() {
-        let grants = role
-            .permissions
-            .iter()
-            .map(|it| (it.permission.as_str(), it.alone));
-        view.add(
-            "role",
-            role.id.as_ref().unwrap_or(&role.name),
-            grants,
-            &capabilities,
-        );
+        let grants = role.permissions.iter().map(|it| (it.permission.as_str(), it.alone));
+        view.add("role", role.id.as_ref().unwrap_or(&role.name), grants, &capabilities);
     }
     for user in tenant.users().map(|(id, _)| id).collect::<BTreeSet<_>>() {
         let entries = tenant.user_entries(&user);
@@ -72,13 +64,8 @@ pub fn view(tenant: &Tenant) -> View {
 impl View {
     /// Keeps what concerns one role or user, by either of its names; `None` if there is no such.
     pub fn keep(&mut self, tenant: &Tenant, name: &str) -> Option<()> {
-        let is_named = |role: &&Role| {
-            same(&role.name, name) || role.id.as_ref().is_some_and(|id| same(id, name))
-        };
-        let policy = match (
-            tenant.definitions().roles().map(|it| it.0).find(is_named),
-            tenant.find_user(name),
-        ) {
+        let is_named = |role: &&Role| same(&role.name, name) || role.id.as_ref().is_some_and(|id| same(id, name));
+        let policy = match (tenant.definitions().roles().map(|it| it.0).find(is_named), tenant.find_user(name)) {
             (Some(role), _) => policy_name("role", role.id.as_ref().unwrap_or(&role.name)),
             (None, FoundUser::Known(id, _)) => policy_name("user", &canonical(id)),
             _ => return None,
@@ -95,18 +82,12 @@ impl View {
         grants: impl Iterator<Item = (&'a str, bool)>,
         capabilities: &Capabilities,
     ) {
-        let held: Vec<_> = grants
-            .flat_map(|(permission, alone)| capabilities.granted(permission, alone))
-            .collect();
+        let held: Vec<_> = grants.flat_map(|(permission, alone)| capabilities.granted(permission, alone)).collect();
         if held.is_empty() {
             return;
         }
         let policy = policy_name(r#type, holder);
-        for Endpoint { path, method } in held
-            .iter()
-            .flat_map(|it| &it.endpoints)
-            .collect::<BTreeSet<_>>()
-        {
+        for Endpoint { path, method } in held.iter().flat_map(|it| &it.endpoints).collect::<BTreeSet<_>>() {
             self.permissions.push(ScopePermission {
                 name: format!("{method} access for {type} '{holder}' to '{path}'"),
                 policy: policy.clone(),
@@ -114,11 +95,7 @@ impl View {
                 scope: method.clone(),
             });
         }
-        self.policies.push(Policy {
-            name: policy,
-            r#type,
-            holder: holder.to_owned(),
-        });
+        self.policies.push(Policy { name: policy, r#type, holder: holder.to_owned() });
     }
 }
 

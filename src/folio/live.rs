@@ -14,13 +14,7 @@ const CHUNK: usize = 10_000;
 /// Records in one collection.
 const RECORDS: usize = 10_000_000;
 /// What a record carries that decides nothing, people's personal data among it.
-const UNUSED: [&str; 5] = [
-    "metadata",
-    "childOf",
-    "grantedTo",
-    "personal",
-    "customFields",
-];
+const UNUSED: [&str; 5] = ["metadata", "childOf", "grantedTo", "personal", "customFields"];
 const IN_ORDER: &str = "cql.allRecords=1 sortBy id";
 
 /// One of FOLIO's collections.
@@ -33,11 +27,7 @@ pub struct Collection {
     query: Option<&'static str>,
 }
 
-const fn collection(
-    path: &'static str,
-    key: &'static str,
-    query: Option<&'static str>,
-) -> Collection {
+const fn collection(path: &'static str, key: &'static str, query: Option<&'static str>) -> Collection {
     Collection { path, key, query }
 }
 
@@ -56,16 +46,8 @@ pub const COLLECTIONS: [Collection; 15] = [
     collection("/perms/users", "permissionUsers", Some(IN_ORDER)),
     collection("/perms/permissions", "permissions", Some(IN_ORDER)),
     // The list hides soft-deleted units unless the query mentions the flag.
-    collection(
-        "/acquisitions-units/units",
-        "acquisitionsUnits",
-        Some("isDeleted=* sortBy id"),
-    ),
-    collection(
-        "/acquisitions-units/memberships",
-        "acquisitionsUnitMemberships",
-        Some(IN_ORDER),
-    ),
+    collection("/acquisitions-units/units", "acquisitionsUnits", Some("isDeleted=* sortBy id")),
+    collection("/acquisitions-units/memberships", "acquisitionsUnitMemberships", Some(IN_ORDER)),
     collection("/users", "users", Some(IN_ORDER)),
 ];
 
@@ -96,17 +78,11 @@ type Reading = Result<Vec<String>, String>;
 
 impl Failure {
     fn new(message: String) -> Self {
-        Self {
-            message,
-            help: None,
-        }
+        Self { message, help: None }
     }
 
     fn help(self, help: impl Into<String>) -> Self {
-        Self {
-            help: Some(help.into()),
-            ..self
-        }
+        Self { help: Some(help.into()), ..self }
     }
 }
 
@@ -133,8 +109,7 @@ impl Collection {
             }
         }
         let failure = Failure::new(format!("the export of `{}` is partial: {fault}", self.path));
-        Err(failure
-            .help("nothing was written; run it again when fewer changes are being made in FOLIO"))
+        Err(failure.help("nothing was written; run it again when fewer changes are being made in FOLIO"))
     }
 
     /// Pages until nothing more comes, since neither a short page nor the total marks the end:
@@ -159,9 +134,7 @@ impl Collection {
             }
             if page.records.is_empty() {
                 if offset + stride < total && !at(offset + stride)?.records.is_empty() {
-                    return Ok(Err(format!(
-                        "the page at offset {offset} stays empty, and later ones are not"
-                    )));
+                    return Ok(Err(format!("the page at offset {offset} stays empty, and later ones are not")));
                 }
                 break;
             }
@@ -183,14 +156,9 @@ impl Collection {
             if repeats == records.len() && repeats == page.total {
                 break;
             } else if repeats > 0 {
-                return Ok(Err(format!(
-                    "the page at offset {offset} repeats earlier records"
-                )));
+                return Ok(Err(format!("the page at offset {offset} repeats earlier records")));
             } else if records.len() > RECORDS {
-                return Err(Failure::new(format!(
-                    "`{}` has more records than the limit of {RECORDS}",
-                    self.path
-                )));
+                return Err(Failure::new(format!("`{}` has more records than the limit of {RECORDS}", self.path)));
             }
             offset += stride;
             total = total.max(page.total);
@@ -198,20 +166,12 @@ impl Collection {
             page = at(offset)?;
         }
         if (is_exact || records.is_empty()) && records.len() < total {
-            return Ok(Err(format!(
-                "FOLIO gave {} of {total} records",
-                records.len()
-            )));
+            return Ok(Err(format!("FOLIO gave {} of {total} records", records.len())));
         }
         Ok(Ok(records))
     }
 
-    fn page(
-        &self,
-        session: &mut Session,
-        offset: usize,
-        limit: usize,
-    ) -> Result<Option<Page>, Failure> {
+    fn page(&self, session: &mut Session, offset: usize, limit: usize) -> Result<Option<Page>, Failure> {
         let mut query = vec![("limit", limit.to_string()), ("offset", offset.to_string())];
         query.extend(self.query.map(|it| ("query", it.to_owned())));
         let Some(mut body) = session.get(self.path, &query)? else {
@@ -221,34 +181,20 @@ impl Collection {
         let records = match body.get_mut(self.key).map(Value::take) {
             Some(Value::Array(records)) => records,
             // Eureka leaves an empty list out.
-            None if body.as_object().is_some_and(|it| it.len() == 1) && total.is_some() => {
-                Vec::new()
-            }
+            None if body.as_object().is_some_and(|it| it.len() == 1) && total.is_some() => Vec::new(),
             _ => {
-                return Err(Failure::new(format!(
-                    "the answer of `{}` has no list `{}`",
-                    self.path, self.key
-                )));
+                return Err(Failure::new(format!("the answer of `{}` has no list `{}`", self.path, self.key)));
             }
         };
-        Ok(Some(Page {
-            records,
-            total: total.unwrap_or_default() as usize,
-        }))
+        Ok(Some(Page { records, total: total.unwrap_or_default() as usize }))
     }
 
     fn as_texts(&self, records: &[String]) -> Fetched {
         let texts = records.chunks(CHUNK).enumerate().map(|(at, chunk)| {
             let (key, list, total) = (self.key, chunk.join(",\n"), chunk.len());
             let name = format!("{}?offset={}", self.path, at * CHUNK);
-            (
-                name,
-                format!("{{\"{key}\": [{list}],\n\"totalRecords\": {total}}}"),
-            )
+            (name, format!("{{\"{key}\": [{list}],\n\"totalRecords\": {total}}}"))
         });
-        Fetched {
-            texts: texts.collect(),
-            records: records.len(),
-        }
+        Fetched { texts: texts.collect(), records: records.len() }
     }
 }

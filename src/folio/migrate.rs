@@ -64,12 +64,8 @@ pub fn migrate(
 ) -> Result<Migration, Refusal> {
     let mut lists = BTreeMap::<(Arc<str>, String), BTreeSet<String>>::new();
     items.retain(|item| match &item.entry {
-        Entry::Grant(it)
-            if !it.alone && it.units.is_none() && it.expires.is_none() && it.policy.is_none() =>
-        {
-            let list = lists
-                .entry((item.tenant.clone(), it.user.clone()))
-                .or_default();
+        Entry::Grant(it) if !it.alone && it.units.is_none() && it.expires.is_none() && it.policy.is_none() => {
+            let list = lists.entry((item.tenant.clone(), it.user.clone())).or_default();
             list.insert(it.permission.clone());
             false
         }
@@ -95,35 +91,22 @@ pub fn migrate(
         };
         roles.entry((id, name)).or_insert(new).users.extend(users);
     }
-    let mut migration = Migration {
-        roles: roles.into_values().collect(),
-        ..Migration::default()
-    };
+    let mut migration = Migration { roles: roles.into_values().collect(), ..Migration::default() };
     let mut made = Vec::new();
     for role in &mut migration.roles {
         role.users.sort();
         items.extend(role.users.iter().map(|user| {
             let (user, name) = (user.clone(), role.name.clone());
-            role.item(Entry::Assignment(Box::new(Assignment {
-                user,
-                role: name,
-                ..Assignment::default()
-            })))
+            role.item(Entry::Assignment(Box::new(Assignment { user, role: name, ..Assignment::default() })))
         }));
-        let existing = before
-            .tenant(&role.tenant)
-            .and_then(|it| it.definitions().role(&role.name));
+        let existing = before.tenant(&role.tenant).and_then(|it| it.definitions().role(&role.name));
         if existing.is_some_and(|it| it.permissions != role.grants()) {
             return Err(Refusal::NameTaken(role.name.clone()));
         }
         made.push(existing.is_none());
     }
     let definitions = |migration: &Migration| -> Vec<Item> {
-        let new = migration
-            .roles
-            .iter()
-            .zip(&made)
-            .filter(|(_, is_new)| **is_new);
+        let new = migration.roles.iter().zip(&made).filter(|(_, is_new)| **is_new);
         new.map(|(role, _)| role.definition()).collect()
     };
     let after = Snapshot::compile(items.iter().cloned().chain(definitions(&migration)), 0);
@@ -140,11 +123,7 @@ fn expand(tenant: &Tenant, granted: &BTreeSet<String>) -> Vec<String> {
     let mut reached: BTreeSet<&String> = granted.iter().collect();
     let mut pending: Vec<&String> = granted.iter().collect();
     while let Some(name) = pending.pop() {
-        let includes = tenant
-            .definitions()
-            .permission(name)
-            .into_iter()
-            .flat_map(|it| &it.includes);
+        let includes = tenant.definitions().permission(name).into_iter().flat_map(|it| &it.includes);
         pending.extend(includes.filter(|it| reached.insert(it)));
     }
     let mut list: Vec<String> = reached.into_iter().cloned().collect();
@@ -158,16 +137,9 @@ fn prove_alike(before: &Snapshot, after: &Snapshot, progress: impl Fn()) -> Resu
     for (id, tenant) in before.tenants() {
         for (user, _) in tenant.users() {
             for (permission, _) in tenant.catalog().permissions() {
-                let question = Question {
-                    tenant: id,
-                    user: &user,
-                    permission,
-                    ..moment
-                };
+                let question = Question { tenant: id, user: &user, permission, ..moment };
                 let holds = |snapshot: &Snapshot| {
-                    let tenant = snapshot
-                        .tenant(id)
-                        .filter(|_| check(snapshot, &question).is_allowed());
+                    let tenant = snapshot.tenant(id).filter(|_| check(snapshot, &question).is_allowed());
                     tenant.map(|tenant| reach(tenant, &question))
                 };
                 if holds(before) != holds(after) {
@@ -184,48 +156,28 @@ fn prove_alike(before: &Snapshot, after: &Snapshot, progress: impl Fn()) -> Resu
 
 /// Adds FOLIO's view and edit capabilities to the roles that were `made`. They count in no name.
 fn add_extras(migration: &mut Migration, made: &[bool], before: &Snapshot, extras: &Extras) {
-    let derived = before
-        .tenants()
-        .map(|(id, it)| (id, Capabilities::derive(it.definitions().iter())));
+    let derived = before.tenants().map(|(id, it)| (id, Capabilities::derive(it.definitions().iter())));
     let derived: BTreeMap<_, _> = derived.collect();
-    for (role, _) in migration
-        .roles
-        .iter_mut()
-        .zip(made)
-        .filter(|(_, is_new)| **is_new)
-    {
+    for (role, _) in migration.roles.iter_mut().zip(made).filter(|(_, is_new)| **is_new) {
         let holds_any = |names: &[String]| names.iter().any(|it| role.permissions.contains(it));
         let edits = holds_any(&extras.edit_permissions);
         let views = edits || holds_any(&extras.view_permissions);
         let names = extras.view_capabilities.iter().filter(|_| views);
         let mut added = BTreeSet::new();
         for name in names.chain(extras.edit_capabilities.iter().filter(|_| edits)) {
-            match derived
-                .get(&*role.tenant)
-                .and_then(|it| it.resolve(name, false))
-            {
+            match derived.get(&*role.tenant).and_then(|it| it.resolve(name, false)) {
                 Some(resolved) => added.insert(resolved.grant.permission),
                 None => migration.unknown_extras.insert(name.clone()),
             };
         }
-        role.extra_permissions = added
-            .into_iter()
-            .filter(|it| !role.permissions.contains(it))
-            .collect();
+        role.extra_permissions = added.into_iter().filter(|it| !role.permissions.contains(it)).collect();
     }
 }
 
 impl NewRole {
     fn grants(&self) -> Vec<RoleGrant> {
-        let extra = self.extra_permissions.iter().map(|it| RoleGrant {
-            alone: true,
-            ..RoleGrant::of(it)
-        });
-        self.permissions
-            .iter()
-            .map(RoleGrant::of)
-            .chain(extra)
-            .collect()
+        let extra = self.extra_permissions.iter().map(|it| RoleGrant { alone: true, ..RoleGrant::of(it) });
+        self.permissions.iter().map(RoleGrant::of).chain(extra).collect()
     }
 
     fn definition(&self) -> Item {
@@ -238,15 +190,8 @@ impl NewRole {
     }
 
     fn item(&self, entry: Entry) -> Item {
-        let origin = Origin::File {
-            path: "the migration".into(),
-            line: 0,
-        };
-        Item {
-            tenant: self.tenant.clone(),
-            entry,
-            origin,
-        }
+        let origin = Origin::File { path: "the migration".into(), line: 0 };
+        Item { tenant: self.tenant.clone(), entry, origin }
     }
 }
 
@@ -261,17 +206,9 @@ mod tests {
         for seed in 0..100 {
             let entries = Generator::new(seed).policy();
             let mut items = file_items(entries.clone());
-            made += migrate(&mut items, &compile(&entries), None, || {})
-                .unwrap()
-                .roles
-                .len();
+            made += migrate(&mut items, &compile(&entries), None, || {}).unwrap().roles.len();
             let after = Snapshot::compile(items.clone(), 0);
-            assert!(
-                migrate(&mut items, &after, None, || {})
-                    .unwrap()
-                    .roles
-                    .is_empty()
-            );
+            assert!(migrate(&mut items, &after, None, || {}).unwrap().roles.is_empty());
         }
         assert!(made > 0);
     }
@@ -279,15 +216,10 @@ mod tests {
     #[test]
     fn the_proof_notices_a_lost_permission_and_a_lost_scope() {
         let snapshot = |grants: &str| {
-            let text = format!(
-                "{{postern: 1, permissions: a, units: u, users: {{id: joe, permissions: {grants}}}}}"
-            );
+            let text = format!("{{postern: 1, permissions: a, units: u, users: {{id: joe, permissions: {grants}}}}}");
             Snapshot::compile(crate::load::whole_text("t", text.as_bytes()).items, 0)
         };
-        assert_eq!(
-            prove_alike(&snapshot("a"), &snapshot("[a]"), || {}).unwrap(),
-            1
-        );
+        assert_eq!(prove_alike(&snapshot("a"), &snapshot("[a]"), || {}).unwrap(), 1);
         for other in ["[]", "{permission: a, units: u}"] {
             assert!(prove_alike(&snapshot("a"), &snapshot(other), || {}).is_err());
         }

@@ -81,9 +81,7 @@ impl<'a> Document<'a> {
             JsonValue::Int(number) => Some(Ok(number.to_string())),
             _ => Some(Err(Refusal::BadBody)),
         });
-        (is_cleared || !values.is_empty())
-            .then(|| ids.collect())
-            .transpose()
+        (is_cleared || !values.is_empty()).then(|| ids.collect()).transpose()
     }
 }
 
@@ -92,10 +90,7 @@ impl<'a> Document<'a> {
 fn folded(key: &str) -> String {
     let name = key.split(['.', '[']).next().unwrap_or_default();
     let letters = name.chars().filter(|it| !matches!(it, '_' | '-'));
-    letters
-        .flat_map(char::to_uppercase)
-        .flat_map(char::to_lowercase)
-        .collect()
+    letters.flat_map(char::to_uppercase).flat_map(char::to_lowercase).collect()
 }
 
 fn repeats_a_key(root: &JsonValue<'_>) -> bool {

@@ -47,12 +47,7 @@ pub struct Cache<V> {
 
 impl<V: Perishable> Cache<V> {
     pub fn new(capacity: usize) -> Self {
-        Self {
-            values: DashMap::default(),
-            capacity,
-            sweeping: Mutex::default(),
-            metrics: CacheMetrics::default(),
-        }
+        Self { values: DashMap::default(), capacity, sweeping: Mutex::default(), metrics: CacheMetrics::default() }
     }
 
     /// The value, if it is fresh. The caller counts the miss, once it acts on it.

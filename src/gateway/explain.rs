@@ -21,11 +21,7 @@ pub struct Story<'a> {
 }
 
 /// Decides a request on registered records alone, and says why.
-pub fn explain<'a>(
-    snapshot: &'a Snapshot,
-    request: &Request<'a>,
-    caller: &Caller<'a>,
-) -> Story<'a> {
+pub fn explain<'a>(snapshot: &'a Snapshot, request: &Request<'a>, caller: &Caller<'a>) -> Story<'a> {
     let at = Some(caller.at.unwrap_or_else(jiff::Timestamp::now));
     let caller = &Caller { at, ..*caller };
     let verdict = judge(snapshot, request, caller, &[]);
@@ -37,28 +33,15 @@ pub fn explain<'a>(
             let summary = format!("no route matches {} {path}", request.method);
             (summary, Some(near_route(snapshot, request, caller)))
         }
-        (None, Some(refusal)) => (
-            text::clause(verdict.detail.as_deref().unwrap_or(refusal.meaning())),
-            None,
-        ),
+        (None, Some(refusal)) => (text::clause(verdict.detail.as_deref().unwrap_or(refusal.meaning())), None),
         (None, None) => (open_route(&verdict).into(), None),
     };
-    Story {
-        verdict,
-        summary,
-        remedy,
-        explanation,
-    }
+    Story { verdict, summary, remedy, explanation }
 }
 
 /// The explanation of the last permission checked, if it tells the same story as the verdict.
-fn of_permission(
-    snapshot: &Snapshot,
-    caller: &Caller<'_>,
-    verdict: &Verdict<'_>,
-) -> Option<Explanation> {
-    let question =
-        verdict.about(caller.question(Some(verdict.permission).filter(|it| !it.is_empty())?));
+fn of_permission(snapshot: &Snapshot, caller: &Caller<'_>, verdict: &Verdict<'_>) -> Option<Explanation> {
+    let question = verdict.about(caller.question(Some(verdict.permission).filter(|it| !it.is_empty())?));
     let explanation = crate::decide::explain::explain(snapshot, &question);
     let agrees = match (verdict.refusal, explanation.decision().reason()) {
         (None, reason) => reason == Reason::Allowed,
@@ -79,9 +62,7 @@ fn open_route(verdict: &Verdict<'_>) -> &'static str {
 
 fn near_route(snapshot: &Snapshot, request: &Request<'_>, caller: &Caller<'_>) -> String {
     let path = url::split(request.target).0;
-    let routes = snapshot
-        .tenant(caller.tenant)
-        .map_or(&[][..], |it| it.routes().routes());
+    let routes = snapshot.tenant(caller.tenant).map_or(&[][..], |it| it.routes().routes());
     let near = nearest(path, routes.iter().map(|it| it.pattern.text()));
     let same_path = routes.iter().find(|it| it.pattern.matches(path));
     match same_path.or_else(|| routes.iter().find(|it| Some(it.pattern.text()) == near)) {

@@ -11,23 +11,17 @@ impl<'a> Extensions<'a> {
     /// The value of a key. An empty one cancels what a less specific level of Envoy's has set.
     pub fn get(&self, key: &str) -> Option<&'a str> {
         let found = self.0.iter().find(|(it, _)| *it == key);
-        found
-            .map(|(_, value)| value.trim())
-            .filter(|it| !it.is_empty())
+        found.map(|(_, value)| value.trim()).filter(|it| !it.is_empty())
     }
 
     /// Whether a key is `true`.
     pub fn is_on(&self, key: &str) -> bool {
-        self.get(key)
-            .is_some_and(|it| it.eq_ignore_ascii_case("true"))
+        self.get(key).is_some_and(|it| it.eq_ignore_ascii_case("true"))
     }
 
     /// The route that they describe, if any, or what is wrong with it.
     pub fn route(&self) -> Result<Option<CompiledRoute>, String> {
-        let permissions = self
-            .get("permission")
-            .into_iter()
-            .flat_map(|it| it.split(','));
+        let permissions = self.get("permission").into_iter().flat_map(|it| it.split(','));
         let (r#type, id) = (self.get("resource_type"), self.get("resource_id"));
         let (public, signed_in) = (self.is_on("public"), self.is_on("signed_in"));
         if self.get("permission").or(r#type).or(id).is_none() && !public && !signed_in {
@@ -47,14 +41,9 @@ impl<'a> Extensions<'a> {
             encoded_slashes: self.is_on("encoded_slashes"),
             ..Route::default()
         };
-        let origin = Origin::File {
-            path: "context_extensions".into(),
-            line: 0,
-        };
+        let origin = Origin::File { path: "context_extensions".into(), line: 0 };
         let mut problems = Vec::new();
         let compiled = CompiledRoute::native(&route, &origin, &mut problems);
-        problems
-            .pop()
-            .map_or(Ok(compiled), |problem| Err(problem.message))
+        problems.pop().map_or(Ok(compiled), |problem| Err(problem.message))
     }
 }

@@ -20,15 +20,10 @@ impl Lent<'_> {
     fn give(&self, question: &Question<'_>) -> bool {
         let (catalog, symbols) = (self.tenant.catalog(), &self.tenant.symbols().permissions);
         let gives = |name: &String| {
-            let pair = symbols
-                .get(name)
-                .zip(catalog.permission(question.permission));
+            let pair = symbols.get(name).zip(catalog.permission(question.permission));
             pair.is_some_and(|(lent, wanted)| catalog.gives(lent, false, wanted.symbol))
         };
-        let anywhere = Question {
-            resource: None,
-            ..*question
-        };
+        let anywhere = Question { resource: None, ..*question };
         self.names.iter().any(gives) && {
             let reason = check(self.snapshot, &anywhere).reason();
             reason == Reason::Allowed || is_lack_of_grant(reason)
@@ -38,12 +33,8 @@ impl Lent<'_> {
     /// Whether they give the bypass permission of a type.
     fn bypass(&self, question: &Question<'_>, r#type: &str) -> bool {
         let declared = self.tenant.definitions().resource_type(r#type);
-        (declared.and_then(|it| it.bypass.as_deref())).is_some_and(|permission| {
-            self.give(&Question {
-                permission,
-                ..*question
-            })
-        })
+        (declared.and_then(|it| it.bypass.as_deref()))
+            .is_some_and(|permission| self.give(&Question { permission, ..*question }))
     }
 
     /// Whether they leave no record of a type closed: they bypass its units, and the permission
@@ -51,17 +42,14 @@ impl Lent<'_> {
     pub fn opens_every(&self, question: &Question<'_>, r#type: &str) -> bool {
         let catalog = self.tenant.catalog();
         self.bypass(question, r#type)
-            && (catalog.permission(question.permission))
-                .is_some_and(|it| catalog.ruling(it).is_none())
+            && (catalog.permission(question.permission)).is_some_and(|it| catalog.ruling(it).is_none())
             && (self.give(question) || reach(self.tenant, question) == Reach::Everywhere)
     }
 
     /// The decision's reason, with what is lent counted in.
     pub fn check(&self, question: &Question<'_>) -> Reason {
         let own = check(self.snapshot, question).reason();
-        if self.names.is_empty()
-            || !(own == Reason::NotAMember || is_lack_of_grant(own) && self.give(question))
-        {
+        if self.names.is_empty() || !(own == Reason::NotAMember || is_lack_of_grant(own) && self.give(question)) {
             return own;
         }
         let units = explain(self.snapshot, question).units;
@@ -76,23 +64,11 @@ impl Lent<'_> {
 
     /// The desired permissions that the caller holds. A module takes them to hold everywhere, so
     /// a scoped grant counts only when the request's record is known to be in scope.
-    pub fn held<'a>(
-        &self,
-        tenant: &'a Tenant,
-        question: &Question<'_>,
-        desired: &'a [String],
-    ) -> Vec<&'a str> {
+    pub fn held<'a>(&self, tenant: &'a Tenant, question: &Question<'_>, desired: &'a [String]) -> Vec<&'a str> {
         let holds = |permission: &&str| {
-            let question = Question {
-                permission,
-                ..*question
-            };
-            let is_allowed = matches!(
-                check(self.snapshot, &question).reason(),
-                Reason::Allowed | Reason::NotAMember
-            );
-            is_allowed
-                && (question.resource.is_some() || reach(tenant, &question) == Reach::Everywhere)
+            let question = Question { permission, ..*question };
+            let is_allowed = matches!(check(self.snapshot, &question).reason(), Reason::Allowed | Reason::NotAMember);
+            is_allowed && (question.resource.is_some() || reach(tenant, &question) == Reach::Everywhere)
                 || self.give(&question)
         };
         let mut held = Vec::new();

@@ -13,8 +13,7 @@ pub struct Headers<'a> {
 impl<'a> Headers<'a> {
     /// Adds a header.
     pub fn push(&mut self, name: &'a [u8], value: &'a [u8]) {
-        self.entries
-            .reserve(24_usize.saturating_sub(self.entries.len()));
+        self.entries.reserve(24_usize.saturating_sub(self.entries.len()));
         self.entries.push((name, value));
     }
 
@@ -25,8 +24,7 @@ impl<'a> Headers<'a> {
 
     /// Every value of a header.
     pub fn all(&self, name: &str) -> impl Iterator<Item = &'a [u8]> {
-        let named =
-            (self.entries.iter()).filter(move |(it, _)| it.eq_ignore_ascii_case(name.as_bytes()));
+        let named = (self.entries.iter()).filter(move |(it, _)| it.eq_ignore_ascii_case(name.as_bytes()));
         named.map(|(_, value)| *value)
     }
 
@@ -59,11 +57,7 @@ impl<'a> Headers<'a> {
 /// Whether an upstream may read a header's name as `known`: CGI-style servers take `_` for `-`.
 pub fn is_read_as(name: &[u8], known: &str) -> bool {
     let fold = |byte: &u8| {
-        if *byte == b'_' {
-            b'-'
-        } else {
-            byte.to_ascii_lowercase()
-        }
+        if *byte == b'_' { b'-' } else { byte.to_ascii_lowercase() }
     };
     name.len() == known.len() && name.iter().map(fold).eq(known.bytes())
 }

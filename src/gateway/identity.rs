@@ -108,32 +108,19 @@ impl Identifier {
             return Ok(());
         };
         match request.headers.identifier(header)? {
-            Some(named) if *who.named_tenant.get_or_insert(named) != named => {
-                Err(Refusal::TenantMismatch)
-            }
+            Some(named) if *who.named_tenant.get_or_insert(named) != named => Err(Refusal::TenantMismatch),
             _ => Ok(()),
         }
     }
 
     fn verify<'a>(&self, request: &Incoming<'a>, who: &mut Who<'a>) -> Result<(), Refusal> {
         let settings = &self.settings;
-        let named = |user: &str, system| {
-            Arc::new(Identity {
-                user: user.into(),
-                system,
-                ..Identity::default()
-            })
-        };
+        let named = |user: &str, system| Arc::new(Identity { user: user.into(), system, ..Identity::default() });
         if let Some(header) = &settings.user_header {
             let user = request.headers.identifier(header)?;
             who.identity = user.map(|user| named(user, settings.claims.is_system(user)));
         } else if let Some(claims) = &request.claims {
-            who.identity = Some(Arc::new(
-                settings
-                    .claims
-                    .read(claims)
-                    .map_err(|it| self.tokens.refuse(it))?,
-            ));
+            who.identity = Some(Arc::new(settings.claims.read(claims).map_err(|it| self.tokens.refuse(it))?));
         } else if self.tokens.is_configured()
             && let Some(token) = self.find_token(request)?
         {
@@ -144,12 +131,7 @@ impl Identifier {
             (who.identity, who.token) = (Some(verified?), Some(token));
         }
         // A service that passes a user's credential on acts for that user, verified or not.
-        if who.identity.is_none()
-            && settings
-                .system_principals
-                .iter()
-                .any(|it| it == request.principal)
-        {
+        if who.identity.is_none() && settings.system_principals.iter().any(|it| it == request.principal) {
             if self.find_token(request)?.is_some() {
                 return Err(Refusal::InvalidToken);
             }
@@ -163,33 +145,22 @@ impl Identifier {
         // Envoy joins a repeated header with commas.
         let items = |name, separator: u8| {
             let values = request.headers.all(name);
-            values
-                .flat_map(move |it| it.split(move |byte| *byte == b',' || *byte == separator))
-                .map(<[u8]>::trim_ascii)
+            values.flat_map(move |it| it.split(move |byte| *byte == b',' || *byte == separator)).map(<[u8]>::trim_ascii)
         };
         let bearers = items("authorization", b',').filter_map(|item| {
             let (scheme, token) = item.split_at_checked("bearer ".len())?;
-            scheme
-                .eq_ignore_ascii_case(b"bearer ")
-                .then(|| token.trim_ascii())
+            scheme.eq_ignore_ascii_case(b"bearer ").then(|| token.trim_ascii())
         });
-        let cookies = items("cookie", b';').filter_map(|item| {
-            item.strip_prefix(self.settings.cookie.as_bytes())?
-                .strip_prefix(b"=")
-        });
-        let mut tokens = bearers
-            .chain(items("x-okapi-token", b','))
-            .chain(cookies)
-            .filter(|it| !it.is_empty());
+        let cookies = items("cookie", b';')
+            .filter_map(|item| item.strip_prefix(self.settings.cookie.as_bytes())?.strip_prefix(b"="));
+        let mut tokens = bearers.chain(items("x-okapi-token", b',')).chain(cookies).filter(|it| !it.is_empty());
         let Some(token) = tokens.next() else {
             return Ok(None);
         };
         if tokens.any(|other| other != token) {
             return Err(Refusal::AmbiguousCredentials);
         }
-        str::from_utf8(token)
-            .map(Some)
-            .map_err(|_| Refusal::InvalidToken)
+        str::from_utf8(token).map(Some).map_err(|_| Refusal::InvalidToken)
     }
 }
 
@@ -199,21 +170,13 @@ fn agree(request: &Incoming<'_>, who: &Who<'_>) -> Result<(), Refusal> {
         return Ok(());
     };
     if let Some(own) = &identity.tenant {
-        let named = [
-            who.named_tenant,
-            request.headers.identifier("x-okapi-tenant")?,
-        ];
+        let named = [who.named_tenant, request.headers.identifier("x-okapi-tenant")?];
         if named.into_iter().flatten().any(|it| it != own) {
             return Err(Refusal::TenantMismatch);
         }
     }
     let is_token = who.token.is_some() || request.claims.is_some();
-    if is_token
-        && request
-            .headers
-            .identifier("x-okapi-user-id")?
-            .is_some_and(|it| !same(it, &identity.user))
-    {
+    if is_token && request.headers.identifier("x-okapi-user-id")?.is_some_and(|it| !same(it, &identity.user)) {
         return Err(Refusal::UserMismatch);
     }
     Ok(())

@@ -80,18 +80,10 @@ impl<'a> Request<'a> {
     pub fn of_url(method: &'a str, url: &'a str) -> Self {
         let absolute = (url.strip_prefix("https://")).or_else(|| url.strip_prefix("http://"));
         let (host, target) = match absolute {
-            Some(rest) => {
-                (rest.find('/').and_then(|at| rest.split_at_checked(at))).unwrap_or((rest, "/"))
-            }
+            Some(rest) => (rest.find('/').and_then(|at| rest.split_at_checked(at))).unwrap_or((rest, "/")),
             None => ("", url),
         };
-        Self {
-            method,
-            target,
-            host,
-            body: Body::Unstated,
-            ..Self::default()
-        }
+        Self { method, target, host, body: Body::Unstated, ..Self::default() }
     }
 }
 
@@ -116,11 +108,7 @@ impl<'a> Caller<'a> {
 impl<'a> Verdict<'a> {
     /// The verdict on a request that cannot be given a route.
     pub(super) fn refused(refusal: Refusal, user: &'a str) -> Self {
-        Self {
-            refusal: Some(refusal),
-            user,
-            ..Self::default()
-        }
+        Self { refusal: Some(refusal), user, ..Self::default() }
     }
 
     /// Whether the request passes on its merits. Shadow mode plays no part.
@@ -141,20 +129,10 @@ pub fn judge<'a>(
     caller: &Caller<'a>,
     fetched: &[Record],
 ) -> Verdict<'a> {
-    let mut verdict = Verdict {
-        user: caller.user,
-        ..Verdict::default()
-    };
+    let mut verdict = Verdict { user: caller.user, ..Verdict::default() };
     let outcome = match snapshot.tenant(caller.tenant) {
         None => Err(Reason::UnknownTenant.into()),
-        Some(tenant) => Case {
-            snapshot,
-            tenant,
-            request,
-            caller,
-            fetched,
-        }
-        .decide(&mut verdict),
+        Some(tenant) => Case { snapshot, tenant, request, caller, fetched }.decide(&mut verdict),
     };
     verdict.refusal = outcome.err().map(|refusal| match refusal {
         _ if snapshot.is_stale() => Reason::Stale.into(),
@@ -193,10 +171,7 @@ impl<'a> Case<'a, '_> {
             verdict.permission = permission;
             return Err(Refusal::Unauthenticated);
         }
-        let question = Question {
-            fetched: self.fetched,
-            ..self.caller.question("")
-        };
+        let question = Question { fetched: self.fetched, ..self.caller.question("") };
         match &route.resource {
             Some(resource) => self.on_record(&question, route, resource, &captures, verdict)?,
             // A filter judges the permissions itself: rules may admit to some records only.
@@ -214,32 +189,20 @@ impl<'a> Case<'a, '_> {
 
     /// The route, provided that every reading of the path that an upstream may take leads to it.
     fn route(&self, raw: &str, path: &str) -> Result<&'a CompiledRoute, Refusal> {
-        let Request {
-            method,
-            host,
-            module,
-            route: given,
-            ..
-        } = *self.request;
+        let Request { method, host, module, route: given, .. } = *self.request;
         let host = url::host(host);
-        let find =
-            |path: &str| given.or_else(|| self.tenant.routes().find(method, &host, path, module));
+        let find = |path: &str| given.or_else(|| self.tenant.routes().find(method, &host, path, module));
         let is_other = |one: &CompiledRoute, other: &CompiledRoute| !std::ptr::eq(one, other);
         let route = find(path);
         if path.contains(ENCODED_SLASH) {
-            let route = route
-                .filter(|it| it.encoded_slashes)
-                .ok_or(Refusal::BadPath)?;
+            let route = route.filter(|it| it.encoded_slashes).ok_or(Refusal::BadPath)?;
             if find(&path.replace(ENCODED_SLASH, "/")).is_some_and(|it| is_other(it, route)) {
                 return Err(Refusal::BadPath);
             }
         }
         let route = route.ok_or(Refusal::NoRoute)?;
         // Okapi matches without decoding, and the module behind it may not.
-        if route.handler.is_some()
-            && raw != path
-            && is_other(find(raw).ok_or(Refusal::NoRoute)?, route)
-        {
+        if route.handler.is_some() && raw != path && is_other(find(raw).ok_or(Refusal::NoRoute)?, route) {
             return Err(Refusal::BadPath);
         }
         Ok(route)
@@ -253,22 +216,13 @@ impl<'a> Case<'a, '_> {
         }
     }
 
-    fn required(
-        &self,
-        route: &'a CompiledRoute,
-        captures: &Captures<'_, '_>,
-    ) -> Result<&'a [String], Refusal> {
+    fn required(&self, route: &'a CompiledRoute, captures: &Captures<'_, '_>) -> Result<&'a [String], Refusal> {
         let is_own_tenant = || {
             let own = Some(self.caller.tenant).filter(|it| !it.is_empty());
             let own = own.unwrap_or(DEFAULT_TENANT);
-            captures
-                .iter()
-                .all(|(name, value)| *name != "tenantId" || *value == own)
+            captures.iter().all(|(name, value)| *name != "tenantId" || *value == own)
         };
-        let instead = route
-            .handler
-            .as_ref()
-            .and_then(|it| it.required_tenant.as_deref());
+        let instead = route.handler.as_ref().and_then(|it| it.required_tenant.as_deref());
         match (&route.access, instead) {
             (Access::Nobody, _) => Err(Refusal::InvalidRoute),
             (Access::SignedIn, _) if self.caller.is_anonymous() => Err(Refusal::Unauthenticated),
@@ -282,35 +236,20 @@ impl<'a> Case<'a, '_> {
         let catalog = self.tenant.catalog();
         self.caller.is_anonymous()
             && self.caller.lent.is_empty()
-            && catalog
-                .permission(permission)
-                .is_none_or(|it| catalog.ruling(it).is_none())
+            && catalog.permission(permission).is_none_or(|it| catalog.ruling(it).is_none())
     }
 
     fn lent(&self) -> Lent<'a> {
-        Lent {
-            snapshot: self.snapshot,
-            tenant: self.tenant,
-            names: self.caller.lent,
-        }
+        Lent { snapshot: self.snapshot, tenant: self.tenant, names: self.caller.lent }
     }
 
-    fn check_each(
-        &self,
-        question: &Question<'_>,
-        verdict: &mut Verdict<'a>,
-    ) -> Result<(), Refusal> {
+    fn check_each(&self, question: &Question<'_>, verdict: &mut Verdict<'a>) -> Result<(), Refusal> {
         for permission in verdict.required {
             verdict.permission = permission;
-            match self.lent().check(&Question {
-                permission,
-                ..*question
-            }) {
+            match self.lent().check(&Question { permission, ..*question }) {
                 Reason::Allowed => {}
                 reason => {
-                    verdict
-                        .missing
-                        .extend(missing_record(self.snapshot, question));
+                    verdict.missing.extend(missing_record(self.snapshot, question));
                     return Err(reason.into());
                 }
             }
@@ -333,21 +272,14 @@ impl<'a> Case<'a, '_> {
         let mut all = None::<Filter>;
         for permission in verdict.required {
             verdict.permission = permission;
-            let question = Question {
-                permission,
-                ..*question
-            };
+            let question = Question { permission, ..*question };
             let mut next = filter(self.snapshot, &question, &how.r#type);
             if self.lent().opens_every(&question, &how.r#type) {
                 next.condition = Condition::Always;
             } else if next.condition == Condition::Never {
                 return Err(next.reason.into());
             }
-            next.condition = Condition::all(
-                all.map(|it| it.condition)
-                    .into_iter()
-                    .chain([next.condition]),
-            );
+            next.condition = Condition::all(all.map(|it| it.condition).into_iter().chain([next.condition]));
             all = Some(next);
         }
         let all = all.ok_or(Refusal::InvalidRoute)?;

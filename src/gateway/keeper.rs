@@ -6,9 +6,7 @@ use std::time::{Duration, Instant};
 use super::identity::{Identifier, Identity, IdentitySettings, Keyring, Who};
 use super::lookup::{Learnt, LookupSettings, Lookups, Next, Wanted};
 use super::throttle::Throttle;
-use super::{
-    Body, Caller, Extensions, Handoff, Headers, Outcome, Refusal, Request, Verdict, judge,
-};
+use super::{Body, Caller, Extensions, Handoff, Headers, Outcome, Refusal, Request, Verdict, judge};
 use crate::decide::{Question, Reason, missing_record};
 use crate::model::Record;
 use crate::snapshot::Snapshot;
@@ -16,11 +14,7 @@ use crate::snapshot::routes::CompiledRoute;
 
 /// How long a request waits for keys to be fetched again. Envoy's default for a whole check is 200 ms.
 const KEY_WAIT: Duration = Duration::from_millis(150);
-const OVERRIDE_HEADERS: [&str; 3] = [
-    "x-http-method-override",
-    "x-method-override",
-    "x-http-method",
-];
+const OVERRIDE_HEADERS: [&str; 3] = ["x-http-method-override", "x-method-override", "x-http-method"];
 
 /// How callers are identified, records looked up and verdicts applied.
 #[derive(Debug, Default)]
@@ -107,8 +101,7 @@ impl Keeper {
         request: &Incoming<'_>,
         mut finish: impl FnMut(&Outcome<'_>) -> T,
     ) -> Option<T> {
-        self.attempt(snapshot, request, &mut Waited::default(), &mut finish)
-            .ok()
+        self.attempt(snapshot, request, &mut Waited::default(), &mut finish).ok()
     }
 
     /// Decides, and hands the outcome to `finish` once.
@@ -130,9 +123,7 @@ impl Keeper {
                     waited.for_keys = true;
                 }
                 Need::Records(wanted) => {
-                    self.lookups
-                        .fetch(wanted, start + self.lookups.timeout, &mut waited.learnt)
-                        .await;
+                    self.lookups.fetch(wanted, start + self.lookups.timeout, &mut waited.learnt).await;
                 }
             }
         }
@@ -150,39 +141,19 @@ impl Keeper {
         if identity.user.is_empty() {
             return Err(Refusal::InvalidToken);
         }
-        Ok(Identity {
-            lent: Vec::new(),
-            ..Identity::clone(&identity)
-        })
+        Ok(Identity { lent: Vec::new(), ..Identity::clone(&identity) })
     }
 
     /// Looks up the records that `question` needs and the snapshot lacks. One that does not exist
     /// is left out; a database that does not answer is `LookupFailed`.
-    pub async fn fetch(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-    ) -> Result<Vec<Record>, Reason> {
+    pub async fn fetch(&self, snapshot: &Snapshot, question: &Question<'_>) -> Result<Vec<Record>, Reason> {
         let (start, mut learnt) = (Instant::now(), Learnt::default());
         loop {
-            let missing = missing_record(
-                snapshot,
-                &Question {
-                    fetched: &learnt.records,
-                    ..*question
-                },
-            );
-            match self
-                .lookups
-                .next(snapshot, question.tenant, missing.as_slice(), &mut learnt)
-            {
+            let missing = missing_record(snapshot, &Question { fetched: &learnt.records, ..*question });
+            match self.lookups.next(snapshot, question.tenant, missing.as_slice(), &mut learnt) {
                 Next::Keep => return Ok(learnt.records),
                 Next::Again => {}
-                Next::Fetch(wanted) => {
-                    self.lookups
-                        .fetch(wanted, start + self.lookups.timeout, &mut learnt)
-                        .await
-                }
+                Next::Fetch(wanted) => self.lookups.fetch(wanted, start + self.lookups.timeout, &mut learnt).await,
                 Next::Fail => return Err(Reason::LookupFailed),
             }
         }
@@ -201,14 +172,9 @@ impl Keeper {
         }
         let caller = caller(&who);
         let given = self.given_route(incoming);
-        let request = given
-            .as_ref()
-            .map_err(|it| *it)
-            .and_then(|it| request(incoming, it.as_ref()));
+        let request = given.as_ref().map_err(|it| *it).and_then(|it| request(incoming, it.as_ref()));
         let mut verdict = match &request {
-            Ok(request) => {
-                self.judge(snapshot, request, &caller, who.refusal, &mut waited.learnt)?
-            }
+            Ok(request) => self.judge(snapshot, request, &caller, who.refusal, &mut waited.learnt)?,
             Err(refusal) => Verdict::refused(*refusal, caller.user),
         };
         if matches!(verdict.handoff, Some(Handoff::Parameter { .. })) && !incoming.can_rewrite {
@@ -248,17 +214,13 @@ impl Keeper {
     ) -> Result<Verdict<'a>, Need> {
         loop {
             let mut verdict = judge(snapshot, request, caller, &learnt.records);
-            verdict.refusal =
-                match self
-                    .lookups
-                    .next(snapshot, caller.tenant, &verdict.missing, learnt)
-                {
-                    _ if failure.is_some() => failure,
-                    Next::Keep => verdict.refusal,
-                    Next::Again => continue,
-                    Next::Fetch(wanted) => return Err(Need::Records(wanted)),
-                    Next::Fail => Some(Reason::LookupFailed.into()),
-                };
+            verdict.refusal = match self.lookups.next(snapshot, caller.tenant, &verdict.missing, learnt) {
+                _ if failure.is_some() => failure,
+                Next::Keep => verdict.refusal,
+                Next::Again => continue,
+                Next::Fetch(wanted) => return Err(Need::Records(wanted)),
+                Next::Fail => Some(Reason::LookupFailed.into()),
+            };
             return Ok(verdict);
         }
     }
@@ -266,10 +228,7 @@ impl Keeper {
     fn given_route(&self, incoming: &Incoming<'_>) -> Result<Option<CompiledRoute>, Refusal> {
         incoming.extensions.route().map_err(|error| {
             if self.route_warnings.passes() {
-                tracing::warn!(
-                    error,
-                    "the gateway's context_extensions describe no valid route"
-                );
+                tracing::warn!(error, "the gateway's context_extensions describe no valid route");
             }
             Refusal::InvalidRoute
         })
@@ -277,10 +236,7 @@ impl Keeper {
 }
 
 fn caller<'a>(who: &'a Who<'_>) -> Caller<'a> {
-    let anonymous = Caller {
-        tenant: who.tenant(),
-        ..Caller::default()
-    };
+    let anonymous = Caller { tenant: who.tenant(), ..Caller::default() };
     who.identity.as_ref().map_or(anonymous, |it| Caller {
         user: &it.user,
         system: it.system,
@@ -289,22 +245,9 @@ fn caller<'a>(who: &'a Who<'_>) -> Caller<'a> {
     })
 }
 
-fn request<'a>(
-    incoming: &'a Incoming<'_>,
-    route: Option<&'a CompiledRoute>,
-) -> Result<Request<'a>, Refusal> {
-    let Incoming {
-        method,
-        target,
-        host,
-        ref headers,
-        ..
-    } = *incoming;
-    let is_override = |name: &[u8]| {
-        OVERRIDE_HEADERS
-            .iter()
-            .any(|it| super::headers::is_read_as(name, it))
-    };
+fn request<'a>(incoming: &'a Incoming<'_>, route: Option<&'a CompiledRoute>) -> Result<Request<'a>, Refusal> {
+    let Incoming { method, target, host, ref headers, .. } = *incoming;
+    let is_override = |name: &[u8]| OVERRIDE_HEADERS.iter().any(|it| super::headers::is_read_as(name, it));
     if let Some(refusal) = incoming.refusal {
         return Err(refusal);
     } else if method.is_empty() || target.is_empty() {
@@ -312,22 +255,9 @@ fn request<'a>(
     } else if headers.names().any(is_override) {
         return Err(Refusal::MethodOverride);
     }
-    let module = headers
-        .identifier("x-okapi-module-id")
-        .map_err(|_| Refusal::BadRequest)?;
-    let body = if is_whole_json(incoming) {
-        Body::Whole(incoming.body)
-    } else {
-        Body::Unusable
-    };
-    Ok(Request {
-        method,
-        target,
-        host,
-        module,
-        body,
-        route,
-    })
+    let module = headers.identifier("x-okapi-module-id").map_err(|_| Refusal::BadRequest)?;
+    let body = if is_whole_json(incoming) { Body::Whole(incoming.body) } else { Body::Unusable };
+    Ok(Request { method, target, host, module, body, route })
 }
 
 /// Whether the upstream will read exactly these bytes, and as JSON.
@@ -336,22 +266,13 @@ fn is_whole_json(incoming: &Incoming<'_>) -> bool {
     let is_json = |content_type: &str| {
         let content_type = content_type.to_ascii_lowercase();
         let mut parts = content_type.split(';').map(str::trim);
-        let is_json = |it: &str| {
-            it == "application/json" || it.starts_with("application/") && it.ends_with("+json")
-        };
-        let is_utf8 =
-            |it: &str| !it.starts_with("charset") || it.trim_end_matches('"').ends_with("utf-8");
+        let is_json = |it: &str| it == "application/json" || it.starts_with("application/") && it.ends_with("+json");
+        let is_utf8 = |it: &str| !it.starts_with("charset") || it.trim_end_matches('"').ends_with("utf-8");
         !content_type.contains(',') && parts.next().is_some_and(is_json) && parts.all(is_utf8)
     };
     !incoming.body.is_empty()
         && headers.only("content-type").is_some_and(is_json)
-        && headers
-            .all("content-encoding")
-            .all(|it| it.eq_ignore_ascii_case(b"identity"))
-        && headers
-            .all("x-envoy-auth-partial-body")
-            .all(|it| it == b"false")
-        && headers
-            .first("content-length")
-            .is_none_or(|it| it.parse() == Ok(incoming.body.len()))
+        && headers.all("content-encoding").all(|it| it.eq_ignore_ascii_case(b"identity"))
+        && headers.all("x-envoy-auth-partial-body").all(|it| it == b"false")
+        && headers.first("content-length").is_none_or(|it| it.parse() == Ok(incoming.body.len()))
 }

@@ -39,9 +39,7 @@ impl Handoff {
             (None, FilterFormat::Json) => text::json(&filter.condition),
             (None, FilterFormat::Sql) => text::json(&sql::render(filter, 1).map_err(refuse)?),
             (None, FilterFormat::Opensearch) => text::json(&opensearch::render(filter)),
-            (None, FilterFormat::Cql) => {
-                text::phrase(&cql::render(filter, "").map_err(refuse)?).into_owned()
-            }
+            (None, FilterFormat::Cql) => text::phrase(&cql::render(filter, "").map_err(refuse)?).into_owned(),
         };
         match how.parameter.clone() {
             _ if value.len() > FILTER_BYTES => Err(Refusal::FilterFailed),
@@ -52,13 +50,8 @@ impl Handoff {
 
     /// What shadow mode hands on: a header that hides nothing, or the client's own query.
     pub fn unfiltered(how: &RouteFilter) -> Option<Self> {
-        let everything = Filter {
-            condition: Condition::Always,
-            reason: crate::decide::Reason::Allowed,
-            fields: Default::default(),
-        };
-        Self::of(&everything, how, "")
-            .ok()
-            .filter(|_| how.parameter.is_none())
+        let everything =
+            Filter { condition: Condition::Always, reason: crate::decide::Reason::Allowed, fields: Default::default() };
+        Self::of(&everything, how, "").ok().filter(|_| how.parameter.is_none())
     }
 }

@@ -111,9 +111,7 @@ impl Lookups {
     pub fn new(settings: &LookupSettings) -> Result<Arc<Self>, String> {
         let pools = settings.databases.iter().map(|(name, connector)| {
             let manager = Manager::new(connector.config().clone(), connector.tls());
-            let pool = Pool::builder(manager)
-                .max_size(settings.connections)
-                .build();
+            let pool = Pool::builder(manager).max_size(settings.connections).build();
             Ok((name.clone(), pool.map_err(|it| it.to_string())?))
         });
         Ok(Arc::new(Self {
@@ -139,13 +137,7 @@ impl Lookups {
     }
 
     /// Takes what it can of `missing` from the cache, and says what to do next. It never waits.
-    pub fn next(
-        &self,
-        snapshot: &Snapshot,
-        tenant: &str,
-        missing: &[RecordRef],
-        learnt: &mut Learnt,
-    ) -> Next {
+    pub fn next(&self, snapshot: &Snapshot, tenant: &str, missing: &[RecordRef], learnt: &mut Learnt) -> Next {
         let (known, mut wanted) = (learnt.records.len(), Vec::new());
         for (at, record) in missing.iter().enumerate() {
             let Some((lookup, is_stored)) = lookup_of(snapshot, tenant, &record.r#type) else {
@@ -156,10 +148,7 @@ impl Lookups {
                 continue;
             } else if is_stored {
                 // Otherwise whoever may write a type could run any SQL as this sidecar.
-                self.fail(
-                    &record.r#type,
-                    "only a lookup in a policy file is run, and this one is in the store",
-                );
+                self.fail(&record.r#type, "only a lookup in a policy file is run, and this one is in the store");
                 return Next::Fail;
             } else if learnt.has_failed || learnt.records.len() + wanted.len() >= PER_REQUEST {
                 return Next::Fail;
@@ -183,20 +172,10 @@ impl Lookups {
     }
 
     /// Looks records up, all at once, until `deadline`.
-    pub async fn fetch(
-        self: &Arc<Self>,
-        wanted: Vec<Wanted>,
-        deadline: Instant,
-        learnt: &mut Learnt,
-    ) {
-        let started = Vec::from_iter(
-            wanted
-                .into_iter()
-                .map(|it| (it.record.clone(), self.join(it))),
-        );
+    pub async fn fetch(self: &Arc<Self>, wanted: Vec<Wanted>, deadline: Instant, learnt: &mut Learnt) {
+        let started = Vec::from_iter(wanted.into_iter().map(|it| (it.record.clone(), self.join(it))));
         for (record, mut answer) in started {
-            let waited =
-                tokio::time::timeout_at(deadline.into(), answer.wait_for(Option::is_some)).await;
+            let waited = tokio::time::timeout_at(deadline.into(), answer.wait_for(Option::is_some)).await;
             match waited.map(|it| it.ok().and_then(|it| it.clone())) {
                 Ok(Some(Answer::Found(found))) => learnt.records.push(Record::clone(&found)),
                 Ok(Some(Answer::Absent)) => learnt.absent.push(record),
@@ -244,22 +223,13 @@ impl Lookups {
     async fn run(&self, wanted: &Wanted) -> Answer {
         // Counted from before the query, so that facts are never older than the time stated.
         let until = Instant::now() + self.ttl;
-        let found = match self
-            .pools
-            .get(wanted.lookup.database.as_deref().unwrap_or_default())
-        {
+        let found = match self.pools.get(wanted.lookup.database.as_deref().unwrap_or_default()) {
             Some(pool) => query::run(pool, wanted, self.timeout + GRACE).await,
             None => Err("no `--lookup-database` has the name that the lookup gives".into()),
         };
         match found.map(|it| it.map(Arc::new)) {
             Ok(Some(record)) => {
-                self.found.insert(
-                    wanted.key,
-                    Found {
-                        record: record.clone(),
-                        until,
-                    },
-                );
+                self.found.insert(wanted.key, Found { record: record.clone(), until });
                 Answer::Found(record)
             }
             // It is not cached, so that a record can be read as soon as it is created.
@@ -281,34 +251,20 @@ impl Lookups {
 
 /// A type's lookup, and whether it comes from the store.
 fn lookup_of<'a>(snapshot: &'a Snapshot, tenant: &str, r#type: &str) -> Option<(&'a Lookup, bool)> {
-    match snapshot
-        .tenant(tenant)?
-        .definitions()
-        .get(Kind::Type, r#type)?
-    {
+    match snapshot.tenant(tenant)?.definitions().get(Kind::Type, r#type)? {
         (Entry::Type(declared), origin) => Some((declared.lookup.as_ref()?, origin.is_store())),
         _ => None,
     }
 }
 
 fn tenant_id(tenant: &str) -> &str {
-    if tenant.is_empty() {
-        DEFAULT_TENANT
-    } else {
-        tenant
-    }
+    if tenant.is_empty() { DEFAULT_TENANT } else { tenant }
 }
 
 /// The lookup is part of the key, so that changing it takes effect at once.
 fn key(tenant: &str, r#type: &str, id: &str, lookup: &Lookup) -> Digest {
     let database = lookup.database.as_deref().unwrap_or_default();
-    digest(&[
-        tenant_id(tenant),
-        &canonical(r#type),
-        id,
-        database,
-        &lookup.sql,
-    ])
+    digest(&[tenant_id(tenant), &canonical(r#type), id, database, &lookup.sql])
 }
 
 #[cfg(test)]
@@ -317,38 +273,18 @@ mod tests {
     use crate::model::{Item, Origin, ResourceType};
 
     fn next(origin: Origin, ids: usize) -> Next {
-        let declared = ResourceType {
-            name: "t".into(),
-            lookup: Some(Lookup::default()),
-            ..ResourceType::default()
-        };
-        let item = Item {
-            tenant: DEFAULT_TENANT.into(),
-            entry: Entry::Type(declared.into()),
-            origin,
-        };
-        let missing = Vec::from_iter((0..ids).chain(0..ids).map(|id| RecordRef {
-            r#type: "t".into(),
-            id: id.to_string(),
-        }));
+        let declared = ResourceType { name: "t".into(), lookup: Some(Lookup::default()), ..ResourceType::default() };
+        let item = Item { tenant: DEFAULT_TENANT.into(), entry: Entry::Type(declared.into()), origin };
+        let missing =
+            Vec::from_iter((0..ids).chain(0..ids).map(|id| RecordRef { r#type: "t".into(), id: id.to_string() }));
         let lookups = Lookups::new(&LookupSettings::default()).unwrap();
-        lookups.next(
-            &Snapshot::compile([item], 0),
-            "",
-            &missing,
-            &mut Learnt::default(),
-        )
+        lookups.next(&Snapshot::compile([item], 0), "", &missing, &mut Learnt::default())
     }
 
     #[tokio::test]
     async fn only_a_files_lookup_is_run_and_only_so_often_for_one_request() {
-        let file = || Origin::File {
-            path: "p.yaml".into(),
-            line: 1,
-        };
-        assert!(
-            matches!(next(file(), PER_REQUEST), Next::Fetch(wanted) if wanted.len() == PER_REQUEST)
-        );
+        let file = || Origin::File { path: "p.yaml".into(), line: 1 };
+        assert!(matches!(next(file(), PER_REQUEST), Next::Fetch(wanted) if wanted.len() == PER_REQUEST));
         assert!(matches!(next(file(), PER_REQUEST + 1), Next::Fail));
         assert!(matches!(next(Origin::Store, 1), Next::Fail));
     }

@@ -69,24 +69,12 @@ impl Outcome<'_> {
         let Some(refusal) = self.verdict.refusal else {
             return self;
         };
-        let given = ["x-request-id", "x-okapi-request-id"]
-            .into_iter()
-            .find_map(|it| self.incoming.headers.first(it));
-        let given = given
-            .filter(|it| !it.is_empty())
-            .map(|it| shortened(it, ID_BYTES).to_owned());
+        let given = ["x-request-id", "x-okapi-request-id"].into_iter().find_map(|it| self.incoming.headers.first(it));
+        let given = given.filter(|it| !it.is_empty()).map(|it| shortened(it, ID_BYTES).to_owned());
         self.request_id = given.or_else(|| Some(uuid::Uuid::new_v4().to_string()));
         if self.shadow && self.keeper.shadow_warnings.passes() {
-            let (reason, route) = (
-                refusal.code(),
-                self.verdict.route.map(|it| it.name.as_str()),
-            );
-            tracing::warn!(
-                reason,
-                route,
-                request_id = self.request_id,
-                "shadow mode let a denied request through"
-            );
+            let (reason, route) = (refusal.code(), self.verdict.route.map(|it| it.name.as_str()));
+            tracing::warn!(reason, route, request_id = self.request_id, "shadow mode let a denied request through");
         }
         self
     }
@@ -98,72 +86,40 @@ impl Outcome<'_> {
 
     /// The question about the permission that decided, without its record.
     pub fn question(&self) -> Question<'_> {
-        let user = if self.caller.system {
-            ""
-        } else {
-            self.caller.user
-        };
-        Question {
-            user,
-            fetched: self.fetched,
-            ..self.caller.question(self.verdict.permission)
-        }
+        let user = if self.caller.system { "" } else { self.caller.user };
+        Question { user, fetched: self.fetched, ..self.caller.question(self.verdict.permission) }
     }
 
     /// The headers that describe the request. Their values are printable ASCII.
     pub fn upstream(&self) -> Upstream<'_> {
         let verdict = &self.verdict;
-        let user = Some(verdict.user)
-            .filter(|it| !it.is_empty())
-            .map(text::name);
+        let user = Some(verdict.user).filter(|it| !it.is_empty()).map(text::name);
         let tenant = text::name(self.caller.tenant);
         let mut headers = Upstream::new();
         let mut set = |name, value: Option<_>| headers.extend(value.map(|it| (name, it)));
         set("x-postern-user", user.clone());
         set("x-postern-tenant", Some(tenant.clone()));
         // A request that only shadow mode lets through has been granted nothing.
-        let granted = if verdict.is_allowed() {
-            verdict.required
-        } else {
-            &[]
-        };
-        set(
-            "x-postern-permission",
-            (!granted.is_empty()).then(|| text::names(granted)),
-        );
+        let granted = if verdict.is_allowed() { verdict.required } else { &[] };
+        set("x-postern-permission", (!granted.is_empty()).then(|| text::names(granted)));
         let record = verdict.record.as_ref();
         set(
             "x-postern-resource",
             record.map(|(r#type, id)| [&text::name(r#type), "/", &text::name(id)].concat().into()),
         );
-        set(
-            "x-postern-units",
-            (!verdict.units.is_empty()).then(|| text::names(&verdict.units)),
-        );
+        set("x-postern-units", (!verdict.units.is_empty()).then(|| text::names(&verdict.units)));
         set("x-postern-filter", self.filter_header());
-        set(
-            "x-postern-shadow",
-            self.shadow.then(|| verdict.code().into()),
-        );
+        set("x-postern-shadow", self.shadow.then(|| verdict.code().into()));
 
         let handler = verdict.route.and_then(|it| it.handler.as_ref());
         if handler.is_some() || self.keeper.identifier.is_folio() {
             let mut held: SmallVec<[&str; 8]> = granted.iter().map(String::as_str).collect();
-            held.extend(
-                verdict
-                    .desired
-                    .iter()
-                    .copied()
-                    .filter(|_| self.who.refusal.is_none()),
-            );
+            held.extend(verdict.desired.iter().copied().filter(|_| self.who.refusal.is_none()));
             held.sort_unstable();
             held.dedup();
             set("x-okapi-user-id", user);
             set("x-okapi-tenant", Some(tenant));
-            set(
-                "x-okapi-permissions",
-                Some(text::json(&held.as_slice()).into()),
-            );
+            set("x-okapi-permissions", Some(text::json(&held.as_slice()).into()));
             set("x-okapi-token", self.okapi_token());
         }
         headers
@@ -173,21 +129,13 @@ impl Outcome<'_> {
     fn okapi_token(&self) -> Option<Cow<'_, str>> {
         let identifier = &self.keeper.identifier;
         let handler = self.verdict.route.and_then(|it| it.handler.as_ref());
-        let lent = handler
-            .filter(|_| self.verdict.is_allowed())
-            .and_then(|handler| {
-                identifier.tokens.for_module(
-                    handler,
-                    self.who.identity.as_deref(),
-                    self.caller.tenant,
-                )
-            });
+        let lent = handler.filter(|_| self.verdict.is_allowed()).and_then(|handler| {
+            identifier.tokens.for_module(handler, self.who.identity.as_deref(), self.caller.tenant)
+        });
         let is_moved = |token: &&str| {
-            identifier.is_folio()
-                && (self.incoming.headers.only("x-okapi-token") != Some(token) || self.has_bearer())
+            identifier.is_folio() && (self.incoming.headers.only("x-okapi-token") != Some(token) || self.has_bearer())
         };
-        lent.map(Cow::Owned)
-            .or(self.who.token.filter(is_moved).map(Cow::Borrowed))
+        lent.map(Cow::Owned).or(self.who.token.filter(is_moved).map(Cow::Borrowed))
     }
 
     fn has_bearer(&self) -> bool {
@@ -196,8 +144,7 @@ impl Outcome<'_> {
 
     fn filter_header(&self) -> Option<Cow<'_, str>> {
         if self.shadow {
-            let Handoff::Header(value) = Handoff::unfiltered(self.verdict.route?.filter.as_ref()?)?
-            else {
+            let Handoff::Header(value) = Handoff::unfiltered(self.verdict.route?.filter.as_ref()?)? else {
                 return None;
             };
             return Some(value.into());
@@ -225,18 +172,13 @@ impl Outcome<'_> {
             .filter(move |name| name.contains(&b'_') && known().any(|it| is_read_as(name, it)))
             .filter_map(|name| str::from_utf8(name).ok());
         let bearer = (is_set("x-okapi-token") && self.has_bearer()).then_some("authorization");
-        known()
-            .filter(move |it| !is_set(it))
-            .chain(lookalikes)
-            .chain(bearer)
+        known().filter(move |it| !is_set(it)).chain(lookalikes).chain(bearer)
     }
 
     /// The `WWW-Authenticate` of a 401.
     pub fn challenge(&self) -> Option<&'static str> {
         match self.stop()? {
-            Refusal::InvalidToken | Refusal::ExpiredToken => {
-                Some(r#"Bearer realm="postern", error="invalid_token""#)
-            }
+            Refusal::InvalidToken | Refusal::ExpiredToken => Some(r#"Bearer realm="postern", error="invalid_token""#),
             refusal => (refusal.status() == 401).then_some(r#"Bearer realm="postern""#),
         }
     }
@@ -256,12 +198,7 @@ impl Outcome<'_> {
     pub fn logged(&self) -> LoggedRequest {
         let (path, query) = url::split(self.incoming.target);
         let resource = self.verdict.route.and_then(|it| it.resource.as_ref());
-        let pieces = || {
-            resource
-                .into_iter()
-                .flat_map(|it| it.id.iter().chain(&it.unit))
-                .flat_map(|it| &it.0)
-        };
+        let pieces = || resource.into_iter().flat_map(|it| it.id.iter().chain(&it.unit)).flat_map(|it| &it.0);
         let is_read = |pair: &&str| {
             pieces().any(|it| matches!((it, pair.split_once('=')), (Piece::Query(name), Some((key, _))) if name == key))
         };
@@ -278,6 +215,5 @@ impl Outcome<'_> {
 }
 
 fn shortened(text: &str, bytes: usize) -> &str {
-    text.get(..text.floor_char_boundary(bytes))
-        .unwrap_or_default()
+    text.get(..text.floor_char_boundary(bytes)).unwrap_or_default()
 }

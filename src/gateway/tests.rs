@@ -14,16 +14,10 @@ const LIBRARY: &str = include_str!("../../examples/library/policy.yaml");
 pub(crate) fn library(more: &[&str]) -> Snapshot {
     let folder = tempfile::tempdir().unwrap();
     for (at, text) in [LIBRARY].iter().chain(more).enumerate() {
-        let extension = if text.starts_with('{') {
-            "json"
-        } else {
-            "yaml"
-        };
+        let extension = if text.starts_with('{') { "json" } else { "yaml" };
         std::fs::write(folder.path().join(format!("{at}.{extension}")), text).unwrap();
     }
-    let built = engine::build(load::files(&[folder.path().into()]), |it| {
-        Snapshot::compile(it, 0)
-    });
+    let built = engine::build(load::files(&[folder.path().into()]), |it| Snapshot::compile(it, 0));
     built.unwrap_or_else(|report| panic!("{report}")).0
 }
 
@@ -33,24 +27,13 @@ fn routes(yaml: &str) -> Snapshot {
 
 /// The verdict on a line such as `GET /orders/1`, with a JSON body after a second space.
 fn ask<'a>(snapshot: &'a Snapshot, user: &'a str, line: &'a str) -> Verdict<'a> {
-    judge(
-        snapshot,
-        &request(line),
-        &Caller {
-            user,
-            ..Caller::default()
-        },
-        &[],
-    )
+    judge(snapshot, &request(line), &Caller { user, ..Caller::default() }, &[])
 }
 
 fn request(line: &str) -> Request<'_> {
     let mut words = line.splitn(3, ' ');
     Request {
-        body: line
-            .splitn(3, ' ')
-            .nth(2)
-            .map_or(Body::Unusable, |it| Body::Whole(it.as_bytes())),
+        body: line.splitn(3, ' ').nth(2).map_or(Body::Unusable, |it| Body::Whole(it.as_bytes())),
         ..Request::of_url(words.next().unwrap(), words.next().unwrap())
     }
 }

@@ -23,9 +23,7 @@ pub fn name(text: &str) -> Cow<'_, str> {
 pub fn names<S: AsRef<str>>(texts: &[S]) -> Cow<'_, str> {
     match texts {
         [one] => name(one.as_ref()),
-        _ => Vec::from_iter(texts.iter().map(|it| name(it.as_ref())))
-            .join(",")
-            .into(),
+        _ => Vec::from_iter(texts.iter().map(|it| name(it.as_ref()))).join(",").into(),
     }
 }
 

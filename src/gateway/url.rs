@@ -51,9 +51,9 @@ fn check_segments(path: &str) -> Result<(), Refusal> {
 
 /// For each `%`, whether two hexadecimal digits follow it.
 fn escapes(text: &str) -> impl Iterator<Item = bool> {
-    text.split('%').skip(1).map(|after| {
-        (after.as_bytes().get(..2)).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit))
-    })
+    text.split('%')
+        .skip(1)
+        .map(|after| (after.as_bytes().get(..2)).is_some_and(|it| it.iter().all(u8::is_ascii_hexdigit)))
 }
 
 /// Decodes once, unless an escape is broken or the result is not printable text.
@@ -85,11 +85,7 @@ fn could_name(key: &str, name: &str) -> bool {
     let key = key.trim_start_matches([' ', '+', '[']);
     let key = key.split(['[', ']', '\0']).next().unwrap_or_default();
     let fold = |it: u8| {
-        if b". +".contains(&it) {
-            b'_'
-        } else {
-            it.to_ascii_lowercase()
-        }
+        if b". +".contains(&it) { b'_' } else { it.to_ascii_lowercase() }
     };
     key.bytes().map(fold).eq(name.bytes().map(fold))
 }

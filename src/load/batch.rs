@@ -65,20 +65,13 @@ impl Batch {
     pub fn add(&mut self, tenant: &Arc<str>, mut entry: Entry, origin: Origin) {
         self.report.extend(entry.prepare(&origin));
         self.report.extend(padded_name(&entry, &origin));
-        self.items.push(Item {
-            tenant: tenant.clone(),
-            entry,
-            origin,
-        });
+        self.items.push(Item { tenant: tenant.clone(), entry, origin });
     }
 }
 
 impl File<'_> {
     pub fn origin(&self, node: &Node) -> Origin {
-        Origin::File {
-            path: self.path.clone(),
-            line: node.line,
-        }
+        Origin::File { path: self.path.clone(), line: node.line }
     }
 
     /// The value of `node`, which stands under `key`; see [`de::read`].
@@ -93,10 +86,7 @@ impl File<'_> {
 
     /// An error about `node`, yet to be reported.
     pub fn error(&self, node: &Node, message: impl Into<String>) -> Problem {
-        Problem {
-            text: node.text().map(|text| brief(text).to_owned()),
-            ..Problem::error(&self.origin(node), message)
-        }
+        Problem { text: node.text().map(|text| brief(text).to_owned()), ..Problem::error(&self.origin(node), message) }
     }
 
     pub fn report(&mut self, problem: Problem) {
@@ -113,13 +103,9 @@ fn padded_name(entry: &Entry, origin: &Origin) -> Option<Problem> {
         Entry::Unit(it) => &it.id,
         _ => entry.user()?,
     };
-    let is_padding =
-        |it: char| it.is_whitespace() || matches!(it, '\u{200b}'..='\u{200f}' | '\u{feff}');
+    let is_padding = |it: char| it.is_whitespace() || matches!(it, '\u{200b}'..='\u{200f}' | '\u{feff}');
     (name.starts_with(is_padding) || name.ends_with(is_padding)).then(|| {
-        let message = format!(
-            "`{}` starts or ends with a space, which counts as part of the name",
-            brief(name)
-        );
+        let message = format!("`{}` starts or ends with a space, which counts as part of the name", brief(name));
         Problem::warning(origin, message).at(brief(name))
     })
 }

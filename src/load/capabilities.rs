@@ -18,19 +18,10 @@ pub fn grant(batch: &mut Batch, is_whole: bool) {
         return;
     }
     let mut definitions = BTreeMap::<&Arc<str>, Vec<_>>::new();
-    for item in batch
-        .items
-        .iter()
-        .filter(|it| it.entry.kind().is_definition())
-    {
-        definitions
-            .entry(&item.tenant)
-            .or_default()
-            .push((&item.entry, &item.origin));
+    for item in batch.items.iter().filter(|it| it.entry.kind().is_definition()) {
+        definitions.entry(&item.tenant).or_default().push((&item.entry, &item.origin));
     }
-    let derived = definitions
-        .into_iter()
-        .map(|(id, it)| (id.clone(), Capabilities::derive(it)));
+    let derived = definitions.into_iter().map(|(id, it)| (id.clone(), Capabilities::derive(it)));
     let (derived, none) = (derived.collect::<BTreeMap<_, _>>(), Capabilities::default());
 
     let mut of_roles = HashMap::<_, Vec<RoleGrant>>::default();
@@ -41,34 +32,17 @@ pub fn grant(batch: &mut Batch, is_whole: bool) {
             batch.capabilities.push(wanted);
             continue;
         }
-        let CapabilityGrant {
-            tenant,
-            holder,
-            name,
-            is_set,
-            origin,
-        } = wanted;
+        let CapabilityGrant { tenant, holder, name, is_set, origin } = wanted;
         let Some(resolved) = resolved else {
             batch.report.push_with(Severity::Warning, || {
-                let noun = if is_set {
-                    "capability set"
-                } else {
-                    "capability"
-                };
-                let problem =
-                    Problem::error(&origin, format!("unknown {noun} `{name}` grants nothing"));
-                (problem.help(
-                    "add the descriptor that defines it, or grant the permission by its own name",
-                ))
-                .suggest(&name, known.search("", is_set).map(|it| it.name.as_str()))
+                let noun = if is_set { "capability set" } else { "capability" };
+                let problem = Problem::error(&origin, format!("unknown {noun} `{name}` grants nothing"));
+                (problem.help("add the descriptor that defines it, or grant the permission by its own name"))
+                    .suggest(&name, known.search("", is_set).map(|it| it.name.as_str()))
             });
             continue;
         };
-        batch.report.extend(
-            resolved
-                .warning
-                .map(|it| Problem::warning(&origin, it).at(&name)),
-        );
+        batch.report.extend(resolved.warning.map(|it| Problem::warning(&origin, it).at(&name)));
         let (list, user) = match holder {
             Holder::User(id) => (&mut batch.items, id),
             Holder::Username(name) => (&mut batch.by_username, name),
@@ -84,23 +58,13 @@ pub fn grant(batch: &mut Batch, is_whole: bool) {
             alone: resolved.grant.alone,
             ..Grant::default()
         }));
-        list.push(Item {
-            tenant,
-            entry,
-            origin,
-        });
+        list.push(Item { tenant, entry, origin });
     }
     // By origin too, so that a second definition that was dropped adds nothing to the first.
-    for Item {
-        tenant,
-        entry,
-        origin,
-    } in &mut batch.items
-    {
+    for Item { tenant, entry, origin } in &mut batch.items {
         if let Entry::Role(role) = entry {
             let key = (tenant.clone(), role.name.clone(), origin.clone());
-            role.permissions
-                .extend(of_roles.remove(&key).unwrap_or_default());
+            role.permissions.extend(of_roles.remove(&key).unwrap_or_default());
         }
     }
 }

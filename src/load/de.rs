@@ -41,13 +41,7 @@ pub fn read<T: DeserializeOwned>(
 ) -> Option<T> {
     let mut left_out = Vec::new();
     while left_out.len() < ATTEMPTS {
-        let reader = Reader {
-            node,
-            key,
-            dialect,
-            left_out: &left_out,
-            in_untyped_list: false,
-        };
+        let reader = Reader { node, key, dialect, left_out: &left_out, in_untyped_list: false };
         let fault = match T::deserialize(reader) {
             Ok(value) => return Some(value),
             Err(fault) => fault.within(reader),
@@ -141,22 +135,13 @@ impl<'de> Deserializer<'de> for Reader<'_> {
                 if let Ok(flag) = text.to_ascii_lowercase().parse() {
                     visitor.visit_bool(flag)
                 } else if let Ok(number) = text.parse::<serde_json::Number>() {
-                    number
-                        .deserialize_any(visitor)
-                        .map_err(serde::de::Error::custom)
+                    number.deserialize_any(visitor).map_err(serde::de::Error::custom)
                 } else {
                     visitor.visit_str(text)
                 }
             }
-            Shape::List(_) => visitor.visit_seq(Items::of(Self {
-                in_untyped_list: true,
-                ..self
-            })),
-            Shape::Map(_) => Self {
-                in_untyped_list: false,
-                ..self
-            }
-            .deserialize_map(visitor),
+            Shape::List(_) => visitor.visit_seq(Items::of(Self { in_untyped_list: true, ..self })),
+            Shape::Map(_) => Self { in_untyped_list: false, ..self }.deserialize_map(visitor),
             _ => Err(self.mismatch("a value")),
         }
     }
@@ -187,11 +172,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         visitor.visit_some(self.given("a value")?)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(
-        self,
-        _: &'static str,
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
+    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &'static str, visitor: V) -> Result<V::Value, Fault> {
         visitor.visit_newtype_struct(self)
     }
 
@@ -231,9 +212,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         let is_short = self.node.text().is_some();
         match fields.first() {
             _ if self.node.is_map() => visitor.visit_map(Fields::of(self, Some(fields))),
-            Some(first) if is_short => {
-                visitor.visit_map(Fields::only(self.given("a value")?, first))
-            }
+            Some(first) if is_short => visitor.visit_map(Fields::only(self.given("a value")?, first)),
             _ => Err(self.mismatch("a mapping")),
         }
     }

@@ -36,22 +36,14 @@ enum Content {
 
 impl Malformed {
     pub(super) fn into_problem(self, path: &Arc<str>) -> Problem {
-        Unreadable {
-            line: self.line,
-            message: self.message,
-            help: self.help.map(str::to_owned),
-        }
-        .into_problem(path)
+        Unreadable { line: self.line, message: self.message, help: self.help.map(str::to_owned) }.into_problem(path)
     }
 }
 
 impl Unreadable {
     pub(super) fn into_problem(self, path: &Arc<str>) -> Problem {
         let (path, line) = (path.clone(), self.line);
-        Problem {
-            help: self.help,
-            ..Problem::error(&Origin::File { path, line }, self.message)
-        }
+        Problem { help: self.help, ..Problem::error(&Origin::File { path, line }, self.message) }
     }
 }
 
@@ -74,21 +66,15 @@ impl Batch {
         let whole = super::whole_file(input.name);
         match read_documents(&mut file, &text) {
             Err(mut error) => {
-                let mut near = text
-                    .lines()
-                    .skip((error.line as usize).saturating_sub(2))
-                    .take(2);
+                let mut near = text.lines().skip((error.line as usize).saturating_sub(2)).take(2);
                 if near.any(|line| line.contains('\u{a0}')) {
-                    error.help.get_or_insert(
-                        "a no-break space stands here or just above; type a plain one",
-                    );
+                    error.help.get_or_insert("a no-break space stands here or just above; type a plain one");
                 }
                 self.report.push(error.into_problem(&path));
             }
             Ok(None) => self.report.push(
-                Problem::error(&whole, "the file is empty, and may be half-written").help(
-                    "a policy file holds at least `postern: 1`; remove it if it is not needed",
-                ),
+                Problem::error(&whole, "the file is empty, and may be half-written")
+                    .help("a policy file holds at least `postern: 1`; remove it if it is not needed"),
             ),
             Ok(Some(Content::Policy)) => {}
             Ok(Some(Content::Tests)) => return,
@@ -97,9 +83,7 @@ impl Batch {
                     .help("a policy file starts with `postern: 1`"),
             ),
             Ok(Some(Content::Unrelated)) => {
-                return self
-                    .report
-                    .skip(&path, "neither a policy nor one of FOLIO's files");
+                return self.report.skip(&path, "neither a policy nor one of FOLIO's files");
             }
         }
         self.report.add_source(&path, text, input.path);
@@ -150,17 +134,13 @@ fn lacks_marker(root: &Node) -> bool {
     let is_near_marker = |text: &str| nearest(text, [MARKER]).is_some();
     match &root.shape {
         Shape::Map(pairs) => {
-            let ours = pairs
-                .iter()
-                .filter(|(key, _)| native::is_top_key(key) && !key.spells("$schema"));
+            let ours = pairs.iter().filter(|(key, _)| native::is_top_key(key) && !key.spells("$schema"));
             2 * ours.count() >= pairs.len()
-                || pairs.iter().any(|(key, value)| {
-                    native::is_known_version(value) && key.text().is_some_and(is_near_marker)
-                })
+                || pairs
+                    .iter()
+                    .any(|(key, value)| native::is_known_version(value) && key.text().is_some_and(is_near_marker))
         }
         Shape::List(_) | Shape::Tagged(_) => false,
-        _ => root
-            .text()
-            .is_some_and(|it| MARKER.starts_with(it) || it.starts_with(MARKER)),
+        _ => root.text().is_some_and(|it| MARKER.starts_with(it) || it.starts_with(MARKER)),
     }
 }

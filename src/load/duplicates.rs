@@ -23,10 +23,7 @@ pub fn settle(batch: &mut Batch) {
         let key = item.entry.key();
         let hash = hasher.hash_one((&item.tenant, &key));
         let is_same = |(other, at): &(u64, usize)| {
-            *other == hash
-                && items
-                    .get(*at)
-                    .is_some_and(|it| it.tenant == item.tenant && it.entry.key() == key)
+            *other == hash && items.get(*at).is_some_and(|it| it.tenant == item.tenant && it.entry.key() == key)
         };
         let Some((_, first_at)) = firsts.find_mut(hash, is_same) else {
             firsts.insert_unique(hash, (hash, at), |(hash, _)| *hash);
@@ -44,35 +41,22 @@ pub fn settle(batch: &mut Batch) {
         if gives_way(item, first, batch) || kind == Kind::Forbidden {
             continue;
         }
-        let text = if kind == Kind::Record {
-            &key.part
-        } else {
-            &key.name
-        };
+        let text = if kind == Kind::Record { &key.part } else { &key.name };
         if file_of(there) == file_of(here) {
             report.push_with(Severity::Warning, || {
-                Problem::warning(
-                    here,
-                    format!("{key} is defined twice; the first, at {there}, counts"),
-                )
-                .at(text)
+                Problem::warning(here, format!("{key} is defined twice; the first, at {there}, counts")).at(text)
             });
         } else if !agree(&first.entry, &item.entry) {
             report.push_with(Severity::Error, || {
-                let problem =
-                    Problem::error(here, format!("{key} is defined differently at {there}"));
-                problem
-                    .at(text)
-                    .help("keep one of the two, or make them the same")
+                let problem = Problem::error(here, format!("{key} is defined differently at {there}"));
+                problem.at(text).help("keep one of the two, or make them the same")
             });
         }
     }
     dropped.sort_unstable();
     let (mut dropped, mut at) = (dropped.into_iter().peekable(), 0..);
     batch.report = report;
-    batch
-        .items
-        .retain(|_| dropped.next_if_eq(&at.next().unwrap_or_default()).is_none());
+    batch.items.retain(|_| dropped.next_if_eq(&at.next().unwrap_or_default()).is_none());
 }
 
 /// Copies each consortium role to the other tenants of its consortium.
@@ -81,9 +65,7 @@ pub fn share_consortium_roles(batch: &mut Batch) {
     let mut roles = BTreeMap::new();
     for item in &batch.items {
         match &item.entry {
-            Entry::Tenant(it) => {
-                consortium_of.extend(it.consortium.as_deref().map(|it| (&item.tenant, it)))
-            }
+            Entry::Tenant(it) => consortium_of.extend(it.consortium.as_deref().map(|it| (&item.tenant, it))),
             Entry::Role(it) => drop(roles.insert((&item.tenant, &it.name), item)),
             _ => {}
         }
@@ -97,10 +79,7 @@ pub fn share_consortium_roles(batch: &mut Batch) {
         for (tenant, _) in consortium_of.iter().filter(|(_, it)| *it == consortium) {
             let there = roles.entry((tenant, name)).or_insert_with(|| {
                 let tenant = Arc::clone(tenant);
-                copies.push(Item {
-                    tenant,
-                    ..item.clone()
-                });
+                copies.push(Item { tenant, ..item.clone() });
                 item
             });
             if !agree(&there.entry, &item.entry) {
@@ -150,8 +129,7 @@ fn agree(a: &Entry, b: &Entry) -> bool {
                 it.includes.sort();
             }
             Entry::Role(it) => {
-                it.permissions
-                    .sort_by(|a, b| a.permission.cmp(&b.permission));
+                it.permissions.sort_by(|a, b| a.permission.cmp(&b.permission));
                 // Keycloak gives a consortium role another id in each tenant.
                 it.id.take_if(|_| it.r#type == RoleType::Consortium);
             }

@@ -25,16 +25,9 @@ pub fn choose_presets(batch: &mut Batch) {
 fn choose(batch: &mut Batch, variable: &str, value: &str) {
     // A plain list, or one in the brackets and quotes of JSON or Python.
     let names = value.split(|it: char| it.is_whitespace() || ",;[]\"'".contains(it));
-    let presets: Vec<String> = names
-        .filter(|it| !it.is_empty())
-        .map(str::to_owned)
-        .collect();
+    let presets: Vec<String> = names.filter(|it| !it.is_empty()).map(str::to_owned).collect();
     let stem = variable.strip_suffix(SUFFIX).unwrap_or(variable);
-    let is_meant = |name: &str| {
-        name.to_uppercase()
-            .replace(|it: char| !it.is_alphanumeric(), "_")
-            == stem
-    };
+    let is_meant = |name: &str| name.to_uppercase().replace(|it: char| !it.is_alphanumeric(), "_") == stem;
     let origin = super::whole_file(variable);
     let (mut is_declared, mut declared, mut in_use) = (false, Vec::new(), None);
     for item in &mut batch.items {
@@ -44,9 +37,7 @@ fn choose(batch: &mut Batch, variable: &str, value: &str) {
                 is_declared = true;
             }
             Entry::Type(it) => declared.push(it.name.clone()),
-            Entry::Record(it) if in_use.is_none() && is_meant(&it.r#type) => {
-                in_use = Some(it.r#type.clone())
-            }
+            Entry::Record(it) if in_use.is_none() && is_meant(&it.r#type) => in_use = Some(it.r#type.clone()),
             _ => {}
         }
     }
@@ -54,14 +45,8 @@ fn choose(batch: &mut Batch, variable: &str, value: &str) {
         let name = in_use.unwrap_or_else(|| stem.to_lowercase());
         let message = format!("no file declares type `{name}`, so this variable declares it");
         let problem = Problem::warning(&origin, message);
-        batch
-            .report
-            .push(problem.suggest(&name, declared.iter().map(String::as_str)));
-        let entry = Entry::Type(Box::new(ResourceType {
-            name,
-            presets,
-            ..ResourceType::default()
-        }));
+        batch.report.push(problem.suggest(&name, declared.iter().map(String::as_str)));
+        let entry = Entry::Type(Box::new(ResourceType { name, presets, ..ResourceType::default() }));
         batch.add(&Arc::from(DEFAULT_TENANT), entry, origin);
     }
 }

@@ -166,9 +166,7 @@ impl Json<'_> {
                 return Ok(Event::Map(0, None));
             }
             Peek::Null => self.jiter.known_null().map(|()| Shape::Blank)?,
-            Peek::True | Peek::False => {
-                Shape::Plain(self.jiter.known_bool(peek)?.to_string().into())
-            }
+            Peek::True | Peek::False => Shape::Plain(self.jiter.known_bool(peek)?.to_string().into()),
             Peek::String => Shape::Quoted(self.jiter.known_str()?.into()),
             _ => Shape::Plain(String::from_utf8_lossy(self.jiter.known_number_bytes(peek)?).into()),
         };

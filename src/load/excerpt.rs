@@ -37,8 +37,7 @@ impl<'a> Lines<'a> {
         let (marked, after) = rest.split_at_checked(length)?;
         *line += before.matches('\n').count() as u32;
         let before = before.rsplit('\n').next()?;
-        let before =
-            before.get(before.ceil_char_boundary(before.len().saturating_sub(CONTEXT))..)?;
+        let before = before.get(before.ceil_char_boundary(before.len().saturating_sub(CONTEXT))..)?;
         let after = after.lines().next().unwrap_or_default();
         let after = after.get(..after.floor_char_boundary(2 * CONTEXT - before.len()))?;
         let parts = [before.trim_start(), marked, after.trim_end()];
@@ -54,20 +53,14 @@ fn find_word(text: &str, word: &str) -> Option<usize> {
         let before = text.get(..*at).unwrap_or_default();
         let after = text.get(at + word.len()..).unwrap_or_default();
         let line = || before.rsplit('\n').next().unwrap_or_default();
-        !before.ends_with(joins)
-            && !after.starts_with(joins)
-            && !line().trim_start().starts_with('#')
+        !before.ends_with(joins) && !after.starts_with(joins) && !line().trim_start().starts_with('#')
     })
 }
 
 impl fmt::Display for Excerpt {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [before, marked, after] = &self.0;
-        writeln!(
-            f,
-            "    | {}",
-            format!("{before}{marked}{after}").trim_start()
-        )?;
+        writeln!(f, "    | {}", format!("{before}{marked}{after}").trim_start())?;
         if !marked.is_empty() {
             let (indent, width) = (before.chars().count(), marked.chars().count());
             writeln!(f, "    | {}{}", " ".repeat(indent), "^".repeat(width))?;

@@ -34,13 +34,7 @@ const COLLECTIONS: [&str; 16] = [
     "acquisitionsUnitMemberships",
     "users",
 ];
-const UNIT_FLAGS: [&str; 5] = [
-    "protectCreate",
-    "protectRead",
-    "protectUpdate",
-    "protectDelete",
-    "isDeleted",
-];
+const UNIT_FLAGS: [&str; 5] = ["protectCreate", "protectRead", "protectUpdate", "protectDelete", "isDeleted"];
 
 /// What FOLIO's migration adds to a role for the holders of certain permissions.
 #[derive(Debug, Default, Deserialize)]
@@ -99,9 +93,7 @@ impl Format {
         let is_native = |pair: &(Node, Node)| native::is_top_key(&pair.0) && !collection(pair);
         Some(if has_any(&["moduleDescriptors", "uiModuleDescriptors"]) {
             Self::Application
-        } else if node.has("permissionSets")
-            || (node.has("id") && has_any(&["provides", "launchDescriptor"]))
-        {
+        } else if node.has("permissionSets") || (node.has("id") && has_any(&["provides", "launchDescriptor"])) {
             Self::Descriptor
         } else if node.get("stripes").is_some_and(Node::is_map) {
             Self::Package
@@ -111,18 +103,9 @@ impl Format {
             Self::Record("acquisitionsUnitMemberships")
         } else if pairs.iter().any(collection) && !pairs.iter().any(is_native) {
             Self::Collections
-        } else if has_any(&[
-            "viewPermissions",
-            "editPermissions",
-            "viewCapabilities",
-            "editCapabilities",
-        ]) {
+        } else if has_any(&["viewPermissions", "editPermissions", "viewCapabilities", "editCapabilities"]) {
             Self::Extras
-        } else if !pairs.is_empty()
-            && pairs
-                .iter()
-                .all(|(_, it)| it.has("resource") && it.has("action"))
-        {
+        } else if !pairs.is_empty() && pairs.iter().all(|(_, it)| it.has("resource") && it.has("action")) {
             Self::Overrides
         } else {
             return None;
@@ -154,8 +137,7 @@ fn collection_key(key: &Node, list: &Node, root: &Node) -> Option<&'static str> 
 
 fn collections(file: &mut File<'_>, root: &Node) {
     let total = root.get("totalRecords").filter(|it| !it.is_null());
-    let expected =
-        total.and_then(|total| Some((file.read(total, "totalRecords")?, file.origin(total))));
+    let expected = total.and_then(|total| Some((file.read(total, "totalRecords")?, file.origin(total))));
     for (key, list) in root.pairs() {
         let Some(key) = collection_key(key, list, root) else {
             continue;
@@ -178,20 +160,9 @@ fn overrides(file: &mut File<'_>, root: &Node) {
     }
     for (key, value) in root.pairs() {
         let permission = key.text().unwrap_or_default();
-        if let Some(Mapping {
-            resource,
-            action,
-            r#type,
-        }) = file.read(value, permission)
-        {
+        if let Some(Mapping { resource, action, r#type }) = file.read(value, permission) {
             let permission = permission.to_owned();
-            let entry = CapabilityOverride {
-                permission,
-                resource,
-                action,
-                r#type,
-                ..Default::default()
-            };
+            let entry = CapabilityOverride { permission, resource, action, r#type, ..Default::default() };
             file.add(key, Entry::CapabilityOverride(Box::new(entry)));
         }
     }

@@ -59,22 +59,16 @@ impl Listing {
         for given in paths {
             let (tenant, path) = split_tenant(given);
             let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
-            listing
-                .folders
-                .extend(fs::canonicalize(parent.unwrap_or(Path::new("."))));
+            listing.folders.extend(fs::canonicalize(parent.unwrap_or(Path::new("."))));
             let mut pending = vec![(path.to_owned(), true)];
             while let Some((path, named)) = pending.pop() {
                 if let Err(error) = listing.visit(&path, named, &tenant, &mut pending) {
                     let message = Unreadable::from(error).message;
-                    listing
-                        .report
-                        .push(Problem::error(&whole_file(&path), message));
+                    listing.report.push(Problem::error(&whole_file(&path), message));
                 }
                 if listing.entries > FOLDER_ENTRIES {
                     let message = format!("holds more files than the limit of {FOLDER_ENTRIES}");
-                    listing
-                        .report
-                        .push(Problem::error(&whole_file(given), message));
+                    listing.report.push(Problem::error(&whole_file(given), message));
                     return listing;
                 }
             }
@@ -96,11 +90,7 @@ impl Listing {
         tenant: &Option<Arc<str>>,
         pending: &mut Vec<(PathBuf, bool)>,
     ) -> std::io::Result<()> {
-        let name = path
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .to_lowercase();
+        let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
         let metadata = fs::metadata(path);
         if !named {
             if (name.starts_with("..") && name != CONFIG_MAP_LINK) || is_policy_test(&name) {
@@ -118,9 +108,7 @@ impl Listing {
         }
         if metadata.is_dir() {
             let inside = fs::read_dir(path)?.take(FOLDER_ENTRIES + 1);
-            let mut inside = inside
-                .map(|it| Ok(it?.path()))
-                .collect::<std::io::Result<Vec<_>>>()?;
+            let mut inside = inside.map(|it| Ok(it?.path())).collect::<std::io::Result<Vec<_>>>()?;
             self.entries += inside.len();
             // Last to be visited, so that a ConfigMap's files go by the names of their links.
             inside.sort_by_key(|it| (it.ends_with(CONFIG_MAP_LINK), it.clone()));
@@ -136,12 +124,7 @@ impl Listing {
                 stamp: metadata.is_file().then(|| Stamp {
                     inode: metadata.ino(),
                     bytes: metadata.len(),
-                    times: [
-                        metadata.mtime(),
-                        metadata.mtime_nsec(),
-                        metadata.ctime(),
-                        metadata.ctime_nsec(),
-                    ],
+                    times: [metadata.mtime(), metadata.mtime_nsec(), metadata.ctime(), metadata.ctime_nsec()],
                 }),
             });
         }
@@ -152,11 +135,7 @@ impl Listing {
 /// Splits `TENANT=PATH`, unless something has that very name.
 pub fn split_tenant(given: &Path) -> (Option<Arc<str>>, &Path) {
     match given.to_str().and_then(|text| text.split_once('=')) {
-        Some((tenant, path))
-            if !tenant.is_empty()
-                && !tenant.contains('/')
-                && fs::symlink_metadata(given).is_err() =>
-        {
+        Some((tenant, path)) if !tenant.is_empty() && !tenant.contains('/') && fs::symlink_metadata(given).is_err() => {
             (Some(tenant.into()), Path::new(path))
         }
         _ => (None, given),
@@ -175,11 +154,7 @@ fn unrelated(path: &Path, name: &str, metadata: Option<&Metadata>) -> Option<&'s
         Some("not a folder of policies")
     } else if metadata.is_some_and(Metadata::is_dir) {
         None
-    } else if name.starts_with("~$")
-        || ![".yaml", ".yml", ".json"]
-            .iter()
-            .any(|it| name.ends_with(it))
-    {
+    } else if name.starts_with("~$") || ![".yaml", ".yml", ".json"].iter().any(|it| name.ends_with(it)) {
         Some("not a .yaml, .yml or .json file")
     } else if metadata.is_some_and(|it| !it.is_file()) {
         Some("not a regular file")
@@ -195,8 +170,6 @@ fn is_log(path: &Path) -> bool {
     let start = String::from_utf8_lossy(&start);
     read.is_ok()
         && start.split_once('\n').is_some_and(|(first, rest)| {
-            rest.starts_with('{')
-                && is_json(first.as_bytes())
-                && !first.contains(&format!("\"{MARKER}\":"))
+            rest.starts_with('{') && is_json(first.as_bytes()) && !first.contains(&format!("\"{MARKER}\":"))
         })
 }

@@ -50,9 +50,7 @@ impl Names {
     /// The names that `items` define. A second name that two things share is an error.
     pub fn of(items: &[Item], report: &mut Report) -> Self {
         let mut names = Self::default();
-        let has_usernames = items
-            .iter()
-            .any(|it| matches!(&it.entry, Entry::User(it) if it.username.is_some()));
+        let has_usernames = items.iter().any(|it| matches!(&it.entry, Entry::User(it) if it.username.is_some()));
         for item in items {
             let (kind, name) = match (item.entry.user(), names_of(&item.entry)) {
                 // Ids matter only where a username could be taken for one.
@@ -73,18 +71,13 @@ impl Names {
             let known = names.of_kind(&item.tenant, item.entry.kind());
             if second != name && known.primary.contains(second) {
                 report.push_with(Severity::Warning, || {
-                    let message = format!(
-                        "`{second}` names {noun} `{second}`, so it cannot also name {noun} `{name}`"
-                    );
+                    let message = format!("`{second}` names {noun} `{second}`, so it cannot also name {noun} `{name}`");
                     Problem::warning(&item.origin, message).at(second)
                 });
             } else if let Some(other) = known.second.insert(second.clone(), name.clone()) {
                 report.push_with(Severity::Error, || {
-                    let message =
-                        format!("`{second}` names both {noun} `{other}` and {noun} `{name}`");
-                    Problem::error(&item.origin, message)
-                        .at(second)
-                        .help("rename one of them")
+                    let message = format!("`{second}` names both {noun} `{other}` and {noun} `{name}`");
+                    Problem::error(&item.origin, message).at(second).help("rename one of them")
                 });
             }
         }
@@ -92,11 +85,7 @@ impl Names {
     }
 
     fn of_kind(&mut self, tenant: &Arc<str>, kind: Kind) -> &mut OfKind {
-        self.0
-            .entry(tenant.clone())
-            .or_default()
-            .entry(kind)
-            .or_default()
+        self.0.entry(tenant.clone()).or_default().entry(kind).or_default()
     }
 
     /// The primary name behind a second one.
@@ -105,20 +94,12 @@ impl Names {
     }
 
     /// The id of the user with this username, or an error in `report`.
-    pub fn user_named(
-        &self,
-        tenant: &str,
-        username: &str,
-        origin: &Origin,
-        report: &mut Report,
-    ) -> Option<&String> {
+    pub fn user_named(&self, tenant: &str, username: &str, origin: &Origin, report: &mut Report) -> Option<&String> {
         let id = self.behind(tenant, Kind::User, username);
         if id.is_none() {
             report.push_with(Severity::Error, || {
                 let users = self.0.get(tenant).and_then(|it| it.get(&Kind::User));
-                let known = users
-                    .into_iter()
-                    .flat_map(|it| it.second.keys().map(String::as_str));
+                let known = users.into_iter().flat_map(|it| it.second.keys().map(String::as_str));
                 Problem::error(origin, format!("no user has the username `{username}`"))
                     .help("give the user an `id`")
                     .suggest(username, known)
@@ -131,9 +112,7 @@ impl Names {
     pub fn resolve(&self, batch: &mut Batch) -> Vec<Undefined> {
         for mut item in std::mem::take(&mut batch.by_username) {
             let username = item.entry.user().unwrap_or_default();
-            if let Some(id) =
-                self.user_named(&item.tenant, username, &item.origin, &mut batch.report)
-            {
+            if let Some(id) = self.user_named(&item.tenant, username, &item.origin, &mut batch.report) {
                 item.entry.references(&mut |reference, name| {
                     if reference == Reference::User {
                         name.clone_from(id);
@@ -144,20 +123,13 @@ impl Names {
         }
         let mut items = std::mem::take(&mut batch.items);
         let (mut undefined, mut places) = (Vec::new(), HashMap::default());
-        for Item {
-            tenant,
-            entry,
-            origin,
-        } in &mut items
-        {
+        for Item { tenant, entry, origin } in &mut items {
             let known = self.0.get(tenant);
             entry.references(&mut |reference, name| {
                 let known = known.and_then(|it| it.get(&reference.kind()));
                 if let Some(primary) = known.and_then(|it| it.second.get(name)) {
                     name.clone_from(primary);
-                } else if reference != Reference::User
-                    && !known.is_some_and(|it| it.primary.contains(name))
-                {
+                } else if reference != Reference::User && !known.is_some_and(|it| it.primary.contains(name)) {
                     let in_folio = batch.is_folio(origin);
                     let place = places.entry((tenant.clone(), reference, name.clone(), in_folio));
                     let at = *place.or_insert_with(|| {
@@ -171,10 +143,7 @@ impl Names {
                         });
                         undefined.len() - 1
                     });
-                    undefined
-                        .get_mut(at)
-                        .into_iter()
-                        .for_each(|it| it.uses += 1);
+                    undefined.get_mut(at).into_iter().for_each(|it| it.uses += 1);
                 }
             });
         }
@@ -189,9 +158,7 @@ impl Undefined {
         let mut groups: Vec<Vec<&Self>> = Vec::new();
         let mut places = HashMap::default();
         for it in all {
-            let at = *places
-                .entry((&it.tenant, it.reference, it.in_folio))
-                .or_insert(groups.len());
+            let at = *places.entry((&it.tenant, it.reference, it.in_folio)).or_insert(groups.len());
             match groups.get_mut(at) {
                 Some(group) => group.push(it),
                 None => groups.push(vec![it]),
@@ -250,16 +217,11 @@ impl Undefined {
         let some: Vec<&str> = group.iter().take(3).map(|it| it.name.as_str()).collect();
         let message = format!(
             "the files name {}, such as `{}`; each {}",
-            count(
-                group.len(),
-                &format!("unknown {}", self.reference.kind().noun())
-            ),
+            count(group.len(), &format!("unknown {}", self.reference.kind().noun())),
             some.join("`, `"),
             self.effect()
         );
         let help = "this is usual when only some of FOLIO's modules or collections are loaded";
-        Problem::warning(&self.origin, message)
-            .at(&self.name)
-            .help(help)
+        Problem::warning(&self.origin, message).at(&self.name).help(help)
     }
 }

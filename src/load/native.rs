@@ -69,11 +69,7 @@ impl Document {
     pub fn item(&mut self, file: &mut File<'_>, section: &str, tenant: Option<usize>, node: Node) {
         let lengths = |file: &File<'_>| {
             let batch = &file.batch;
-            [
-                batch.items.len(),
-                batch.by_username.len(),
-                batch.capabilities.len(),
-            ]
+            [batch.items.len(), batch.by_username.len(), batch.capabilities.len()]
         };
         if self.runs.last().is_none_or(|run| run.tenant != tenant) {
             let added = lengths(file).map(|length| length..length);
@@ -92,25 +88,16 @@ impl Document {
         if let Some(version) = root.get(MARKER).filter(|it| !is_known_version(it)) {
             let is_newer = version.text().and_then(|it| it.parse().ok()) > Some(1.0);
             let problem = if is_newer {
-                let message = format!(
-                    "format version {} is newer than this release reads",
-                    version.describe()
-                );
-                file.error(version, message)
-                    .help("upgrade postern; this release reads version 1")
+                let message = format!("format version {} is newer than this release reads", version.describe());
+                file.error(version, message).help("upgrade postern; this release reads version 1")
             } else {
-                let message = format!(
-                    "`{MARKER}` needs a format version, found {}",
-                    version.describe()
-                );
+                let message = format!("`{MARKER}` needs a format version, found {}", version.describe());
                 file.error(version, message).help("write `postern: 1`")
             };
             return file.report(problem);
         }
         check_keys(file, &root, &HEAD);
-        let own = root
-            .get("tenant")
-            .and_then(|it| tenant_id(file, it, "tenant"));
+        let own = root.get("tenant").and_then(|it| tenant_id(file, it, "tenant"));
         let own = own.unwrap_or_else(|| file.tenant.clone());
         let mut listed = Vec::new();
         let tenants = root.take("tenants").map(|it| items_of(file, it, "tenants"));
@@ -124,24 +111,11 @@ impl Document {
         }
         self.sections(file, root, None);
         for Run { tenant, added } in self.runs {
-            let id = tenant
-                .and_then(|at| listed.get(at)?.as_ref())
-                .unwrap_or(&own);
+            let id = tenant.and_then(|at| listed.get(at)?.as_ref()).unwrap_or(&own);
             let (batch, [items, by_username, capabilities]) = (&mut *file.batch, added);
-            let items = [
-                batch.items.get_mut(items),
-                batch.by_username.get_mut(by_username),
-            ];
-            let items = items
-                .into_iter()
-                .flatten()
-                .flatten()
-                .map(|it| &mut it.tenant);
-            let grants = batch
-                .capabilities
-                .get_mut(capabilities)
-                .into_iter()
-                .flatten();
+            let items = [batch.items.get_mut(items), batch.by_username.get_mut(by_username)];
+            let items = items.into_iter().flatten().flatten().map(|it| &mut it.tenant);
+            let grants = batch.capabilities.get_mut(capabilities).into_iter().flatten();
             for tenant in items.chain(grants.map(|it| &mut it.tenant)) {
                 tenant.clone_from(id);
             }
@@ -167,11 +141,7 @@ fn items_of(file: &mut File<'_>, list: Node, key: &str) -> Vec<Node> {
         Shape::List(items) => items,
         _ if list.is_null() => {
             let problem = file.error(&list, format!("`{key}` needs a list, found nothing"));
-            file.report(
-                problem
-                    .at(key)
-                    .help("write `[]` for an empty list, or leave the key out"),
-            );
+            file.report(problem.at(key).help("write `[]` for an empty list, or leave the key out"));
             Vec::new()
         }
         _ => vec![list],
@@ -190,13 +160,9 @@ fn check_keys(file: &mut File<'_>, body: &Node, others: &[&'static str]) {
             None => {
                 let help = match nearest(key.text().unwrap_or_default(), keys(others)) {
                     Some(known) => format!("did you mean `{known}`?"),
-                    None => format!(
-                        "expected one of `{}`",
-                        keys(others).collect::<Vec<_>>().join("`, `")
-                    ),
+                    None => format!("expected one of `{}`", keys(others).collect::<Vec<_>>().join("`, `")),
                 };
-                file.error(key, format!("unknown key {}", key.describe()))
-                    .help(help)
+                file.error(key, format!("unknown key {}", key.describe())).help(help)
             }
         };
         file.report(problem);
@@ -254,11 +220,7 @@ fn read_user(file: &mut File<'_>, node: &Node) -> Option<()> {
             let (tenant, origin) = (file.tenant.clone(), file.origin(node));
             file.batch.report.extend(entry.prepare(&origin));
             if entry.kind() != Kind::User {
-                file.batch.by_username.push(Item {
-                    tenant,
-                    entry,
-                    origin,
-                });
+                file.batch.by_username.push(Item { tenant, entry, origin });
             }
         });
     } else if file.batch.report.error_count() == errors {
@@ -267,12 +229,7 @@ fn read_user(file: &mut File<'_>, node: &Node) -> Option<()> {
     Some(())
 }
 
-fn grant_capabilities(
-    file: &mut File<'_>,
-    node: &Node,
-    holder: impl Fn() -> Holder,
-    lists: [Vec<String>; 2],
-) {
+fn grant_capabilities(file: &mut File<'_>, node: &Node, holder: impl Fn() -> Holder, lists: [Vec<String>; 2]) {
     for (names, is_set) in lists.into_iter().zip([false, true]) {
         for name in names {
             let grant = CapabilityGrant {

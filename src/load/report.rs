@@ -90,10 +90,7 @@ impl Report {
         *count += 1;
         if *count <= SHOWN {
             let problem = problem();
-            self.0.problems.push(Problem {
-                severity,
-                ..problem
-            });
+            self.0.problems.push(Problem { severity, ..problem });
         }
     }
 
@@ -124,12 +121,7 @@ impl Report {
         let done = found.excerpts.len();
         found.excerpts.resize(found.problems.len(), None);
         let mut by_file = BTreeMap::<Arc<str>, Vec<_>>::new();
-        for new in found
-            .problems
-            .iter_mut()
-            .zip(&mut found.excerpts)
-            .skip(done)
-        {
+        for new in found.problems.iter_mut().zip(&mut found.excerpts).skip(done) {
             if let Origin::File { path, line: 1.. } = &new.0.origin {
                 by_file.entry(path.clone()).or_default().push(new);
             }
@@ -137,9 +129,7 @@ impl Report {
         for (path, problems) in by_file {
             let text = match found.sources.get(&path) {
                 Some(Source::Text(text)) => text.clone(),
-                Some(Source::File(file)) => {
-                    super::text::read(file, None).unwrap_or_default().into()
-                }
+                Some(Source::File(file)) => super::text::read(file, None).unwrap_or_default().into(),
                 None => continue,
             };
             let lines = Lines::of(&text);
@@ -213,11 +203,7 @@ pub fn printable(text: &str) -> String {
 }
 
 fn word(problem: &Problem) -> &'static str {
-    if problem.is_error() {
-        "error"
-    } else {
-        "warning"
-    }
+    if problem.is_error() { "error" } else { "warning" }
 }
 
 impl Extend<Problem> for Report {

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use super::de::NOTES;
 use super::native::user::UserInFile;
 use crate::model::{
-    CapabilityOverride, Forbidden, Module, NamedRule, Permission, Policy, Preset, Record,
-    ResourceType, Role, Route, Tenant, Unit,
+    CapabilityOverride, Forbidden, Module, NamedRule, Permission, Policy, Preset, Record, ResourceType, Role, Route,
+    Tenant, Unit,
 };
 
 #[derive(JsonSchema)]
@@ -102,11 +102,7 @@ fn loosen(schema: &mut Value) {
                 for (name, property) in properties {
                     loosen(property);
                     if NOTES.contains(&name.as_str()) {
-                        set(
-                            property,
-                            "type",
-                            json!(["string", "number", "boolean", "null"]),
-                        );
+                        set(property, "type", json!(["string", "number", "boolean", "null"]));
                     }
                 }
             }
@@ -118,18 +114,10 @@ fn loosen(schema: &mut Value) {
             _ => {}
         }
     }
-    let is = |name: &str| {
-        fields
-            .get("type")
-            .is_some_and(|it| it == name || *it == json!([name]))
-    };
+    let is = |name: &str| fields.get("type").is_some_and(|it| it == name || *it == json!([name]));
     if is("string") && !fields.contains_key("const") && !fields.contains_key("enum") {
         set(schema, "type", json!(["string", "number", "boolean"]));
-    } else if let Some(item) = fields
-        .get("items")
-        .filter(|it| is("array") && it.is_object())
-        .cloned()
-    {
+    } else if let Some(item) = fields.get("items").filter(|it| is("array") && it.is_object()).cloned() {
         also(schema, item);
     }
 }
@@ -141,10 +129,8 @@ fn add_spellings(name: &str, definition: &mut Value) {
     if name == "Operand" {
         also(definition, reference("Value"));
     } else if name == "Rule" {
-        let rules =
-            json!({"anyOf": [{"type": "array", "items": reference("Rule")}, reference("Rule")]});
-        let pair =
-            json!({"type": "array", "items": reference("Operand"), "minItems": 2, "maxItems": 2});
+        let rules = json!({"anyOf": [{"type": "array", "items": reference("Rule")}, reference("Rule")]});
+        let pair = json!({"type": "array", "items": reference("Operand"), "minItems": 2, "maxItems": 2});
         also(
             definition,
             json!({"anyOf": [
@@ -185,8 +171,5 @@ fn set(object: &mut Value, key: &str, value: Value) {
 }
 
 fn take(object: &mut Value, key: &str) -> Value {
-    object
-        .as_object_mut()
-        .and_then(|it| it.shift_remove(key))
-        .unwrap_or_default()
+    object.as_object_mut().and_then(|it| it.shift_remove(key)).unwrap_or_default()
 }

@@ -30,39 +30,18 @@ fn errors(body: &str) -> Vec<String> {
 fn each_shorthand_reads_as_its_long_form() {
     for (short, long) in [
         ("permissions: a", "permissions: [{name: a}]"),
-        (
-            "policies: {name: p, time: {hours: [8.0, '09']}}",
-            "policies: {name: p, time: {hours: [8, 9]}}",
-        ),
-        (
-            "users: {id: 007, roles: no}",
-            "users: [{id: '007', roles: [{role: 'no'}]}]",
-        ),
-        (
-            "records: [{type: 1.10, id: null}]",
-            "records: [{type: '1.10', id: 'null'}]",
-        ),
-        (
-            "UNITS: [{ID: u, Protect: READ, deleted: No}]",
-            "units: [{id: u, protect: [read]}]",
-        ),
-        (
-            "permissions: [{name: a, displayName: A, description: }]",
-            "permissions: [{name: a, display_name: A}]",
-        ),
+        ("policies: {name: p, time: {hours: [8.0, '09']}}", "policies: {name: p, time: {hours: [8, 9]}}"),
+        ("users: {id: 007, roles: no}", "users: [{id: '007', roles: [{role: 'no'}]}]"),
+        ("records: [{type: 1.10, id: null}]", "records: [{type: '1.10', id: 'null'}]"),
+        ("UNITS: [{ID: u, Protect: READ, deleted: No}]", "units: [{id: u, protect: [read]}]"),
+        ("permissions: [{name: a, displayName: A, description: }]", "permissions: [{name: a, display_name: A}]"),
         (
             "units: [&u {id: a, protect: read}, {<<: *u, id: b}]",
             "units: [{id: a, protect: read}, {id: b, protect: read}]",
         ),
-        (
-            "users: &u [a]\ntenants: [{id: t, users: *u}]",
-            "users: [a]\ntenants: [{users: [a], id: t}]",
-        ),
+        ("users: &u [a]\ntenants: [{id: t, users: *u}]", "users: [a]\ntenants: [{users: [a], id: t}]"),
         ("users: [a]\ntenant: t", "tenants: [{id: t, users: [a]}]"),
-        (
-            "units: a\n---\npostern: 1\nunits: b\n---\n",
-            "units: [a, b]",
-        ),
+        ("units: a\n---\npostern: 1\nunits: b\n---\n", "units: [a, b]"),
         (
             "rules: {name: r, when: {if: owners, then: anyone, else: {role: a}}}",
             "rules: {name: r, when: {if: {condition: owners, then: [anyone], else: [{role: [a]}]}}}",
@@ -91,10 +70,7 @@ fn a_plain_value_is_a_number_or_a_flag_only_if_json_says_so() {
         ("TRUE", Value::Flag(true)),
     ] {
         let rule: Rule = from_yaml_text("t", &format!("equals: [{{user: a}}, {typed}]")).unwrap();
-        assert_eq!(
-            rule,
-            Rule::Equals(Operand::User("a".into()), Operand::Value(meant))
-        );
+        assert_eq!(rule, Rule::Equals(Operand::User("a".into()), Operand::Value(meant)));
     }
 }
 
@@ -154,10 +130,7 @@ users:
     ];
     let found = errors(body);
     for start in expected {
-        assert!(
-            found.iter().any(|it| it.starts_with(start)),
-            "no {start} in {found:#?}"
-        );
+        assert!(found.iter().any(|it| it.starts_with(start)), "no {start} in {found:#?}");
     }
     assert_eq!(found.len(), expected.len(), "{found:#?}");
 }
@@ -171,71 +144,39 @@ users:
   - {id: p1, username: joe}
   - {username: joe, units: law, roles: 0ebb1f7d-983f-3026-8a4c-5318e0ebc041}";
     let found = lines(&whole_text("t", text.as_bytes()).items).join("\n");
-    assert!(
-        found.contains(r#"{"assignment":{"user":"p1","role":"viewer"}}"#),
-        "{found}"
-    );
-    assert!(
-        found.contains(r#"{"membership":{"user":"p1","unit":"u1"}}"#),
-        "{found}"
-    );
+    assert!(found.contains(r#"{"assignment":{"user":"p1","role":"viewer"}}"#), "{found}");
+    assert!(found.contains(r#"{"membership":{"user":"p1","unit":"u1"}}"#), "{found}");
     assert_eq!(
         errors("units: [{id: a, name: law}, {id: b, name: law}]"),
         ["t:2: `law` names both unit `a` and unit `b` (rename one of them)"]
     );
-    assert!(
-        errors("users: [{username: joe, deny: a}]")[0].contains("no user has the username `joe`")
-    );
+    assert!(errors("users: [{username: joe, deny: a}]")[0].contains("no user has the username `joe`"));
 }
 
 #[test]
 fn a_username_never_takes_over_the_user_with_that_id() {
-    let text =
-        "postern: 1\nroles: admin\nusers: [{id: root, roles: admin}, {id: p1, username: root}]";
+    let text = "postern: 1\nroles: admin\nusers: [{id: root, roles: admin}, {id: p1, username: root}]";
     let loaded = whole_text("t", text.as_bytes());
-    assert!(
-        lines(&loaded.items)
-            .join("")
-            .contains(r#""user":"root","role":"admin""#)
-    );
+    assert!(lines(&loaded.items).join("").contains(r#""user":"root","role":"admin""#));
     assert_eq!(loaded.report.summary(), "0 errors, 1 warning");
 }
 
 #[test]
 fn a_user_has_a_profile_only_if_it_says_something_or_is_alone() {
-    let has_profile = |user: &str| {
-        entries(&format!("users: [{user}]"))
-            .join("")
-            .contains("{\"user\":{")
-    };
+    let has_profile = |user: &str| entries(&format!("users: [{user}]")).join("").contains("{\"user\":{");
     assert!(has_profile("joe") && has_profile("{id: joe, active: true, roles: r}"));
     assert!(!has_profile("{id: joe, roles: r}"));
 }
 
 #[test]
 fn what_is_written_reads_back_the_same() {
-    let odd = [
-        "007",
-        "no",
-        "null",
-        "~",
-        "a: b",
-        "- x",
-        "#",
-        "\"'\\",
-        " é ",
-        "<<",
-        "1e3",
-        "😀\u{85}\u{2028}",
-    ];
+    let odd = ["007", "no", "null", "~", "a: b", "- x", "#", "\"'\\", " é ", "<<", "1e3", "😀\u{85}\u{2028}"];
     for seed in 0..200 {
         let mut generator = Generator::new(seed);
         let mut items = file_items(generator.policy());
         let mut user = crate::model::User::with_id(generator.pick(&odd[..11]));
-        user.attributes
-            .insert(generator.pick(&odd), Value::Text(generator.pick(&odd)));
-        user.attributes
-            .insert("list".into(), Value::List(generator.some(&odd, 0, 3)));
+        user.attributes.insert(generator.pick(&odd), Value::Text(generator.pick(&odd)));
+        user.attributes.insert("list".into(), Value::List(generator.some(&odd, 0, 3)));
         items.extend(file_items([Entry::User(Box::new(user))]));
         let mut met = std::collections::BTreeSet::new();
         items.retain_mut(|it| {
@@ -255,10 +196,8 @@ fn what_is_written_reads_back_the_same() {
 #[test]
 fn damaged_files_never_panic() {
     let mut rng = fastrand::Rng::with_seed(1);
-    let pieces = [
-        "&a ", "*a", "<<: ", "[", "]", "{", "}", ": ", "\n", "- ", "\"", "é", "\r", "---\n", "!x ",
-        "? ", ",",
-    ];
+    let pieces =
+        ["&a ", "*a", "<<: ", "[", "]", "{", "}", ": ", "\n", "- ", "\"", "é", "\r", "---\n", "!x ", "? ", ","];
     for seed in 0..300 {
         let mut bytes = write::native(file_items(Generator::new(seed).policy())).into_bytes();
         for _ in 0..3 {
@@ -267,9 +206,6 @@ fn damaged_files_never_panic() {
             bytes.splice(at..end, pieces[rng.usize(..pieces.len())].bytes());
         }
         let report = whole_text("t", &bytes).report;
-        assert_eq!(
-            report.has_errors(),
-            report.to_string().contains(": error: ")
-        );
+        assert_eq!(report.has_errors(), report.to_string().contains(": error: "));
     }
 }

@@ -28,11 +28,7 @@ pub struct Unreadable {
 
 impl Unreadable {
     fn whole(message: String) -> Self {
-        Self {
-            line: 0,
-            message,
-            help: None,
-        }
+        Self { line: 0, message, help: None }
     }
 
     fn after(good: &str, message: &str, help: &str) -> Self {
@@ -62,10 +58,7 @@ pub fn is_unread(problem: &Problem) -> bool {
 pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<String, Unreadable> {
     let too_large = || Unreadable {
         help: Some("split it into several files".into()),
-        ..Unreadable::whole(format!(
-            "the file is larger than the limit of {} MiB",
-            FILE_BYTES >> 20
-        ))
+        ..Unreadable::whole(format!("the file is larger than the limit of {} MiB", FILE_BYTES >> 20))
     };
     let file = File::open(path)?;
     let size = file.metadata()?.len();
@@ -83,10 +76,7 @@ pub fn read(path: &Path, encoding: Option<&'static Encoding>) -> Result<String, 
 /// Decodes by the byte-order mark, else by `encoding`, else as UTF-8 or UTF-16, and composes accents.
 ///
 /// A code page is never guessed: the wrong one would turn a name into somebody else's.
-pub fn decode<'a>(
-    bytes: impl Into<Cow<'a, [u8]>>,
-    encoding: Option<&'static Encoding>,
-) -> Result<String, Unreadable> {
+pub fn decode<'a>(bytes: impl Into<Cow<'a, [u8]>>, encoding: Option<&'static Encoding>) -> Result<String, Unreadable> {
     let bytes = bytes.into();
     let (encoding, mark) = match (Encoding::for_bom(&bytes), encoding, &*bytes) {
         (Some(marked), ..) => marked,

@@ -73,12 +73,7 @@ impl<'a> Documents<'a> {
     }
 
     /// The next value, or `None` at the end of what holds it.
-    fn value(
-        &mut self,
-        place: Place,
-        depth: usize,
-        stream: &mut Stream<'_>,
-    ) -> Result<Option<Node>, Malformed> {
+    fn value(&mut self, place: Place, depth: usize, stream: &mut Stream<'_>) -> Result<Option<Node>, Malformed> {
         let (event, line) = self.events.next()?;
         self.admit(1, depth, line)?;
         // What an alias may repeat has to be kept whole.
@@ -108,12 +103,7 @@ impl<'a> Documents<'a> {
         Ok(Some(node))
     }
 
-    fn list(
-        &mut self,
-        place: Place,
-        depth: usize,
-        stream: &mut Stream<'_>,
-    ) -> Result<Shape, Malformed> {
+    fn list(&mut self, place: Place, depth: usize, stream: &mut Stream<'_>) -> Result<Shape, Malformed> {
         let mut items = Vec::new();
         loop {
             let inner = match place {
@@ -132,12 +122,7 @@ impl<'a> Documents<'a> {
         }
     }
 
-    fn map(
-        &mut self,
-        place: Place,
-        depth: usize,
-        stream: &mut Stream<'_>,
-    ) -> Result<Shape, Malformed> {
+    fn map(&mut self, place: Place, depth: usize, stream: &mut Stream<'_>) -> Result<Shape, Malformed> {
         let (mut pairs, mut merged) = (Vec::new(), Vec::new());
         while let Some(key) = self.value(Place::Other, depth, stream)? {
             let long = |tenant| {
@@ -156,9 +141,7 @@ impl<'a> Documents<'a> {
             if matches!(place, Place::Root) && key.spells(MARKER) {
                 self.native = native::is_known_version(&value);
             }
-            if matches!(&key.shape, Shape::Plain(text) if &**text == "<<")
-                && value.items().iter().all(Node::is_map)
-            {
+            if matches!(&key.shape, Shape::Plain(text) if &**text == "<<") && value.items().iter().all(Node::is_map) {
                 merged.extend(value.items().iter().flat_map(Node::pairs).cloned());
             } else {
                 pairs.push((key, value));
@@ -173,11 +156,8 @@ impl<'a> Documents<'a> {
     }
 
     fn repeat(&mut self, anchor: usize, depth: usize, line: u32) -> Result<Node, Malformed> {
-        let cycle = || Malformed {
-            line,
-            message: "an alias stands inside the value that it repeats".into(),
-            help: None,
-        };
+        let cycle =
+            || Malformed { line, message: "an alias stands inside the value that it repeats".into(), help: None };
         let size = self.anchors.get(&anchor).ok_or_else(cycle)?.1;
         self.spend(size, line)?;
         self.admit(size.values, depth + size.height, line)?;
@@ -210,11 +190,7 @@ impl<'a> Documents<'a> {
         } else {
             return Ok(());
         };
-        Err(Malformed {
-            line,
-            message,
-            help,
-        })
+        Err(Malformed { line, message, help })
     }
 }
 

@@ -68,10 +68,7 @@ impl Changes {
     /// Starts watching. Make it before the first load, so that no change falls in between.
     pub fn new(paths: &[PathBuf]) -> Self {
         let (ring, bell) = sync_channel(1);
-        let remote = Remote {
-            shared: Arc::default(),
-            bell: ring,
-        };
+        let remote = Remote { shared: Arc::default(), bell: ring };
         let listener = remote.clone();
         let watcher = notify::recommended_watcher(move |event: notify::Result<Event>| {
             event.into_iter().for_each(|event| listener.hear(event));
@@ -142,15 +139,9 @@ impl Changes {
                 self.seen = now;
                 return Ok(());
             } else if started.elapsed() > RESTLESS {
-                let changing = now
-                    .files
-                    .iter()
-                    .zip(&before.files)
-                    .find(|(now, was)| now != was);
+                let changing = now.files.iter().zip(&before.files).find(|(now, was)| now != was);
                 let path = open.or(changing.map(|it| it.0)).map(|it| &it.path);
-                return Err(Some(
-                    path.or(self.paths.first()).cloned().unwrap_or_default(),
-                ));
+                return Err(Some(path.or(self.paths.first()).cloned().unwrap_or_default()));
             }
             before = now;
         }
@@ -179,8 +170,7 @@ impl Changes {
 
 impl Shared {
     fn forget_idle_writers(&mut self) {
-        self.open
-            .retain(|_, written| written.elapsed() < WRITER_PATIENCE);
+        self.open.retain(|_, written| written.elapsed() < WRITER_PATIENCE);
     }
 }
 
@@ -211,9 +201,7 @@ impl Remote {
         match event.kind {
             // Only Linux also tells when the writer closes the file.
             EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => {
-                shared
-                    .open
-                    .extend(event.paths.into_iter().map(|path| (path, Instant::now())));
+                shared.open.extend(event.paths.into_iter().map(|path| (path, Instant::now())));
                 return;
             }
             EventKind::Access(AccessKind::Close(AccessMode::Write))

@@ -51,9 +51,7 @@ fn sections(out: &mut String, mut entries: Vec<(Key, Entry)>, indent: usize) {
         }
     }
     for (section, kind) in SECTIONS {
-        let users = users
-            .values()
-            .take(if kind == Kind::User { usize::MAX } else { 0 });
+        let users = users.values().take(if kind == Kind::User { usize::MAX } else { 0 });
         let others = others.get(&kind).into_iter().flatten().filter_map(|entry| {
             let tagged = json!(entry);
             tagged.as_object()?.values().next().cloned()
@@ -80,20 +78,12 @@ fn shorten(body: &mut Value, kind: Kind) {
     match (kind, body) {
         (Kind::Forbidden, body) => short.push(body),
         (Kind::Role | Kind::User, Value::Object(fields)) => {
-            short.extend(
-                fields
-                    .values_mut()
-                    .filter_map(Value::as_array_mut)
-                    .flatten(),
-            );
+            short.extend(fields.values_mut().filter_map(Value::as_array_mut).flatten());
         }
         _ => {}
     }
     for value in short {
-        let only = value
-            .as_object()
-            .filter(|it| it.len() == 1)
-            .map(Map::values);
+        let only = value.as_object().filter(|it| it.len() == 1).map(Map::values);
         if let Some(name) = only.and_then(|mut values| values.next().cloned()) {
             *value = name;
         }
@@ -138,8 +128,8 @@ fn block(out: &mut String, value: &Value, indent: usize) {
 }
 
 fn fits(value: &Value, column: usize) -> bool {
-    let can_spread = value.as_array().is_some_and(|it| !it.is_empty())
-        || value.as_object().is_some_and(|it| !it.is_empty());
+    let can_spread =
+        value.as_array().is_some_and(|it| !it.is_empty()) || value.as_object().is_some_and(|it| !it.is_empty());
     let mut line = String::new();
     flow(&mut line, value);
     !can_spread || column + line.len() <= WIDTH
@@ -175,9 +165,7 @@ fn flow(out: &mut String, value: &Value) {
 fn text(out: &mut String, text: &str) {
     const WORDS: [&str; 9] = ["true", "false", "null", "yes", "no", "on", "off", "y", "n"];
     let is_plain = text.starts_with(|it: char| it.is_ascii_alphabetic() || it == '/')
-        && text
-            .bytes()
-            .all(|it| it.is_ascii_alphanumeric() || b"._-/".contains(&it))
+        && text.bytes().all(|it| it.is_ascii_alphanumeric() || b"._-/".contains(&it))
         && !WORDS.iter().any(|word| word.eq_ignore_ascii_case(text));
     if is_plain || crate::model::name::parse_uuid(text).is_some() {
         return out.push_str(text);

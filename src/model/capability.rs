@@ -12,9 +12,7 @@ use serde::Serialize;
 
 pub use self::naming::Naming;
 use super::name::canonical;
-use super::{
-    CapabilityOverride, Endpoint, Entry, InterfaceType, Module, Origin, Permission, RoleGrant,
-};
+use super::{CapabilityOverride, Endpoint, Entry, InterfaceType, Module, Origin, Permission, RoleGrant};
 
 /// A capability, or a capability set.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -106,9 +104,7 @@ impl Capabilities {
         let (mut sources, mut permissions) = (Sources::default(), Vec::new());
         for (entry, origin) in entries {
             match (entry, origin) {
-                (Entry::Permission(it), Origin::File { line, .. }) => {
-                    permissions.push((&**it, *line))
-                }
+                (Entry::Permission(it), Origin::File { line, .. }) => permissions.push((&**it, *line)),
                 (Entry::Permission(it), Origin::Store) => permissions.push((&**it, u32::MAX)),
                 (Entry::Module(it), _) => sources.add_module(it),
                 (Entry::CapabilityOverride(it), _) => {
@@ -119,49 +115,28 @@ impl Capabilities {
         }
         // The first keeps a name: what FOLIO exported, then by module, handler and line.
         permissions.sort_by_cached_key(|&(it, line)| {
-            let is_exported = sources
-                .overrides
-                .get(&*it.name)
-                .is_some_and(|it| it.is_exported());
+            let is_exported = sources.overrides.get(&*it.name).is_some_and(|it| it.is_exported());
             let handler = sources.guard(it).map_or(usize::MAX, |(place, _)| *place);
             (!is_exported, &it.module, handler, line, &it.name)
         });
         let mut all = Self::default();
         for (permission, _) in &permissions {
-            all.includes
-                .insert(permission.name.clone(), permission.includes.clone());
+            all.includes.insert(permission.name.clone(), permission.includes.clone());
             all.add(permission, &sources);
         }
         for (permission, _) in &permissions {
-            for former in permission
-                .replaces
-                .iter()
-                .filter(|it| !all.includes.contains_key(*it))
-            {
-                all.successors
-                    .entry(former.clone())
-                    .or_default()
-                    .push(permission.name.clone());
+            for former in permission.replaces.iter().filter(|it| !all.includes.contains_key(*it)) {
+                all.successors.entry(former.clone()).or_default().push(permission.name.clone());
             }
         }
         for former in all.successors.keys() {
-            all.former.extend(
-                sources
-                    .naming(former)
-                    .name()
-                    .map(|name| (name, former.clone())),
-            );
+            all.former.extend(sources.naming(former).name().map(|name| (name, former.clone())));
         }
         for table in [&mut all.single, &mut all.sets] {
-            let ids = table
-                .by_name
-                .values()
-                .map(|it| (it.id.clone(), it.name.clone()));
+            let ids = table.by_name.values().map(|it| (it.id.clone(), it.name.clone()));
             table.names_by_id = ids.collect();
         }
-        all.names = (all.single.by_name.values())
-            .map(|it| (it.permission.clone(), it.name.clone()))
-            .collect();
+        all.names = (all.single.by_name.values()).map(|it| (it.permission.clone(), it.name.clone())).collect();
         all.unmappable.sort();
         all.collisions.sort_by(|a, b| a.name.cmp(&b.name));
         all
@@ -173,9 +148,7 @@ impl Capabilities {
         };
         if !permission.includes.is_empty() && !self.sets.by_name.contains_key(&new.name) {
             let set = sources.capability(permission, true);
-            self.sets
-                .by_name
-                .extend(set.map(|it| (it.name.clone(), it)));
+            self.sets.by_name.extend(set.map(|it| (it.name.clone(), it)));
         }
         let Some(first) = self.single.by_name.get_mut(&new.name) else {
             self.single.by_name.insert(new.name.clone(), new);
@@ -204,10 +177,7 @@ impl Capabilities {
     /// The capability, or set, with this name or id.
     pub fn find(&self, name_or_id: &str, is_set: bool) -> Option<&Capability> {
         let (table, wanted) = (self.table(is_set), canonical(name_or_id));
-        let name = table
-            .names_by_id
-            .get(&*wanted)
-            .map_or(&*wanted, String::as_str);
+        let name = table.names_by_id.get(&*wanted).map_or(&*wanted, String::as_str);
         table.by_name.get(name)
     }
 
@@ -221,14 +191,9 @@ impl Capabilities {
         let words: Vec<String> = text.split_whitespace().map(str::to_lowercase).collect();
         self.table(sets).by_name.values().filter(move |it| {
             let fields = [&it.id, &it.name, &it.r#type, &it.resource, &it.permission].into_iter();
-            let fields = fields
-                .chain(&it.description)
-                .chain(&it.module)
-                .chain(&it.application);
+            let fields = fields.chain(&it.description).chain(&it.module).chain(&it.application);
             let fields = fields.chain(it.endpoints.iter().map(|it| &it.path));
-            let all = fields
-                .fold(String::new(), |all, field| all + " " + field)
-                .to_lowercase();
+            let all = fields.fold(String::new(), |all, field| all + " " + field).to_lowercase();
             words.iter().all(|word| all.contains(word))
         })
     }
@@ -257,21 +222,16 @@ impl Capabilities {
     /// gave leads to its successors.
     pub fn resolve(&self, name_or_id: &str, is_set: bool) -> Option<Resolved> {
         let found = self.find(name_or_id, is_set);
-        let permission = found
-            .map(|it| &it.permission)
-            .or_else(|| self.former.get(name_or_id))?;
+        let permission = found.map(|it| &it.permission).or_else(|| self.former.get(name_or_id))?;
         let name = found.map_or(name_or_id, |it| &it.name);
-        let from = self
-            .collisions
-            .partition_point(|it| it.name.as_str() < name);
+        let from = self.collisions.partition_point(|it| it.name.as_str() < name);
         let warning = self.collisions.get(from).filter(|it| it.name == name).map(|it| {
             let other = if it.dropped == *permission { &it.kept } else { &it.dropped };
-            format!("capability `{name}` is the name of both `{permission}` and `{other}`; it grants only `{permission}`")
+            format!(
+                "capability `{name}` is the name of both `{permission}` and `{other}`; it grants only `{permission}`"
+            )
         });
-        let grant = RoleGrant {
-            alone: !is_set,
-            ..RoleGrant::of(permission)
-        };
+        let grant = RoleGrant { alone: !is_set, ..RoleGrant::of(permission) };
         Some(Resolved { grant, warning })
     }
 }
@@ -279,25 +239,23 @@ impl Capabilities {
 impl<'a> Sources<'a> {
     fn add_module(&mut self, module: &'a Module) {
         self.modules.insert(&module.name, module);
-        let handlers = module
-            .handlers
-            .iter()
-            .filter(|it| it.interface != InterfaceType::System);
+        let handlers = module.handlers.iter().filter(|it| it.interface != InterfaceType::System);
         for (place, handler) in handlers.enumerate() {
             for permission in &handler.required {
                 let guard = self.guarded.entry((&module.name, permission));
                 let (_, endpoints) = guard.or_insert((place, Vec::new()));
-                endpoints.extend(handler.methods.iter().map(|method| Endpoint {
-                    path: handler.path.clone(),
-                    method: method.clone(),
-                }));
+                endpoints.extend(
+                    handler
+                        .methods
+                        .iter()
+                        .map(|method| Endpoint { path: handler.path.clone(), method: method.clone() }),
+                );
             }
         }
     }
 
     fn guard(&self, permission: &'a Permission) -> Option<&(usize, Vec<Endpoint>)> {
-        self.guarded
-            .get(&(permission.module.as_deref()?, permission.name.as_str()))
+        self.guarded.get(&(permission.module.as_deref()?, permission.name.as_str()))
     }
 
     fn naming(&self, permission: &str) -> Naming {
@@ -315,26 +273,11 @@ impl<'a> Sources<'a> {
         let naming = self.naming(&permission.name);
         let name = naming.name()?;
         let given = self.overrides.get(&*permission.name);
-        let module = permission
-            .module
-            .as_deref()
-            .and_then(|it| self.modules.get(it));
+        let module = permission.module.as_deref().and_then(|it| self.modules.get(it));
         let given_id = given.and_then(|it| if is_set { &it.set_id } else { &it.id }.as_deref());
-        let sort = if is_set {
-            "capability-set"
-        } else {
-            "capability"
-        };
-        let made_id = || {
-            uuid::Uuid::new_v5(
-                &uuid::Uuid::NAMESPACE_URL,
-                format!("postern:{sort}:{name}").as_bytes(),
-            )
-        };
-        let endpoints = self
-            .guard(permission)
-            .map(|(_, it)| it)
-            .or(given.map(|it| &it.endpoints));
+        let sort = if is_set { "capability-set" } else { "capability" };
+        let made_id = || uuid::Uuid::new_v5(&uuid::Uuid::NAMESPACE_URL, format!("postern:{sort}:{name}").as_bytes());
+        let endpoints = self.guard(permission).map(|(_, it)| it).or(given.map(|it| &it.endpoints));
         Some(Capability {
             id: given_id.map_or_else(|| made_id().to_string(), |id| canonical(id).into_owned()),
             r#type: naming.r#type,
@@ -343,11 +286,8 @@ impl<'a> Sources<'a> {
             permission: permission.name.clone(),
             description: permission.description.clone(),
             visible: permission.visible,
-            module: module
-                .and_then(|it| it.id.clone())
-                .or_else(|| permission.module.clone()),
-            application: (module.and_then(|it| it.application.clone()))
-                .or_else(|| given?.application.clone()),
+            module: module.and_then(|it| it.id.clone()).or_else(|| permission.module.clone()),
+            application: (module.and_then(|it| it.application.clone())).or_else(|| given?.application.clone()),
             endpoints: endpoints.filter(|_| !is_set).cloned().unwrap_or_default(),
             name,
         })

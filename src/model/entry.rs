@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Assignment, CapabilityOverride, Denial, Forbidden, Grant, Membership, Module, NamedRule,
-    Permission, Policy, Preset, Record, ResourceType, Role, Route, Tenant, Unit, User,
+    Assignment, CapabilityOverride, Denial, Forbidden, Grant, Membership, Module, NamedRule, Permission, Policy,
+    Preset, Record, ResourceType, Role, Route, Tenant, Unit, User,
 };
 
 macro_rules! entries {
@@ -166,10 +166,7 @@ impl Entry {
 impl Kind {
     /// Whether entries of this kind are part of a user.
     pub fn is_of_user(self) -> bool {
-        matches!(
-            self,
-            Self::User | Self::Assignment | Self::Grant | Self::Denial | Self::Membership
-        )
+        matches!(self, Self::User | Self::Assignment | Self::Grant | Self::Denial | Self::Membership)
     }
 
     /// Whether entries of this kind are definitions: few, unlike users and records.
@@ -181,11 +178,7 @@ impl Kind {
 impl Key {
     /// Builds a key; `part` is empty for definitions and for [`Kind::User`].
     pub fn new(kind: Kind, name: impl Into<String>, part: impl Into<String>) -> Self {
-        Self {
-            kind,
-            name: name.into(),
-            part: part.into(),
-        }
+        Self { kind, name: name.into(), part: part.into() }
     }
 }
 

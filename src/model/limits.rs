@@ -21,20 +21,12 @@ pub fn facts_within_limit<'a>(
     owners: &'a [String],
     attributes: impl IntoIterator<Item = (&'a String, &'a super::Value)>,
 ) -> Result<(), String> {
-    let lists = attributes
-        .into_iter()
-        .filter_map(|(name, value)| match value {
-            super::Value::List(items) => Some((name.as_str(), items.as_slice())),
-            _ => None,
-        });
-    match [("units", units), ("owners", owners)]
-        .into_iter()
-        .chain(lists)
-        .find(|(_, items)| items.len() > FACT_ITEMS)
-    {
-        Some((name, _)) => Err(format!(
-            "`{name}` lists more than the limit of {FACT_ITEMS} items"
-        )),
+    let lists = attributes.into_iter().filter_map(|(name, value)| match value {
+        super::Value::List(items) => Some((name.as_str(), items.as_slice())),
+        _ => None,
+    });
+    match [("units", units), ("owners", owners)].into_iter().chain(lists).find(|(_, items)| items.len() > FACT_ITEMS) {
+        Some((name, _)) => Err(format!("`{name}` lists more than the limit of {FACT_ITEMS} items")),
         None => Ok(()),
     }
 }

@@ -76,10 +76,7 @@ mod tests {
             (UUID.to_uppercase().as_str(), UUID),
             ("Jose\u{301}", "Jos\u{e9}"),
             ("Joe", "Joe"),
-            (
-                "ZEBB1F7D-983F-3026-8A4C-5318E0EBC041",
-                "ZEBB1F7D-983F-3026-8A4C-5318E0EBC041",
-            ),
+            ("ZEBB1F7D-983F-3026-8A4C-5318E0EBC041", "ZEBB1F7D-983F-3026-8A4C-5318E0EBC041"),
         ] {
             assert_eq!(canonical(typed), kept);
             assert!(same(typed, kept));
@@ -92,16 +89,10 @@ mod tests {
     fn a_uuid_needs_its_hyphens_in_place() {
         assert!(parse_uuid(UUID).is_some());
         for at in 0..36 {
-            for other in
-                (0..128u8).filter(|byte| !byte.is_ascii_hexdigit() || [8, 13, 18, 23].contains(&at))
-            {
+            for other in (0..128u8).filter(|byte| !byte.is_ascii_hexdigit() || [8, 13, 18, 23].contains(&at)) {
                 let mut bytes = UUID.as_bytes().to_vec();
                 if std::mem::replace(&mut bytes[at], other) != other {
-                    assert_eq!(
-                        parse_uuid(str::from_utf8(&bytes).unwrap()),
-                        None,
-                        "{other} at {at}"
-                    );
+                    assert_eq!(parse_uuid(str::from_utf8(&bytes).unwrap()), None, "{other} at {at}");
                 }
             }
         }

@@ -9,9 +9,7 @@ use super::{Rule, is_default};
 pub const SUPERUSER: &str = "superuser-access";
 
 /// What a permission does to a record, as far as units care.
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Operation {
     /// Makes a record.
@@ -146,10 +144,7 @@ impl Operation {
 impl Permission {
     /// A permission with nothing but a name.
     pub fn named(name: impl Into<String>) -> Self {
-        Self {
-            name: name.into(),
-            ..Self::default()
-        }
+        Self { name: name.into(), ..Self::default() }
     }
 
     /// The declared or implied operation. With none, any unit that protects anything protects it.
@@ -161,9 +156,6 @@ impl Permission {
 impl RoleGrant {
     /// An unconditional grant of a permission and all that it includes.
     pub fn of(permission: impl Into<String>) -> Self {
-        Self {
-            permission: permission.into(),
-            ..Self::default()
-        }
+        Self { permission: permission.into(), ..Self::default() }
     }
 }

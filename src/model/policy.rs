@@ -196,13 +196,7 @@ mod tests {
         ] {
             assert_eq!(typed.parse::<Moment>().unwrap().to_string(), meant);
         }
-        for typed in [
-            "01/02/2027",
-            "2027-02-30",
-            "46418",
-            "2027-01-31 5:00 PM",
-            "",
-        ] {
+        for typed in ["01/02/2027", "2027-02-30", "46418", "2027-01-31 5:00 PM", ""] {
             assert!(typed.parse::<Moment>().is_err(), "{typed}");
         }
     }

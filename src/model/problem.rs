@@ -31,21 +31,12 @@ pub struct Problem {
 impl Problem {
     /// A finding that refuses the policy.
     pub fn error(origin: &Origin, message: impl Into<String>) -> Self {
-        Self {
-            severity: Severity::Error,
-            origin: origin.clone(),
-            message: message.into(),
-            text: None,
-            help: None,
-        }
+        Self { severity: Severity::Error, origin: origin.clone(), message: message.into(), text: None, help: None }
     }
 
     /// A finding that lets the policy be used.
     pub fn warning(origin: &Origin, message: impl Into<String>) -> Self {
-        Self {
-            severity: Severity::Warning,
-            ..Self::error(origin, message)
-        }
+        Self { severity: Severity::Warning, ..Self::error(origin, message) }
     }
 
     /// Names the offending text.

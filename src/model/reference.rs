@@ -52,11 +52,7 @@ impl Entry {
             Self::Module(it) => {
                 for handler in &mut it.handlers {
                     each(&mut handler.required, Required, visit);
-                    each(
-                        handler.required_tenant.iter_mut().flatten(),
-                        Required,
-                        visit,
-                    );
+                    each(handler.required_tenant.iter_mut().flatten(), Required, visit);
                 }
             }
             Self::Permission(it) => {
@@ -65,11 +61,7 @@ impl Entry {
             }
             Self::Forbidden(it) => visit(Vetoed, &mut it.permission),
             Self::Policy(it) => {
-                each(
-                    it.roles.iter_mut().flatten().map(|it| &mut it.role),
-                    Role,
-                    visit,
-                );
+                each(it.roles.iter_mut().flatten().map(|it| &mut it.role), Role, visit);
                 each(it.users.iter_mut().flatten(), User, visit);
             }
             Self::Role(it) => {
@@ -142,11 +134,7 @@ impl Entry {
     }
 }
 
-fn each<'a>(
-    names: impl IntoIterator<Item = &'a mut String>,
-    sort: Reference,
-    visit: &mut Visit<'_>,
-) {
+fn each<'a>(names: impl IntoIterator<Item = &'a mut String>, sort: Reference, visit: &mut Visit<'_>) {
     names.into_iter().for_each(|name| visit(sort, name));
 }
 
@@ -164,11 +152,7 @@ fn in_rules<'a>(rules: impl IntoIterator<Item = &'a mut Rule>, visit: &mut Visit
                 pending.push(inner);
             }
             Rule::All(rules) | Rule::Any(rules) => pending.extend(rules),
-            Rule::If {
-                condition,
-                then,
-                r#else,
-            } => {
+            Rule::If { condition, then, r#else } => {
                 pending.push(condition);
                 pending.extend(then.iter_mut().chain(r#else));
             }

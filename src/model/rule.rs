@@ -52,10 +52,7 @@ pub enum Rule {
     /// The rules of another action of the same type, or of another permission.
     SameAs(String),
     /// The named rule.
-    #[expect(
-        clippy::enum_variant_names,
-        reason = "variants are named as in policy files"
-    )]
+    #[expect(clippy::enum_variant_names, reason = "variants are named as in policy files")]
     Rule(String),
     /// Excludes whomever the inner rule admits, or might admit but for a missing attribute.
     Exclude(Box<Rule>),

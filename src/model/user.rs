@@ -86,12 +86,7 @@ pub struct Membership {
 impl User {
     /// An active user with nothing but an id.
     pub fn with_id(id: impl Into<String>) -> Self {
-        Self {
-            id: id.into(),
-            username: None,
-            active: true,
-            attributes: Attributes::new(),
-        }
+        Self { id: id.into(), username: None, active: true, attributes: Attributes::new() }
     }
 }
 

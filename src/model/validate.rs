@@ -8,10 +8,7 @@ impl Entry {
     /// Puts the entry in canonical spelling, and reports what is wrong with it taken alone.
     pub fn prepare(&mut self, origin: &Origin) -> Vec<Problem> {
         self.normalize();
-        let mut found = Findings {
-            origin,
-            problems: Vec::new(),
-        };
+        let mut found = Findings { origin, problems: Vec::new() };
         let key = self.key();
         if key.kind != Kind::Tenant && (key.kind == Kind::User || !key.kind.is_of_user()) {
             found.name(key.kind.noun(), &key.name);
@@ -22,15 +19,10 @@ impl Entry {
             Self::Policy(it) => found.policy(it),
             Self::Role(it) if it.name.chars().count() > limits::ROLE_NAME_CHARS => {
                 let most = limits::ROLE_NAME_CHARS;
-                found.error(
-                    format!("a role's name has at most {most} characters"),
-                    &it.name,
-                );
+                found.error(format!("a role's name has at most {most} characters"), &it.name);
             }
             Self::User(it) => {
-                it.username
-                    .iter()
-                    .for_each(|name| found.name("username", name));
+                it.username.iter().for_each(|name| found.name("username", name));
                 found.attributes(&it.attributes);
             }
             Self::Assignment(it) => found.scope(it.units.as_deref()),
@@ -43,9 +35,7 @@ impl Entry {
                     found.name("parent id", &parent.id);
                     if !it.units.is_empty() {
                         found.error(
-                            format!(
-                                "{key} takes its units from its parent, so it cannot list its own"
-                            ),
+                            format!("{key} takes its units from its parent, so it cannot list its own"),
                             "units",
                         );
                     }
@@ -64,25 +54,15 @@ struct Findings<'a> {
 
 impl Findings<'_> {
     fn error(&mut self, message: String, text: &str) {
-        self.problems
-            .push(Problem::error(self.origin, message).at(text));
+        self.problems.push(Problem::error(self.origin, message).at(text));
     }
 
     fn name(&mut self, noun: &str, name: &str) {
         if name.is_empty() {
-            self.problems.push(Problem::error(
-                self.origin,
-                format!("the {noun} is named by empty text"),
-            ));
+            self.problems.push(Problem::error(self.origin, format!("the {noun} is named by empty text")));
         } else if name.len() > limits::NAME_BYTES {
-            let (start, most) = (
-                name.chars().take(40).collect::<String>(),
-                limits::NAME_BYTES,
-            );
-            self.error(
-                format!("{noun} `{start}...` is longer than the limit of {most} bytes"),
-                &start,
-            );
+            let (start, most) = (name.chars().take(40).collect::<String>(), limits::NAME_BYTES);
+            self.error(format!("{noun} `{start}...` is longer than the limit of {most} bytes"), &start);
         } else if name.chars().any(char::is_control) {
             self.error(format!("{noun} {name:?} holds a control character"), name);
         }
@@ -90,60 +70,34 @@ impl Findings<'_> {
 
     fn scope(&mut self, units: Option<&[String]>) {
         if units.is_some_and(<[String]>::is_empty) {
-            let problem = Problem::error(
-                self.origin,
-                "a scope of no units could mean everywhere or nowhere",
-            );
-            self.problems.push(
-                problem
-                    .at("units")
-                    .help("list the units, or leave `units` out for everywhere"),
-            );
+            let problem = Problem::error(self.origin, "a scope of no units could mean everywhere or nowhere");
+            self.problems.push(problem.at("units").help("list the units, or leave `units` out for everywhere"));
         }
     }
 
     fn attributes(&mut self, attributes: &Attributes) {
         for (name, value) in attributes {
             if name == "id" {
-                self.error(
-                    "rules read `id` as the id itself, so no attribute can have that name".into(),
-                    name,
-                );
+                self.error("rules read `id` as the id itself, so no attribute can have that name".into(), name);
             } else if !value.is_exact() {
-                self.error(
-                    format!(
-                        "attribute `{name}` is too large to compare as a number; put it in quotes"
-                    ),
-                    name,
-                );
+                self.error(format!("attribute `{name}` is too large to compare as a number; put it in quotes"), name);
             }
         }
     }
 
     fn zone(&mut self, name: Option<&str>) {
         if let Some(name) = name.filter(|name| TimeZone::get(name).is_err()) {
-            let known: Vec<String> = jiff::tz::db()
-                .available()
-                .map(|it| it.to_string())
-                .collect();
+            let known: Vec<String> = jiff::tz::db().available().map(|it| it.to_string()).collect();
             let problem = Problem::error(self.origin, format!("unknown time zone `{name}`"));
-            self.problems
-                .push(problem.suggest(name, known.iter().map(String::as_str)));
+            self.problems.push(problem.suggest(name, known.iter().map(String::as_str)));
         }
     }
 
     fn policy(&mut self, policy: &Policy) {
         let name = &policy.name;
-        let bodies = [
-            policy.time.is_some(),
-            policy.roles.is_some(),
-            policy.users.is_some(),
-        ];
+        let bodies = [policy.time.is_some(), policy.roles.is_some(), policy.users.is_some()];
         if bodies.into_iter().filter(|given| *given).count() != 1 {
-            self.error(
-                format!("policy `{name}` needs exactly one of `time`, `roles` and `users`"),
-                name,
-            );
+            self.error(format!("policy `{name}` needs exactly one of `time`, `roles` and `users`"), name);
         }
         let Some(window) = &policy.time else { return };
         self.zone(window.time_zone.as_deref());
@@ -156,17 +110,11 @@ impl Findings<'_> {
         for (field, range, least, most) in fields {
             let Some(range) = range else { continue };
             if range.0.min(range.1) < least || range.0.max(range.1) > most {
-                self.error(
-                    format!("the {field} of policy `{name}` must be from {least} to {most}"),
-                    field,
-                );
+                self.error(format!("the {field} of policy `{name}` must be from {least} to {most}"), field);
             } else if range.0 > range.1 {
-                let message = format!(
-                    "the {field} of policy `{name}` never match: ranges do not wrap around"
-                );
+                let message = format!("the {field} of policy `{name}` never match: ranges do not wrap around");
                 let help = "give the opposite range with negative logic";
-                self.problems
-                    .push(Problem::warning(self.origin, message).at(field).help(help));
+                self.problems.push(Problem::warning(self.origin, message).at(field).help(help));
             }
         }
     }

@@ -14,10 +14,7 @@ pub type Attributes = BTreeMap<String, Value>;
 /// Values of different kinds do not compare, and an empty list counts as missing: either way
 /// the comparison admits nobody, also under `not`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(
-    untagged,
-    expecting = "an attribute is text, a number, true, false or a list of texts"
-)]
+#[serde(untagged, expecting = "an attribute is text, a number, true, false or a list of texts")]
 #[non_exhaustive]
 pub enum Value {
     /// True or false.

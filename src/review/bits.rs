@@ -15,9 +15,7 @@ impl Bits {
     }
 
     pub fn has(&self, at: usize) -> bool {
-        self.0
-            .get(at / 64)
-            .is_some_and(|word| word >> (at % 64) & 1 == 1)
+        self.0.get(at / 64).is_some_and(|word| word >> (at % 64) & 1 == 1)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -43,10 +41,7 @@ impl Bits {
     /// Adds all of `other`.
     pub fn join(&mut self, other: &Self) {
         self.0.resize(self.0.len().max(other.0.len()), 0);
-        self.0
-            .iter_mut()
-            .zip(&other.0)
-            .for_each(|(own, other)| *own |= other);
+        self.0.iter_mut().zip(&other.0).for_each(|(own, other)| *own |= other);
     }
 
     pub fn and(&self, other: &Self) -> Self {
@@ -77,16 +72,8 @@ impl Bits {
     fn combined(&self, other: &Self, word: impl Fn(u64, u64) -> u64) -> Self {
         let mut words = self.0.clone();
         let others = other.0.iter().copied().chain(std::iter::repeat(0));
-        words
-            .iter_mut()
-            .zip(others)
-            .for_each(|(own, other)| *own = word(*own, other));
-        words.truncate(
-            words
-                .iter()
-                .rposition(|word| *word != 0)
-                .map_or(0, |last| last + 1),
-        );
+        words.iter_mut().zip(others).for_each(|(own, other)| *own = word(*own, other));
+        words.truncate(words.iter().rposition(|word| *word != 0).map_or(0, |last| last + 1));
         Self(words)
     }
 }

@@ -170,11 +170,7 @@ pub struct Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self {
-            from: Timestamp::now(),
-            users: Vec::new(),
-            variants: 3,
-        }
+        Self { from: Timestamp::now(), users: Vec::new(), variants: 3 }
     }
 }
 
@@ -204,11 +200,7 @@ pub fn between(old: &Snapshot, new: &Snapshot) -> Diff {
 /// What changes, in every tenant.
 pub fn compare(old: &Snapshot, new: &Snapshot, options: &Options) -> Diff {
     let (mut diff, absent) = (Diff::default(), Tenant::default());
-    let ids: BTreeSet<&str> = old
-        .tenants()
-        .chain(new.tenants())
-        .map(|(id, _)| id)
-        .collect();
+    let ids: BTreeSet<&str> = old.tenants().chain(new.tenants()).map(|(id, _)| id).collect();
     for id in ids {
         let tenants = [old, new].map(|snapshot| snapshot.tenant(id).unwrap_or(&absent));
         if !std::ptr::eq(tenants[0], tenants[1]) {
@@ -233,20 +225,9 @@ fn compare_tenant(id: &str, tenants: Both<&Tenant>, options: &Options, diff: &mu
     for (number, class) in classes.iter().enumerate() {
         let question = class.question();
         let timeline = calendar.moments(&question).into_iter().map(|at| {
-            let question = crate::decide::Question {
-                at: Some(at),
-                ..question
-            };
-            let standings = sides
-                .both
-                .each_ref()
-                .map(|side| Standing::new(side, &question));
-            routes.visit(
-                &sides,
-                number,
-                matches!(class, classes::Class::Anonymous),
-                &standings,
-            );
+            let question = crate::decide::Question { at: Some(at), ..question };
+            let standings = sides.both.each_ref().map(|side| Standing::new(side, &question));
+            routes.visit(&sides, number, matches!(class, classes::Class::Anonymous), &standings);
             let found = effects.of(&standings);
             guards.visit(&standings, &found);
             (at, found)
@@ -254,31 +235,11 @@ fn compare_tenant(id: &str, tenants: Both<&Tenant>, options: &Options, diff: &mu
         groups.add(number, timeline.collect());
     }
 
-    let report = group::Report {
-        tenant: id,
-        sides: &sides,
-        classes: &classes,
-        moves: &moves,
-        routes: &routes,
-    };
-    diff.changes
-        .extend(groups.finish(options.variants, &report));
+    let report = group::Report { tenant: id, sides: &sides, classes: &classes, moves: &moves, routes: &routes };
+    diff.changes.extend(groups.finish(options.variants, &report));
     diff.routes.extend(routes.changes(&report));
     let mut notes = settings::notes(tenants);
-    notes.extend(
-        guards
-            .notes(&sides)
-            .chain(routes.notes())
-            .chain(effects.notes())
-            .chain(records::notes(tenants)),
-    );
-    notes.extend(
-        calendar
-            .gave_up()
-            .then(|| "there are too many time policies to try every moment".to_owned()),
-    );
-    diff.notes.extend(notes.into_iter().map(|message| Note {
-        tenant: id.to_owned(),
-        message,
-    }));
+    notes.extend(guards.notes(&sides).chain(routes.notes()).chain(effects.notes()).chain(records::notes(tenants)));
+    notes.extend(calendar.gave_up().then(|| "there are too many time policies to try every moment".to_owned()));
+    diff.notes.extend(notes.into_iter().map(|message| Note { tenant: id.to_owned(), message }));
 }

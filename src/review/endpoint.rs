@@ -16,21 +16,12 @@ pub struct Endpoint<'a> {
 /// Every endpoint, in order of precedence.
 pub fn all(tenant: &Tenant) -> Vec<Endpoint<'_>> {
     let routes = tenant.routes().routes().iter();
-    routes
-        .flat_map(|route| {
-            route
-                .methods
-                .iter()
-                .map(move |method| Endpoint { method, route })
-        })
-        .collect()
+    routes.flat_map(|route| route.methods.iter().map(move |method| Endpoint { method, route })).collect()
 }
 
 /// Names in order, each once.
 pub fn sorted(names: &[String]) -> Vec<&str> {
-    BTreeSet::from_iter(names.iter().map(String::as_str))
-        .into_iter()
-        .collect()
+    BTreeSet::from_iter(names.iter().map(String::as_str)).into_iter().collect()
 }
 
 impl<'a> Endpoint<'a> {
@@ -45,35 +36,19 @@ impl<'a> Endpoint<'a> {
     }
 
     fn with_path(&self, path: &str) -> String {
-        let via = self
-            .module()
-            .map(|module| format!(" of {module}"))
-            .unwrap_or_default();
-        format!(
-            "{} {}{path}{via}",
-            self.method,
-            self.route.host.as_deref().unwrap_or_default()
-        )
+        let via = self.module().map(|module| format!(" of {module}")).unwrap_or_default();
+        format!("{} {}{path}{via}", self.method, self.route.host.as_deref().unwrap_or_default())
     }
 
     /// The module that must be named to reach it.
     fn module(&self) -> Option<&'a str> {
-        self.route
-            .handler
-            .as_ref()
-            .filter(|it| it.multiple)
-            .map(|it| it.module.as_str())
+        self.route.handler.as_ref().filter(|it| it.multiple).map(|it| it.module.as_str())
     }
 
     /// The route of `tenant` that takes a typical request for this endpoint.
     pub fn taken_in<'t>(&self, tenant: &'t Tenant) -> Option<&'t CompiledRoute> {
-        let (host, path) = (
-            self.route.host.as_deref().unwrap_or_default(),
-            self.route.pattern.example("\0", "\0"),
-        );
-        tenant
-            .routes()
-            .find(self.method, host, &path, self.module())
+        let (host, path) = (self.route.host.as_deref().unwrap_or_default(), self.route.pattern.example("\0", "\0"));
+        tenant.routes().find(self.method, host, &path, self.module())
     }
 }
 
@@ -90,21 +65,11 @@ pub fn asks(route: &CompiledRoute) -> String {
 
 /// What bears on the answer besides who passes, with placeholders by number and not by name.
 pub fn nameless_terms(route: &CompiledRoute) -> String {
-    terms(route, |name| {
-        format!("{:?}", route.pattern.names().position(|it| it == name))
-    })
+    terms(route, |name| format!("{:?}", route.pattern.names().position(|it| it == name)))
 }
 
 fn terms(route: &CompiledRoute, placeholder: impl Fn(&str) -> String) -> String {
-    let CompiledRoute {
-        resource,
-        body,
-        filter,
-        encoded_slashes,
-        shadow,
-        handler,
-        ..
-    } = route;
+    let CompiledRoute { resource, body, filter, encoded_slashes, shadow, handler, .. } = route;
     let text = |template: &Template| -> String {
         let piece = |piece: &Piece| match piece {
             Piece::Text(text) => text.clone(),
@@ -119,40 +84,19 @@ fn terms(route: &CompiledRoute, placeholder: impl Fn(&str) -> String) -> String 
             Some(id) => format!(" on {} {}", resource.r#type, text(id)),
             None => format!(" on a new {}", resource.r#type),
         });
-        terms.extend(
-            resource
-                .unit
-                .iter()
-                .map(|unit| format!(" in {}", text(unit))),
-        );
+        terms.extend(resource.unit.iter().map(|unit| format!(" in {}", text(unit))));
     }
-    terms.extend(
-        body.iter()
-            .map(|it| format!(", reads the body as {}", serde_json::json!(it))),
-    );
-    terms.extend(
-        filter
-            .iter()
-            .map(|it| format!(", filters as {}", serde_json::json!(it))),
-    );
+    terms.extend(body.iter().map(|it| format!(", reads the body as {}", serde_json::json!(it))));
+    terms.extend(filter.iter().map(|it| format!(", filters as {}", serde_json::json!(it))));
     terms.extend(encoded_slashes.then(|| ", takes encoded slashes".to_owned()));
     terms.extend(shadow.then(|| ", in shadow mode".to_owned()));
     if let Some(handler) = handler {
         let own_tenant = |names: &Vec<String>| {
-            format!(
-                ", or [{}] when {{{}}} is the caller's",
-                sorted(names).join(", "),
-                placeholder("tenantId")
-            )
+            format!(", or [{}] when {{{}}} is the caller's", sorted(names).join(", "), placeholder("tenantId"))
         };
         terms.extend(handler.required_tenant.iter().map(own_tenant));
-        for (verb, names) in [
-            ("passes on", &handler.desired),
-            ("lends its module", &handler.module_permissions),
-        ] {
-            terms.extend(
-                (!names.is_empty()).then(|| format!(", {verb} [{}]", sorted(names).join(", "))),
-            );
+        for (verb, names) in [("passes on", &handler.desired), ("lends its module", &handler.module_permissions)] {
+            terms.extend((!names.is_empty()).then(|| format!(", {verb} [{}]", sorted(names).join(", "))));
         }
     }
     terms.concat()

@@ -106,51 +106,26 @@ pub struct Outcome {
 /// Runs the tests of one file. A file that is malformed runs none.
 pub fn run_file(snapshot: &Snapshot, path: &Path) -> Result<Vec<Outcome>, Report> {
     let file: File = load::from_yaml(path)?;
-    let origin = Origin::File {
-        path: path.to_string_lossy().into(),
-        line: 0,
-    };
+    let origin = Origin::File { path: path.to_string_lossy().into(), line: 0 };
     let refuse = |message: String| Report::from(vec![Problem::error(&origin, message)]);
     if file.postern_tests != 1 {
-        return Err(refuse(format!(
-            "this release reads `postern_tests: 1`, not `{}`",
-            file.postern_tests
-        )));
+        return Err(refuse(format!("this release reads `postern_tests: 1`, not `{}`", file.postern_tests)));
     }
     let run = |(test, number): (Test, usize)| {
-        test.run(snapshot, &file.tenant, path, number)
-            .map_err(|why| refuse(format!("test {number} {why}")))
+        test.run(snapshot, &file.tenant, path, number).map_err(|why| refuse(format!("test {number} {why}")))
     };
     file.tests.into_iter().zip(1..).map(run).collect()
 }
 
 impl Test {
-    fn run(
-        self,
-        snapshot: &Snapshot,
-        tenant: &str,
-        file: &Path,
-        number: usize,
-    ) -> Result<Outcome, &'static str> {
+    fn run(self, snapshot: &Snapshot, tenant: &str, file: &Path, number: usize) -> Result<Outcome, &'static str> {
         if self.system && !self.user.is_empty() {
             return Err("has both `user` and `system`");
         }
         let tenant = self.tenant.as_deref().unwrap_or(tenant);
-        let zone = snapshot
-            .tenant(tenant)
-            .and_then(|it| it.catalog().zone().cloned())
-            .unwrap_or(TimeZone::UTC);
-        let at = self
-            .at
-            .map(|it| it.in_zone(&zone).ok_or("is at a time beyond the calendar"))
-            .transpose()?;
-        let caller = Caller {
-            tenant,
-            user: &self.user,
-            system: self.system,
-            at,
-            ..Caller::default()
-        };
+        let zone = snapshot.tenant(tenant).and_then(|it| it.catalog().zone().cloned()).unwrap_or(TimeZone::UTC);
+        let at = self.at.map(|it| it.in_zone(&zone).ok_or("is at a time beyond the calendar")).transpose()?;
+        let caller = Caller { tenant, user: &self.user, system: self.system, at, ..Caller::default() };
 
         let (asked, refusal, explanation, mut remedy) = match (&self.permission, &self.request) {
             (Some(_), None) if self.host.is_some() => {
@@ -164,66 +139,37 @@ impl Test {
                     ..Resource::new(&it.r#type, &it.id)
                 });
                 let story = explain(snapshot, &question);
-                let refusal = Some(story.decision)
-                    .filter(|it| !it.is_allowed())
-                    .map(|it| it.reason().into());
-                let on = self
-                    .resource
-                    .iter()
-                    .map(|it| format!(" on {} {}", it.r#type, it.id));
-                (
-                    format!("{permission}{}", String::from_iter(on).trim_end()),
-                    refusal,
-                    story.summary,
-                    story.remedy,
-                )
+                let refusal = Some(story.decision).filter(|it| !it.is_allowed()).map(|it| it.reason().into());
+                let on = self.resource.iter().map(|it| format!(" on {} {}", it.r#type, it.id));
+                (format!("{permission}{}", String::from_iter(on).trim_end()), refusal, story.summary, story.remedy)
             }
             (None, Some(_)) if self.resource.is_some() => {
                 return Err("has a `resource`, which a `request` takes from its route");
             }
             (None, Some(line)) => {
-                let (method, url) = line
-                    .trim()
-                    .split_once(' ')
-                    .ok_or("needs a `request` such as `GET /orders/1`")?;
+                let (method, url) = line.trim().split_once(' ').ok_or("needs a `request` such as `GET /orders/1`")?;
                 let method = method.to_ascii_uppercase();
                 let mut request = Request::of_url(&method, url.trim());
                 request.host = self.host.as_deref().unwrap_or(request.host);
                 let story = gateway::explain(snapshot, &request, &caller);
-                (
-                    line.clone(),
-                    story.verdict.refusal,
-                    story.summary,
-                    story.remedy,
-                )
+                (line.clone(), story.verdict.refusal, story.summary, story.remedy)
             }
             _ => return Err("needs exactly one of `permission` and `request`"),
         };
 
         let reason = refusal.map_or(Reason::Allowed.code(), Refusal::code);
-        let answer = if refusal.is_none() {
-            Answer::Allow
-        } else {
-            Answer::Deny
-        };
-        let is_slip = self.expect == Answer::Deny
-            && self.reason.is_none()
-            && refusal.is_some_and(|it| SLIPS.contains(&it));
+        let answer = if refusal.is_none() { Answer::Allow } else { Answer::Deny };
+        let is_slip =
+            self.expect == Answer::Deny && self.reason.is_none() && refusal.is_some_and(|it| SLIPS.contains(&it));
         if is_slip {
             let hint = remedy.map(|it| format!("{it} ")).unwrap_or_default();
-            remedy = Some(format!(
-                "{hint}(a mistyped test is denied too: if this is meant, add `reason: {reason}`)"
-            ));
+            remedy = Some(format!("{hint}(a mistyped test is denied too: if this is meant, add `reason: {reason}`)"));
         }
         Ok(Outcome {
             file: file.to_string_lossy().into_owned(),
             number,
-            name: self.name.unwrap_or_else(|| {
-                format!("{} {asked}", super::words::caller(&self.user, self.system))
-            }),
-            passed: answer == self.expect
-                && !is_slip
-                && self.reason.as_deref().is_none_or(|it| it == reason),
+            name: self.name.unwrap_or_else(|| format!("{} {asked}", super::words::caller(&self.user, self.system))),
+            passed: answer == self.expect && !is_slip && self.reason.as_deref().is_none_or(|it| it == reason),
             expected: self.expect,
             expected_reason: self.reason,
             answer,

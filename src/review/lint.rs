@@ -131,17 +131,8 @@ struct Findings<'a> {
 
 impl Findings<'_> {
     fn add(&mut self, rule: Rule, subject: &str, origin: &Origin, message: String) {
-        let (tenant, subject, origin) =
-            (self.id.to_owned(), subject.to_owned(), origin.to_string());
-        self.found.insert((
-            rule,
-            Finding {
-                tenant,
-                subject,
-                message,
-                origin,
-            },
-        ));
+        let (tenant, subject, origin) = (self.id.to_owned(), subject.to_owned(), origin.to_string());
+        self.found.insert((rule, Finding { tenant, subject, message, origin }));
     }
 }
 
@@ -149,11 +140,7 @@ impl Findings<'_> {
 pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) -> Lint {
     let (mut found, mut summary) = (BTreeSet::new(), Summary::default());
     for (id, tenant) in snapshot.tenants() {
-        let findings = &mut Findings {
-            id,
-            tenant,
-            found: &mut found,
-        };
+        let findings = &mut Findings { id, tenant, found: &mut found };
         names::check(findings, &mut summary);
         routes::check(findings, &mut summary);
         people::check(findings);
@@ -161,11 +148,7 @@ pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) ->
         summary.roles += tenant.definitions().roles().count();
     }
     if let Some(tenant) = snapshot.tenant(DEFAULT_TENANT) {
-        let mut findings = Findings {
-            id: DEFAULT_TENANT,
-            tenant,
-            found: &mut found,
-        };
+        let mut findings = Findings { id: DEFAULT_TENANT, tenant, found: &mut found };
         for problem in problems {
             let rule = match problem.is_error() {
                 true => Rule::Invalid,
@@ -173,31 +156,19 @@ pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) ->
                 false if problem.message.starts_with("permission ") => Rule::DuplicatePermission,
                 false => Rule::DuplicateDefinition,
             };
-            findings.add(
-                rule,
-                problem.text.as_deref().unwrap_or_default(),
-                &problem.origin,
-                problem.message.clone(),
-            );
+            findings.add(rule, problem.text.as_deref().unwrap_or_default(), &problem.origin, problem.message.clone());
         }
     }
 
     let mut rules: Vec<Group> = Vec::new();
     for (rule, finding) in found {
-        let allows = |it: &Allowance| {
-            it.rule == rule && it.subject.as_ref().is_none_or(|it| *it == finding.subject)
-        };
+        let allows = |it: &Allowance| it.rule == rule && it.subject.as_ref().is_none_or(|it| *it == finding.subject);
         match rules.last_mut() {
             _ if allowed.iter().any(allows) => {}
             Some(group) if group.rule == rule => group.findings.push(finding),
             _ => {
                 let (_, level, help) = rule.describe();
-                rules.push(Group {
-                    rule,
-                    level,
-                    help,
-                    findings: vec![finding],
-                });
+                rules.push(Group { rule, level, help, findings: vec![finding] });
             }
         }
     }
@@ -207,11 +178,7 @@ pub fn lint(snapshot: &Snapshot, problems: &[Problem], allowed: &[Allowance]) ->
 impl Lint {
     /// How many findings are of this level.
     pub fn count(&self, level: Level) -> usize {
-        self.rules
-            .iter()
-            .filter(|it| it.level == level)
-            .map(|it| it.findings.len())
-            .sum()
+        self.rules.iter().filter(|it| it.level == level).map(|it| it.findings.len()).sum()
     }
 }
 
@@ -219,15 +186,8 @@ impl FromStr for Allowance {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let (name, subject) = text
-            .split_once(':')
-            .map_or((text, None), |(name, subject)| (name, Some(subject)));
-        let rules = || {
-            Rule::ALL
-                .iter()
-                .copied()
-                .filter(|rule| *rule != Rule::Invalid)
-        };
+        let (name, subject) = text.split_once(':').map_or((text, None), |(name, subject)| (name, Some(subject)));
+        let rules = || Rule::ALL.iter().copied().filter(|rule| *rule != Rule::Invalid);
         let Some(rule) = rules().find(|rule| rule.describe().0 == name.trim()) else {
             let names: Vec<&str> = rules().map(|rule| rule.describe().0).collect();
             return Err(match nearest(name, names.iter().copied()) {
@@ -235,10 +195,7 @@ impl FromStr for Allowance {
                 None => format!("the rules that can be allowed are {}", names.join(", ")),
             });
         };
-        Ok(Self {
-            rule,
-            subject: subject.map(str::to_owned),
-        })
+        Ok(Self { rule, subject: subject.map(str::to_owned) })
     }
 }
 
@@ -246,60 +203,21 @@ impl FromStr for Allowance {
 impl fmt::Display for Lint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let most = if f.alternate() { usize::MAX } else { SHOWN };
-        for Group {
-            rule,
-            level,
-            help,
-            findings,
-        } in &self.rules
-        {
+        for Group { rule, level, help, findings } in &self.rules {
             let level = format!("{level:?}").to_lowercase();
-            writeln!(
-                f,
-                "{level}[{}]: {}",
-                rule.describe().0,
-                count(findings.len(), "finding")
-            )?;
-            for Finding {
-                tenant,
-                message,
-                origin,
-                ..
-            } in findings.iter().take(most)
-            {
-                let tenant = if tenant == DEFAULT_TENANT {
-                    String::new()
-                } else {
-                    format!("[{tenant}] ")
-                };
-                writeln!(
-                    f,
-                    "    {}",
-                    printable(&format!("{tenant}{message} ({origin})"))
-                )?;
+            writeln!(f, "{level}[{}]: {}", rule.describe().0, count(findings.len(), "finding"))?;
+            for Finding { tenant, message, origin, .. } in findings.iter().take(most) {
+                let tenant = if tenant == DEFAULT_TENANT { String::new() } else { format!("[{tenant}] ") };
+                writeln!(f, "    {}", printable(&format!("{tenant}{message} ({origin})")))?;
             }
             if findings.len() > most {
-                writeln!(
-                    f,
-                    "    and {} more, which --all shows",
-                    number(findings.len() - most)
-                )?;
+                writeln!(f, "    and {} more, which --all shows", number(findings.len() - most))?;
             }
             writeln!(f, "    help: {help}\n")?;
         }
-        let Summary {
-            permissions,
-            visible,
-            replaced,
-            roles,
-            routes,
-            longest_chain,
-        } = &self.summary;
-        let (permissions, visible, replaced) = (
-            count(*permissions, "permission"),
-            number(*visible),
-            count(*replaced, "former name"),
-        );
+        let Summary { permissions, visible, replaced, roles, routes, longest_chain } = &self.summary;
+        let (permissions, visible, replaced) =
+            (count(*permissions, "permission"), number(*visible), count(*replaced, "former name"));
         write!(
             f,
             "{permissions} ({visible} visible, {replaced}), {}, {}",
@@ -307,24 +225,9 @@ impl fmt::Display for Lint {
             count(*routes, "route")
         )?;
         if let [first, _, ..] = longest_chain.as_slice() {
-            write!(
-                f,
-                "; the longest chain of includes is {} names, from {}",
-                longest_chain.len(),
-                printable(first)
-            )?;
+            write!(f, "; the longest chain of includes is {} names, from {}", longest_chain.len(), printable(first))?;
         }
-        let counts = [
-            (Level::Error, "error"),
-            (Level::Warning, "warning"),
-            (Level::Note, "note"),
-        ];
-        writeln!(
-            f,
-            "\n{}",
-            counts
-                .map(|(level, noun)| count(self.count(level), noun))
-                .join(", ")
-        )
+        let counts = [(Level::Error, "error"), (Level::Warning, "warning"), (Level::Note, "note")];
+        writeln!(f, "\n{}", counts.map(|(level, noun)| count(self.count(level), noun)).join(", "))
     }
 }

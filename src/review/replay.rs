@@ -85,23 +85,15 @@ pub enum Error {
 
 /// Asks each logged question of `snapshot`, as of the time that it was first asked.
 pub fn replay(snapshot: &Snapshot, mut log: impl BufRead) -> Result<Replay, Error> {
-    let (mut replay, mut changes, mut line) =
-        (Replay::default(), BTreeMap::<_, Changed>::new(), Vec::new());
+    let (mut replay, mut changes, mut line) = (Replay::default(), BTreeMap::<_, Changed>::new(), Vec::new());
     for number in 1.. {
         line.clear();
-        match log
-            .by_ref()
-            .take(LINE_BYTES + 1)
-            .read_until(b'\n', &mut line)? as u64
-        {
+        match log.by_ref().take(LINE_BYTES + 1).read_until(b'\n', &mut line)? as u64 {
             0 => break,
             bytes if bytes > LINE_BYTES => return Err(Error::TooLong(number)),
             _ => {}
         }
-        let text = line
-            .strip_prefix("\u{feff}".as_bytes())
-            .unwrap_or(&line)
-            .trim_ascii();
+        let text = line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line).trim_ascii();
         if text.is_empty() {
             continue;
         }
@@ -110,14 +102,9 @@ pub fn replay(snapshot: &Snapshot, mut log: impl BufRead) -> Result<Replay, Erro
             Err(error) if error.is_eof() && !line.ends_with(b"\n") => None,
             Err(error) => return Err(Error::Malformed(number, printable(&error.to_string()))),
         };
-        let is_of_policy = |it: &LoggedDecision| {
-            NOT_OF_POLICY
-                .iter()
-                .all(|refusal| refusal.code() != it.reason)
-        };
-        let Some((answer, logged)) = logged
-            .filter(is_of_policy)
-            .and_then(|it| Some((ask(snapshot, &it, false)?.0, it)))
+        let is_of_policy = |it: &LoggedDecision| NOT_OF_POLICY.iter().all(|refusal| refusal.code() != it.reason);
+        let Some((answer, logged)) =
+            logged.filter(is_of_policy).and_then(|it| Some((ask(snapshot, &it, false)?.0, it)))
         else {
             replay.skipped += 1;
             continue;
@@ -126,39 +113,16 @@ pub fn replay(snapshot: &Snapshot, mut log: impl BufRead) -> Result<Replay, Erro
         if answer.is_none() == logged.allowed {
             continue;
         }
-        *if logged.allowed {
-            &mut replay.now_denied
-        } else {
-            &mut replay.now_allowed
-        } += 1;
-        let (question, reason) = (
-            logged.words(),
-            answer.map_or(Reason::Allowed.code(), Refusal::code),
-        );
-        let key = (
-            logged.tenant.clone(),
-            logged.user.clone(),
-            logged.system,
-            question.clone(),
-            reason,
-        );
+        *if logged.allowed { &mut replay.now_denied } else { &mut replay.now_allowed } += 1;
+        let (question, reason) = (logged.words(), answer.map_or(Reason::Allowed.code(), Refusal::code));
+        let key = (logged.tenant.clone(), logged.user.clone(), logged.system, question.clone(), reason);
         if let Some(known) = changes.get_mut(&key) {
             known.count += 1;
         } else if changes.len() >= LISTED {
             replay.unlisted += 1;
         } else {
-            let explanation = ask(snapshot, &logged, true)
-                .map(|it| it.1)
-                .unwrap_or_default();
-            let LoggedDecision {
-                tenant,
-                user,
-                system,
-                reason: reason_before,
-                time: first_at,
-                allowed,
-                ..
-            } = logged;
+            let explanation = ask(snapshot, &logged, true).map(|it| it.1).unwrap_or_default();
+            let LoggedDecision { tenant, user, system, reason: reason_before, time: first_at, allowed, .. } = logged;
             let allowed = !allowed;
             changes.insert(
                 key,
@@ -179,52 +143,25 @@ pub fn replay(snapshot: &Snapshot, mut log: impl BufRead) -> Result<Replay, Erro
         }
     }
     replay.changes = changes.into_values().collect();
-    replay
-        .changes
-        .sort_by_key(|it| (std::cmp::Reverse(it.count), it.first_line));
+    replay.changes.sort_by_key(|it| (std::cmp::Reverse(it.count), it.first_line));
     Ok(replay)
 }
 
 /// Why the question is refused, if it is, and with `tell` the story. `None` if it is no question.
-fn ask(
-    snapshot: &Snapshot,
-    logged: &LoggedDecision,
-    tell: bool,
-) -> Option<(Option<Refusal>, String)> {
-    let LoggedDecision {
-        tenant,
-        user,
-        system,
-        ..
-    } = logged;
-    let caller = Caller {
-        tenant,
-        user,
-        system: *system,
-        at: logged.at.or(Some(logged.time)),
-        ..Caller::default()
-    };
+fn ask(snapshot: &Snapshot, logged: &LoggedDecision, tell: bool) -> Option<(Option<Refusal>, String)> {
+    let LoggedDecision { tenant, user, system, .. } = logged;
+    let caller = Caller { tenant, user, system: *system, at: logged.at.or(Some(logged.time)), ..Caller::default() };
     let mut permissions = logged.permissions.as_slice();
     if let Some(asked) = &logged.request {
-        let request = Request {
-            host: &asked.host,
-            ..Request::of_url(&asked.method, &asked.url)
-        };
+        let request = Request { host: &asked.host, ..Request::of_url(&asked.method, &asked.url) };
         let verdict = gateway::judge(snapshot, &request, &caller, &logged.records);
         // The log keeps no body, but it does keep the change that was read from it.
-        if logged.change.is_none()
-            || verdict.required.is_empty()
-            || verdict.route.is_none_or(|it| it.body.is_none())
-        {
+        if logged.change.is_none() || verdict.required.is_empty() || verdict.route.is_none_or(|it| it.body.is_none()) {
             let story = tell.then(|| gateway::explain(snapshot, &request, &caller));
-            let story = story
-                .filter(|it| it.verdict.refusal == verdict.refusal)
-                .map(|it| it.summary);
+            let story = story.filter(|it| it.verdict.refusal == verdict.refusal).map(|it| it.summary);
             return Some((
                 verdict.refusal,
-                story
-                    .or(verdict.refusal.map(|it| it.meaning().to_owned()))
-                    .unwrap_or_default(),
+                story.or(verdict.refusal.map(|it| it.meaning().to_owned())).unwrap_or_default(),
             ));
         }
         permissions = verdict.required;
@@ -234,10 +171,7 @@ fn ask(
     let mut last = None;
     for permission in permissions {
         let question = Question {
-            resource: logged
-                .resource
-                .as_ref()
-                .map(|it| resource(it, given.as_ref())),
+            resource: logged.resource.as_ref().map(|it| resource(it, given.as_ref())),
             fetched: &logged.records,
             ..caller.question(permission)
         };
@@ -245,15 +179,8 @@ fn ask(
             Some(change) => ask_change(snapshot, question, change),
             None => (check(snapshot, &question), String::new()),
         };
-        let story = if tell && message.is_empty() {
-            explain(snapshot, &question).summary
-        } else {
-            message
-        };
-        last = Some((
-            (!decision.is_allowed()).then(|| decision.reason().into()),
-            story,
-        ));
+        let story = if tell && message.is_empty() { explain(snapshot, &question).summary } else { message };
+        last = Some(((!decision.is_allowed()).then(|| decision.reason().into()), story));
         if !decision.is_allowed() {
             break;
         }
@@ -261,36 +188,18 @@ fn ask(
     last
 }
 
-fn ask_change(
-    snapshot: &Snapshot,
-    question: Question<'_>,
-    change: &LoggedChange,
-) -> (crate::Decision, String) {
+fn ask_change(snapshot: &Snapshot, question: Question<'_>, change: &LoggedChange) -> (crate::Decision, String) {
     let given: Vec<_> = change.links.iter().map(|it| it.resource.given()).collect();
     let linked: Vec<_> = (change.links.iter().zip(&given))
-        .map(|(link, given)| Link {
-            permission: &link.permission,
-            resource: resource(&link.resource, given.as_ref()),
-        })
+        .map(|(link, given)| Link { permission: &link.permission, resource: resource(&link.resource, given.as_ref()) })
         .collect();
     let units = change.units.as_ref().map(Into::into);
-    let answer = check_change(
-        snapshot,
-        &RecordChange {
-            question,
-            create: change.create,
-            units,
-            linked: &linked,
-        },
-    );
+    let answer = check_change(snapshot, &RecordChange { question, create: change.create, units, linked: &linked });
     (answer.decision, answer.message)
 }
 
 fn resource<'a>(logged: &'a LoggedResource, given: Option<&'a Record>) -> Resource<'a> {
-    Resource {
-        facts: given.map(Record::facts),
-        ..Resource::new(&logged.r#type, &logged.id)
-    }
+    Resource { facts: given.map(Record::facts), ..Resource::new(&logged.r#type, &logged.id) }
 }
 
 impl LoggedDecision {
@@ -299,17 +208,10 @@ impl LoggedDecision {
         if let Some(request) = &self.request {
             return format!("{} {}{}", request.method, request.host, request.url);
         }
-        let on =
-            self.resource
-                .iter()
-                .map(|it| match it.facts.as_ref().map(|it| it.units.as_slice()) {
-                    None | Some([]) => format!(" on {} {}", it.r#type, it.id),
-                    Some(units) => format!(
-                        " on {} in {}",
-                        format!("{} {}", it.r#type, it.id).trim_end(),
-                        units.join(", ")
-                    ),
-                });
+        let on = self.resource.iter().map(|it| match it.facts.as_ref().map(|it| it.units.as_slice()) {
+            None | Some([]) => format!(" on {} {}", it.r#type, it.id),
+            Some(units) => format!(" on {} in {}", format!("{} {}", it.r#type, it.id).trim_end(), units.join(", ")),
+        });
         self.permissions.join(" and ") + String::from_iter(on).trim_end()
     }
 }
@@ -319,21 +221,13 @@ impl fmt::Display for Replay {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let most = if f.alternate() { usize::MAX } else { SHOWN };
         for change in self.changes.iter().take(most) {
-            let (sign, verdict) = if change.allowed {
-                ('+', "allowed")
-            } else {
-                ('-', "denied")
-            };
+            let (sign, verdict) = if change.allowed { ('+', "allowed") } else { ('-', "denied") };
             let tenant = if [DEFAULT_TENANT, ""].contains(&change.tenant.as_str()) {
                 String::new()
             } else {
                 format!("[{}] ", change.tenant)
             };
-            let asked = printable(&format!(
-                "{tenant}{} {}",
-                caller(&change.user, change.system),
-                change.question
-            ));
+            let asked = printable(&format!("{tenant}{} {}", caller(&change.user, change.system), change.question));
             writeln!(
                 f,
                 "{sign} {asked} is now {verdict} ({}, first on line {})",
@@ -342,21 +236,12 @@ impl fmt::Display for Replay {
             )?;
             writeln!(f, "    {}", printable(&change.explanation))?;
         }
-        let hidden = self.unlisted
-            + self
-                .changes
-                .iter()
-                .skip(most)
-                .map(|it| it.count)
-                .sum::<usize>();
+        let hidden = self.unlisted + self.changes.iter().skip(most).map(|it| it.count).sum::<usize>();
         if hidden > 0 {
             writeln!(f, "and {}", count(hidden, "more changed decision"))?;
         }
         let (allowed, denied) = (number(self.now_allowed), number(self.now_denied));
         let (replayed, skipped) = (count(self.replayed, "decision"), number(self.skipped));
-        writeln!(
-            f,
-            "{replayed} replayed: {allowed} now allowed, {denied} now denied; {skipped} skipped"
-        )
+        writeln!(f, "{replayed} replayed: {allowed} now allowed, {denied} now denied; {skipped} skipped")
     }
 }

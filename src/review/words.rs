@@ -15,11 +15,7 @@ pub fn number(value: usize) -> String {
 
 /// `1 user`, `10,000 users`.
 pub fn count(value: usize, noun: &str) -> String {
-    format!(
-        "{} {noun}{}",
-        number(value),
-        if value == 1 { "" } else { "s" }
-    )
+    format!("{} {noun}{}", number(value), if value == 1 { "" } else { "s" })
 }
 
 /// `a, b, c and 7 more`: up to `most` names out of `total`.

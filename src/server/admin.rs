@@ -49,11 +49,7 @@ impl Config {
 /// Opens the store, publishes its content over the files', follows it, and serves the admin
 /// listener until `state.shutdown`. It is called on the background runtime once the files are
 /// published, and the sidecar becomes ready when it returns. The task ends when it has drained.
-pub async fn start(
-    config: Config,
-    state: Arc<State>,
-    gateway: Arc<Gateway>,
-) -> miette::Result<JoinHandle<()>> {
+pub async fn start(config: Config, state: Arc<State>, gateway: Arc<Gateway>) -> miette::Result<JoinHandle<()>> {
     let Some(how) = config.store else {
         return Ok(tokio::spawn(async {}));
     };
@@ -64,14 +60,9 @@ pub async fn start(
     let replica = Arc::new(Replica::new(state.published.clone()));
     // The store is followed until the last write has drained, so that the local copy has it.
     let stop = tokio_util::sync::CancellationToken::new();
-    let following = follow(
-        replica.clone(),
-        how.clone(),
-        listener.is_some(),
-        stop.clone(),
-    )
-    .await
-    .map_err(|error| miette!("{error}"))?;
+    let following = follow(replica.clone(), how.clone(), listener.is_some(), stop.clone())
+        .await
+        .map_err(|error| miette!("{error}"))?;
     (state.telemetry).register_collector(StoreMetrics(replica.clone()));
     tokio::spawn(metrics::report_clashes(state.clone()));
     let mut serving = None;
@@ -79,12 +70,7 @@ pub async fn start(
         let service = Arc::new(Service::new(replica, &how, credentials, config.history));
         tokio::spawn((service.clone()).share_consortium_roles(state.shutdown.clone()));
         let router = router(service, &state)?;
-        serving = Some(
-            state
-                .listeners
-                .serve_http("admin", &address, router)
-                .await?,
-        );
+        serving = Some(state.listeners.serve_http("admin", &address, router).await?);
     }
     Ok(tokio::spawn(async move {
         state.shutdown.cancelled().await;
@@ -101,18 +87,12 @@ fn credentials(bootstrap: Option<String>, gateway: Arc<Gateway>) -> miette::Resu
     let identify = move |token: String| {
         let gateway = gateway.clone();
         let identifying = async move {
-            let identity = gateway
-                .identify(&token)
-                .await
-                .map_err(|it| it.to_string())?;
+            let identity = gateway.identify(&token).await.map_err(|it| it.to_string())?;
             Ok((identity.tenant.unwrap_or_default(), identity.user))
         };
         identifying.boxed()
     };
-    let credentials = Credentials {
-        bootstrap,
-        identify: verifies_tokens.then(|| Box::new(identify) as _),
-    };
+    let credentials = Credentials { bootstrap, identify: verifies_tokens.then(|| Box::new(identify) as _) };
     if credentials.bootstrap.is_none() && credentials.identify.is_none() {
         return Err(miette!(
             help = "set POSTERN_ADMIN_TOKEN, or give the keys that verify administrators' JWTs",
@@ -123,14 +103,11 @@ fn credentials(bootstrap: Option<String>, gateway: Arc<Gateway>) -> miette::Resu
 }
 
 fn router(service: Arc<Service>, state: &Arc<State>) -> miette::Result<axum::Router> {
-    let api = Api {
-        service: service.clone(),
-        state: state.clone(),
-    };
+    let api = Api { service: service.clone(), state: state.clone() };
     let routes = Routes::new(AdminServer::new(api).max_decoding_message_size(MESSAGE_BYTES));
     let gate = axum::middleware::from_fn_with_state(service.clone(), service::authenticate);
-    let routes = Routes::from(routes.into_axum_router().route_layer(gate))
-        .add_service(health::service(state.clone(), SERVICES));
+    let routes =
+        Routes::from(routes.into_axum_router().route_layer(gate)).add_service(health::service(state.clone(), SERVICES));
     let calls = grpc::with_reflection(routes, SERVICES)?.into_axum_router();
     Ok(calls.merge(console::router(service, state.clone())))
 }

@@ -43,10 +43,7 @@ pub struct Fetched {
 impl Fetched {
     /// The question with these records.
     pub(super) fn offered_to<'a>(&'a self, question: Question<'a>) -> Question<'a> {
-        Question {
-            fetched: &self.records,
-            ..question
-        }
+        Question { fetched: &self.records, ..question }
     }
 
     pub(super) fn has_failed(&self) -> bool {
@@ -55,9 +52,7 @@ impl Fetched {
 
     /// A record is not "not found" if the database that would know did not answer.
     pub(super) fn refine(&self, reason: Reason) -> Reason {
-        self.failure
-            .filter(|_| reason == Reason::RecordNotFound)
-            .unwrap_or(reason)
+        self.failure.filter(|_| reason == Reason::RecordNotFound).unwrap_or(reason)
     }
 }
 
@@ -65,9 +60,7 @@ impl Authorizer {
     /// The one snapshot for a request.
     pub(super) async fn snapshot(&self, at_least_revision: u64) -> Result<Arc<Snapshot>, Status> {
         if !self.state.readiness.is_loaded() {
-            return Err(Status::unavailable(
-                "the sidecar is still loading its policy",
-            ));
+            return Err(Status::unavailable("the sidecar is still loading its policy"));
         }
         let published = &self.state.published;
         let snapshot = published.load_full();
@@ -80,7 +73,9 @@ impl Authorizer {
         let wait = self.state.limits.settings.revision_wait;
         tokio::time::timeout(wait, published.reach(at_least_revision)).await.map_err(|_| {
             let reached = published.load().revision();
-            Status::unavailable(format!("revision {at_least_revision} did not arrive within {wait:?}; this sidecar is at {reached}"))
+            Status::unavailable(format!(
+                "revision {at_least_revision} did not arrive within {wait:?}; this sidecar is at {reached}"
+            ))
         })
     }
 
@@ -90,14 +85,8 @@ impl Authorizer {
             return Fetched::default();
         }
         match self.gateway.fetch(snapshot, &question).await {
-            Ok(records) => Fetched {
-                records,
-                failure: None,
-            },
-            Err(reason) => Fetched {
-                records: Vec::new(),
-                failure: Some(reason),
-            },
+            Ok(records) => Fetched { records, failure: None },
+            Err(reason) => Fetched { records: Vec::new(), failure: Some(reason) },
         }
     }
 
@@ -105,10 +94,7 @@ impl Authorizer {
     async fn fetch_each(&self, snapshot: &Snapshot, questions: &[Question<'_>]) -> Vec<Fetched> {
         let mut fetched = Vec::with_capacity(questions.len());
         for some in questions.chunks(LOOKUPS_AT_ONCE) {
-            let lookups: Vec<_> = some
-                .iter()
-                .map(|question| self.fetch(snapshot, *question))
-                .collect();
+            let lookups: Vec<_> = some.iter().map(|question| self.fetch(snapshot, *question)).collect();
             fetched.extend(join_all(lookups).await);
         }
         fetched

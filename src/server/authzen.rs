@@ -55,41 +55,17 @@ type Answer = Result<Json<Value>, Failure>;
 
 /// The five endpoints and the metadata document, for a listener at `bound`.
 pub(super) fn router(authorizer: Authorizer, config: Config, bound: &Address) -> Router {
-    let scheme = if authorizer.state.listeners.is_tls() {
-        "https"
-    } else {
-        "http"
-    };
+    let scheme = if authorizer.state.listeners.is_tls() { "https" } else { "http" };
     let base = config.url.unwrap_or_else(|| match bound {
         Address::Tcp(address) => format!("{scheme}://{address}"),
         Address::Unix(_) => format!("{scheme}://localhost"),
     });
     let endpoints = [
-        (
-            "access_evaluation_endpoint",
-            "/access/v1/evaluation",
-            post(evaluate::one),
-        ),
-        (
-            "access_evaluations_endpoint",
-            "/access/v1/evaluations",
-            post(evaluate::many),
-        ),
-        (
-            "search_subject_endpoint",
-            "/access/v1/search/subject",
-            post(search::subjects),
-        ),
-        (
-            "search_resource_endpoint",
-            "/access/v1/search/resource",
-            post(search::resources),
-        ),
-        (
-            "search_action_endpoint",
-            "/access/v1/search/action",
-            post(search::actions),
-        ),
+        ("access_evaluation_endpoint", "/access/v1/evaluation", post(evaluate::one)),
+        ("access_evaluations_endpoint", "/access/v1/evaluations", post(evaluate::many)),
+        ("search_subject_endpoint", "/access/v1/search/subject", post(search::subjects)),
+        ("search_resource_endpoint", "/access/v1/search/resource", post(search::resources)),
+        ("search_action_endpoint", "/access/v1/search/action", post(search::actions)),
     ];
     let mut metadata = Map::from_iter([("policy_decision_point".to_owned(), json!(base))]);
     let mut router = Router::new();
@@ -100,10 +76,7 @@ pub(super) fn router(authorizer: Authorizer, config: Config, bound: &Address) ->
     router
         .route("/.well-known/authzen-configuration", get(Json(metadata)))
         .route_layer(from_fn(echo_request_id))
-        .with_state(Arc::new(Authzen {
-            authorizer,
-            user_types: config.user_types,
-        }))
+        .with_state(Arc::new(Authzen { authorizer, user_types: config.user_types }))
 }
 
 async fn echo_request_id(request: Request, next: Next) -> Response {
@@ -122,12 +95,7 @@ impl axum::extract::FromRequest<Arc<Authzen>> for Call {
         let (head, body) = request.into_parts();
         let (limits, mut memory) = (&authzen.authorizer.state.limits, Buffered::default());
         let body = request::read(&head.headers, body, limits, &mut memory).await?;
-        Ok(Self {
-            authzen: authzen.clone(),
-            headers: head.headers,
-            body,
-            _memory: memory,
-        })
+        Ok(Self { authzen: authzen.clone(), headers: head.headers, body, _memory: memory })
     }
 }
 
@@ -157,9 +125,7 @@ impl From<Refusal> for Failure {
 impl From<Status> for Failure {
     fn from(status: Status) -> Self {
         match status.code() {
-            Code::InvalidArgument | Code::FailedPrecondition => {
-                Self::Malformed(status.message().into())
-            }
+            Code::InvalidArgument | Code::FailedPrecondition => Self::Malformed(status.message().into()),
             _ => Self::Unavailable(status.message().into()),
         }
     }
@@ -169,12 +135,7 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         match self {
             Self::Refused(refusal) => refusal.into_response(),
-            _ => (
-                self.status(),
-                [("x-content-type-options", "nosniff")],
-                self.message() + "\n",
-            )
-                .into_response(),
+            _ => (self.status(), [("x-content-type-options", "nosniff")], self.message() + "\n").into_response(),
         }
     }
 }

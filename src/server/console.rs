@@ -57,9 +57,8 @@ struct Console {
 
 /// Serves `/`, `/console` and everything below it.
 pub fn router(service: Arc<Service>, state: Arc<State>) -> Router {
-    let asset = |media: &'static str, content: &'static str| {
-        get(async move || ([(header::CONTENT_TYPE, media)], content))
-    };
+    let asset =
+        |media: &'static str, content: &'static str| get(async move || ([(header::CONTENT_TYPE, media)], content));
     let home = get(async || Redirect::to("/console"));
     Router::new()
         .route("/", home.clone())
@@ -73,41 +72,19 @@ pub fn router(service: Arc<Service>, state: Arc<State>) -> Router {
         .route("/console/units", page(units::list))
         .route("/console/unit", page(units::one))
         .route("/console/denials", page(logs::denials))
-        .route(
-            "/console/history",
-            get(async |visit: Visit| visit.respond(logs::history(&visit).await)),
-        )
+        .route("/console/history", get(async |visit: Visit| visit.respond(logs::history(&visit).await)))
         .route("/console/suggest", get(suggest::answer))
         .route("/console/preview", post(preview::show))
         .route("/console/save", post(preview::save))
         .route("/console/sign-in", get(sign_in::form).post(sign_in::enter))
         .route("/console/sign-out", post(sign_in::leave))
-        .route(
-            "/console/{*other}",
-            page(|_| Err(Error::NotFound("there is no such page".into()))),
-        )
-        .route(
-            "/console/style.css",
-            asset("text/css; charset=utf-8", include_str!("console/style.css")),
-        )
-        .route(
-            "/console/script.js",
-            asset(
-                "text/javascript; charset=utf-8",
-                include_str!("console/script.js"),
-            ),
-        )
-        .route(
-            "/console/icon.svg",
-            asset("image/svg+xml", include_str!("console/icon.svg")),
-        )
+        .route("/console/{*other}", page(|_| Err(Error::NotFound("there is no such page".into()))))
+        .route("/console/style.css", asset("text/css; charset=utf-8", include_str!("console/style.css")))
+        .route("/console/script.js", asset("text/javascript; charset=utf-8", include_str!("console/script.js")))
+        .route("/console/icon.svg", asset("image/svg+xml", include_str!("console/icon.svg")))
         .route_layer(middleware::from_fn(guard))
         .route_layer(DefaultBodyLimit::max(FORM_BYTES))
-        .with_state(Arc::new(Console {
-            service,
-            state,
-            sessions: Sessions::default(),
-        }))
+        .with_state(Arc::new(Console { service, state, sessions: Sessions::default() }))
 }
 
 /// A page that may scan every user, and so is made off the async threads.
@@ -117,40 +94,24 @@ fn page(view: fn(&Visit) -> Result<Page, Error>) -> MethodRouter<Arc<Console>> {
 
 /// Refuses forms from other origins, and puts the security headers on every response.
 async fn guard(request: Request, next: Next) -> Response {
-    let mut response =
-        if matches!(*request.method(), Method::GET | Method::HEAD) || is_same_origin(&request) {
-            next.run(request).await
-        } else {
-            (
-                StatusCode::FORBIDDEN,
-                "the form was sent from another site\n",
-            )
-                .into_response()
-        };
+    let mut response = if matches!(*request.method(), Method::GET | Method::HEAD) || is_same_origin(&request) {
+        next.run(request).await
+    } else {
+        (StatusCode::FORBIDDEN, "the form was sent from another site\n").into_response()
+    };
     for (name, value) in HEADERS {
-        response
-            .headers_mut()
-            .insert(name, HeaderValue::from_static(value));
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
     response
 }
 
 /// The browser's own word counts first, because a proxy may have rewritten `Host`.
 fn is_same_origin(request: &Request) -> bool {
-    let header = |name| {
-        request
-            .headers()
-            .get(name)
-            .map(|it| it.to_str().unwrap_or_default())
-    };
+    let header = |name| request.headers().get(name).map(|it| it.to_str().unwrap_or_default());
     match (header("sec-fetch-site"), header("origin")) {
         (Some(site), _) => site == "same-origin",
         (None, Some(origin)) => {
-            let host = request
-                .uri()
-                .authority()
-                .map(|it| it.as_str())
-                .or(header("host"));
+            let host = request.uri().authority().map(|it| it.as_str()).or(header("host"));
             host.is_some() && origin.split_once("://").map(|(_, authority)| authority) == host
         }
         (None, None) => true,

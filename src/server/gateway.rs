@@ -40,10 +40,7 @@ impl Gateway {
 
     /// Adds ext_authz to the gRPC listener.
     pub fn grpc(self: &Arc<Self>, routes: tonic::service::Routes) -> tonic::service::Routes {
-        routes
-            .into_axum_router()
-            .route(ext_authz::PATH, ext_authz::route(self.clone()))
-            .into()
+        routes.into_axum_router().route(ext_authz::PATH, ext_authz::route(self.clone())).into()
     }
 
     /// The short way for those ext_authz calls that wait for nothing.
@@ -58,11 +55,7 @@ impl Gateway {
 
     /// Looks up the records that `question` needs and the snapshot lacks, for `Question::fetched`.
     /// One that does not exist is left out; a database that does not answer is `LookupFailed`.
-    pub async fn fetch(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-    ) -> Result<Vec<Record>, Reason> {
+    pub async fn fetch(&self, snapshot: &Snapshot, question: &Question<'_>) -> Result<Vec<Record>, Reason> {
         self.keeper.fetch(snapshot, question).await
     }
 
@@ -83,51 +76,27 @@ impl Gateway {
             Some(Refusal::Denied(reason)) => reason.into(),
             Some(refusal) => Verdict::Refused(refusal.code()),
         };
-        self.state
-            .telemetry
-            .record(source, verdict, outcome.shadow, || {
-                let (snapshot, verdict, question) =
-                    (outcome.snapshot, &outcome.verdict, outcome.question());
-                let logged = (verdict.as_change(question, |change| {
-                    LoggedDecision::of_change(snapshot, change)
-                }))
+        self.state.telemetry.record(source, verdict, outcome.shadow, || {
+            let (snapshot, verdict, question) = (outcome.snapshot, &outcome.verdict, outcome.question());
+            let logged = (verdict.as_change(question, |change| LoggedDecision::of_change(snapshot, change)))
                 .unwrap_or_else(|| LoggedDecision::of(snapshot, &verdict.about(question)))
                 .traced(|name| outcome.incoming.headers.first(name));
-                LoggedDecision {
-                    permissions: verdict.required.to_vec(),
-                    request: Some(outcome.logged()),
-                    request_id: outcome.request_id.clone().or(logged.request_id),
-                    ..logged
-                }
-            });
+            LoggedDecision {
+                permissions: verdict.required.to_vec(),
+                request: Some(outcome.logged()),
+                request_id: outcome.request_id.clone().or(logged.request_id),
+                ..logged
+            }
+        });
     }
 
     fn register_metrics(&self) {
         let (telemetry, keeper) = (&self.state.telemetry, &self.keeper);
-        for (cache, metrics) in [
-            ("token", keeper.identifier.tokens.metrics()),
-            ("record", keeper.lookups.metrics()),
-        ] {
-            let CacheMetrics {
-                hits,
-                misses,
-                entries,
-            } = metrics.clone();
-            telemetry.register(
-                &format!("{cache}_cache_hits"),
-                "Reads that the cache answered",
-                hits,
-            );
-            telemetry.register(
-                &format!("{cache}_cache_misses"),
-                "Reads that it did not",
-                misses,
-            );
-            telemetry.register(
-                &format!("{cache}_cache_entries"),
-                "Values that it holds",
-                entries,
-            );
+        for (cache, metrics) in [("token", keeper.identifier.tokens.metrics()), ("record", keeper.lookups.metrics())] {
+            let CacheMetrics { hits, misses, entries } = metrics.clone();
+            telemetry.register(&format!("{cache}_cache_hits"), "Reads that the cache answered", hits);
+            telemetry.register(&format!("{cache}_cache_misses"), "Reads that it did not", misses);
+            telemetry.register(&format!("{cache}_cache_entries"), "Values that it holds", entries);
         }
         telemetry.register(
             "lookup_failures",
@@ -141,16 +110,8 @@ impl Gateway {
         let (everywhere, routes) = (Gauge::<i64>::default(), Gauge::<i64>::default());
         everywhere.set(self.keeper.shadow.into());
         let telemetry = &self.state.telemetry;
-        telemetry.register(
-            "shadow_mode",
-            "Whether gateways let every request through",
-            everywhere,
-        );
-        telemetry.register(
-            "shadow_routes",
-            "Routes that let every request through",
-            routes.clone(),
-        );
+        telemetry.register("shadow_mode", "Whether gateways let every request through", everywhere);
+        telemetry.register("shadow_routes", "Routes that let every request through", routes.clone());
         let mut publications = self.state.published.publications();
         let mut sweeps = tokio::time::interval(SWEEP);
         loop {
@@ -159,21 +120,12 @@ impl Gateway {
                 _ = sweeps.tick() => true,
                 () = self.state.shutdown.cancelled() => return,
             };
-            let count: usize = self
-                .state
-                .published
-                .load()
-                .tenants()
-                .map(|(_, it)| it.routes().in_shadow())
-                .sum();
+            let count: usize = self.state.published.load().tenants().map(|(_, it)| it.routes().in_shadow()).sum();
             let has_changed = routes.set(count as i64) != count as i64;
             if self.keeper.shadow && is_due {
                 tracing::warn!("shadow mode is on: gateways let every request through");
             } else if count > 0 && (is_due || has_changed) {
-                tracing::warn!(
-                    routes = count,
-                    "shadow mode is on for some routes: they let every request through"
-                );
+                tracing::warn!(routes = count, "shadow mode is on for some routes: they let every request through");
             }
             if is_due {
                 self.keeper.identifier.tokens.sweep();

@@ -56,34 +56,21 @@ pub trait Shortcut: Send + Sync + 'static {
 impl Services {
     #[inline]
     fn shortcut(&self, path: &str) -> Option<&dyn Shortcut> {
-        self.shortcuts
-            .iter()
-            .map(Arc::as_ref)
-            .find(|it| it.path() == path)
+        self.shortcuts.iter().map(Arc::as_ref).find(|it| it.path() == path)
     }
 
     /// The framed response, if the method's shortcut takes this request body.
     #[inline]
-    fn answer_at_once(
-        &self,
-        head: &http::request::Parts,
-        body: &Bytes,
-        buffer: &mut BytesMut,
-    ) -> Option<Bytes> {
+    fn answer_at_once(&self, head: &http::request::Parts, body: &Bytes, buffer: &mut BytesMut) -> Option<Bytes> {
         let shortcut = self.shortcut(head.uri.path())?;
         let (&[0, a, b, c, d], message) = body.split_first_chunk::<PREFIX>()? else {
             return None;
         };
-        let is_plain = head
-            .headers
-            .get(&ENCODING)
-            .is_none_or(|it| it == "identity");
+        let is_plain = head.headers.get(&ENCODING).is_none_or(|it| it == "identity");
         if !is_plain || u32::from_be_bytes([a, b, c, d]) as usize != message.len() {
             return None;
         }
-        framed(buffer, |response| {
-            shortcut.answer(&body.slice(PREFIX..), &head.headers, response)
-        })
+        framed(buffer, |response| shortcut.answer(&body.slice(PREFIX..), &head.headers, response))
     }
 }
 
@@ -95,22 +82,15 @@ fn framed(buffer: &mut BytesMut, write: impl FnOnce(&mut BytesMut) -> bool) -> O
     buffer.extend_from_slice(&[0; PREFIX]);
     let written = write(buffer);
     let mut message = buffer.split();
-    let length = u32::try_from(message.len().checked_sub(PREFIX)?)
-        .ok()
-        .filter(|_| written)?;
-    message
-        .get_mut(1..PREFIX)?
-        .copy_from_slice(&length.to_be_bytes());
+    let length = u32::try_from(message.len().checked_sub(PREFIX)?).ok().filter(|_| written)?;
+    message.get_mut(1..PREFIX)?.copy_from_slice(&length.to_be_bytes());
     Some(message.freeze())
 }
 
 /// Adds reflection, v1 and v1alpha, which lists `services`, health and itself.
 pub fn with_reflection(routes: Routes, services: &[&str]) -> miette::Result<Routes> {
-    const OWN: [&str; 3] = [
-        "grpc.health.v1.Health",
-        "grpc.reflection.v1.ServerReflection",
-        "grpc.reflection.v1alpha.ServerReflection",
-    ];
+    const OWN: [&str; 3] =
+        ["grpc.health.v1.Health", "grpc.reflection.v1.ServerReflection", "grpc.reflection.v1alpha.ServerReflection"];
     let builder = || {
         let sets = [
             DESCRIPTORS,
@@ -118,28 +98,12 @@ pub fn with_reflection(routes: Routes, services: &[&str]) -> miette::Result<Rout
             tonic_reflection::pb::v1::FILE_DESCRIPTOR_SET,
             tonic_reflection::pb::v1alpha::FILE_DESCRIPTOR_SET,
         ];
-        let builder =
-            tonic_reflection::server::Builder::configure().include_reflection_service(false);
-        let builder = sets.into_iter().fold(builder, |builder, set| {
-            builder.register_encoded_file_descriptor_set(set)
-        });
-        services
-            .iter()
-            .chain(&OWN)
-            .fold(builder, |builder, name| builder.with_service_name(*name))
+        let builder = tonic_reflection::server::Builder::configure().include_reflection_service(false);
+        let builder = sets.into_iter().fold(builder, |builder, set| builder.register_encoded_file_descriptor_set(set));
+        services.iter().chain(&OWN).fold(builder, |builder, name| builder.with_service_name(*name))
     };
     let broken = |error| miette!("cannot build gRPC reflection: {error}");
     Ok(routes
-        .add_service(
-            builder()
-                .build_v1()
-                .map_err(broken)?
-                .max_decoding_message_size(STREAMED_MESSAGE_BYTES),
-        )
-        .add_service(
-            builder()
-                .build_v1alpha()
-                .map_err(broken)?
-                .max_decoding_message_size(STREAMED_MESSAGE_BYTES),
-        ))
+        .add_service(builder().build_v1().map_err(broken)?.max_decoding_message_size(STREAMED_MESSAGE_BYTES))
+        .add_service(builder().build_v1alpha().map_err(broken)?.max_decoding_message_size(STREAMED_MESSAGE_BYTES)))
 }

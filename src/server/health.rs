@@ -54,8 +54,7 @@ impl State {
 
 /// `grpc.health.v1.Health` for the whole server and for each of `services`.
 pub fn service(state: Arc<State>, services: &'static [&'static str]) -> HealthServer<impl Health> {
-    HealthServer::new(Reporter { state, services })
-        .max_decoding_message_size(super::limits::STREAMED_MESSAGE_BYTES)
+    HealthServer::new(Reporter { state, services }).max_decoding_message_size(super::limits::STREAMED_MESSAGE_BYTES)
 }
 
 #[derive(Clone)]
@@ -100,33 +99,18 @@ impl Reporter {
 impl Health for Reporter {
     type WatchStream = BoxStream<'static, Result<HealthCheckResponse, Status>>;
 
-    async fn check(
-        &self,
-        request: Request<HealthCheckRequest>,
-    ) -> Result<Response<HealthCheckResponse>, Status> {
+    async fn check(&self, request: Request<HealthCheckRequest>) -> Result<Response<HealthCheckResponse>, Status> {
         match self.status(&request.get_ref().service) {
-            ServingStatus::ServiceUnknown => {
-                Err(Status::not_found("this listener has no such service"))
-            }
-            status => Ok(Response::new(HealthCheckResponse {
-                status: status.into(),
-            })),
+            ServingStatus::ServiceUnknown => Err(Status::not_found("this listener has no such service")),
+            status => Ok(Response::new(HealthCheckResponse { status: status.into() })),
         }
     }
 
-    async fn watch(
-        &self,
-        request: Request<HealthCheckRequest>,
-    ) -> Result<Response<Self::WatchStream>, Status> {
+    async fn watch(&self, request: Request<HealthCheckRequest>) -> Result<Response<Self::WatchStream>, Status> {
         let start = (self.clone(), request.into_inner().service, None);
         let statuses = stream::unfold(start, |(reporter, service, last)| async move {
             let status = reporter.next(&service, last).await?;
-            Some((
-                Ok(HealthCheckResponse {
-                    status: status.into(),
-                }),
-                (reporter, service, Some(status)),
-            ))
+            Some((Ok(HealthCheckResponse { status: status.into() }), (reporter, service, Some(status))))
         });
         Ok(Response::new(statuses.boxed()))
     }

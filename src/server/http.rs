@@ -23,9 +23,7 @@ pub fn router(state: &Arc<State>, questions: Router) -> Router {
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
         .with_state(state.clone());
-    questions
-        .layer(from_fn_with_state(state.clone(), limited))
-        .merge(probes)
+    questions.layer(from_fn_with_state(state.clone(), limited)).merge(probes)
 }
 
 async fn limited(Shared(state): Shared<Arc<State>>, request: Request, next: Next) -> Response {
@@ -33,14 +31,7 @@ async fn limited(Shared(state): Shared<Arc<State>>, request: Request, next: Next
     if request.extensions().get::<Surplus>().is_some() {
         return limits.count(Refusal::TooManyConnections).into_response();
     }
-    limits
-        .admit(
-            Lane::Calls,
-            limits.settings.request_timeout,
-            next.run(request),
-        )
-        .await
-        .into_response()
+    limits.admit(Lane::Calls, limits.settings.request_timeout, next.run(request)).await.into_response()
 }
 
 async fn ready(Shared(state): Shared<Arc<State>>) -> (StatusCode, String) {

@@ -102,19 +102,13 @@ impl Limits {
     /// Call it on the background runtime, where scans will run.
     pub fn new(settings: Settings, loops: NonZeroUsize, telemetry: &Telemetry) -> Self {
         let refused = Family::default();
-        telemetry.register(
-            "refused_calls",
-            "Calls shed or refused, by cause",
-            refused.clone(),
-        );
+        telemetry.register("refused_calls", "Calls shed or refused, by cause", refused.clone());
         Self {
             settings,
             calls: GlobalConcurrencyLimitLayer::new(settings.in_flight),
             streams: GlobalConcurrencyLimitLayer::new(settings.in_flight),
             probes: GlobalConcurrencyLimitLayer::new(PROBES),
-            bytes: Arc::new(Semaphore::new(
-                settings.message_bytes.saturating_mul(BUFFERED_MESSAGES),
-            )),
+            bytes: Arc::new(Semaphore::new(settings.message_bytes.saturating_mul(BUFFERED_MESSAGES))),
             waiting_scans: Semaphore::new(WAITING_SCANS),
             running_scans: Arc::new(Semaphore::new(loops.get().max(2))),
             background: Handle::current(),
@@ -123,12 +117,7 @@ impl Limits {
     }
 
     /// Runs `call` within its lane's allowance and `timeout`, or sheds it at once.
-    pub async fn admit<F: Future>(
-        &self,
-        lane: Lane,
-        timeout: Duration,
-        call: F,
-    ) -> Result<F::Output, Refusal> {
+    pub async fn admit<F: Future>(&self, lane: Lane, timeout: Duration, call: F) -> Result<F::Output, Refusal> {
         let allowance = match lane {
             Lane::Calls => &self.calls,
             Lane::Streams => &self.streams,
@@ -138,29 +127,21 @@ impl Limits {
             .load_shed()
             .layer(allowance.clone())
             .timeout(timeout)
-            .service(service_fn(|call: F| async {
-                Ok::<_, Infallible>(call.await)
-            }));
-        guarded.oneshot(call).await.map_err(|error| {
-            self.count(if error.is::<Elapsed>() {
-                Refusal::TimedOut
-            } else {
-                Refusal::Overloaded
-            })
-        })
+            .service(service_fn(|call: F| async { Ok::<_, Infallible>(call.await) }));
+        guarded
+            .oneshot(call)
+            .await
+            .map_err(|error| self.count(if error.is::<Elapsed>() { Refusal::TimedOut } else { Refusal::Overloaded }))
     }
 
     /// Takes room for a request that has grown to `size` bytes. Room is taken as bytes arrive and
     /// not as they are announced, so a client cannot hold more than it has sent.
     pub fn buffer(&self, held: &mut Buffered, size: usize) -> Result<(), Refusal> {
-        let more =
-            size.saturating_sub(SMALL_MESSAGE + held.0.as_ref().map_or(0, |it| it.num_permits()));
+        let more = size.saturating_sub(SMALL_MESSAGE + held.0.as_ref().map_or(0, |it| it.num_permits()));
         if more == 0 {
             return Ok(());
         }
-        let room = u32::try_from(more)
-            .ok()
-            .and_then(|more| self.bytes.clone().try_acquire_many_owned(more).ok());
+        let room = u32::try_from(more).ok().and_then(|more| self.bytes.clone().try_acquire_many_owned(more).ok());
         let room = room.ok_or_else(|| self.count(Refusal::Overloaded))?;
         match &mut held.0 {
             Some(held) => held.merge(room),
@@ -173,22 +154,14 @@ impl Limits {
     pub fn batch_of(&self, count: usize) -> Result<(), tonic::Status> {
         let limit = self.settings.batch;
         if count > limit {
-            return Err(tonic::Status::invalid_argument(format!(
-                "a batch of {count} is past the limit of {limit}"
-            )));
+            return Err(tonic::Status::invalid_argument(format!("a batch of {count} is past the limit of {limit}")));
         }
         Ok(())
     }
 
     /// Runs work that grows with the policy off the event loops, a few at a time.
-    pub async fn scan<T: Send + 'static>(
-        &self,
-        work: impl FnOnce() -> T + Send + 'static,
-    ) -> Result<T, Refusal> {
-        let place = self
-            .waiting_scans
-            .try_acquire()
-            .map_err(|_| self.count(Refusal::Overloaded))?;
+    pub async fn scan<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> Result<T, Refusal> {
+        let place = self.waiting_scans.try_acquire().map_err(|_| self.count(Refusal::Overloaded))?;
         let turn = self.running_scans.clone().acquire_owned().await;
         drop(place);
         // The turn goes with the work, which runs on even if the caller gives up.

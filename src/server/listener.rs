@@ -57,18 +57,8 @@ impl Listeners {
     ) -> Self {
         let (open, refused) = (ByListener::default(), ByListener::default());
         telemetry.register("connections", "Open connections", open.clone());
-        telemetry.register(
-            "refused_connections",
-            "Connections past the limit",
-            refused.clone(),
-        );
-        Self {
-            tls,
-            connections,
-            shutdown,
-            open,
-            refused,
-        }
+        telemetry.register("refused_connections", "Connections past the limit", refused.clone());
+        Self { tls, connections, shutdown, open, refused }
     }
 
     /// Whether clients connect with TLS.
@@ -84,24 +74,13 @@ impl Listeners {
         address: &Address,
         router: axum::Router,
     ) -> miette::Result<JoinHandle<()>> {
-        Ok(self
-            .bind(name, address)
-            .await?
-            .for_grpc()
-            .serve_http(Loops::current(), router))
+        Ok(self.bind(name, address).await?.for_grpc().serve_http(Loops::current(), router))
     }
 
     /// Opens the socket and logs where it is.
-    pub(super) async fn bind(
-        &self,
-        name: &'static str,
-        address: &Address,
-    ) -> miette::Result<Listener> {
+    pub(super) async fn bind(&self, name: &'static str, address: &Address) -> miette::Result<Listener> {
         let (socket, bound) = Socket::bind(address).await.map_err(|error| {
-            miette!(
-                help = format!("give `--{name}` another address"),
-                "cannot listen on `{address}`: {error}"
-            )
+            miette!(help = format!("give `--{name}` another address"), "cannot listen on `{address}`: {error}")
         })?;
         tracing::info!(listener = name, address = %bound, tls = self.is_tls(), "listening");
         let labels = [("listener", name)];
@@ -113,14 +92,7 @@ impl Listeners {
             refused: self.refused.get_or_create(&labels).clone(),
             shutdown: self.shutdown.clone(),
         };
-        Ok(Listener {
-            name,
-            bound,
-            socket,
-            tls: self.tls.clone(),
-            crowd: Arc::new(crowd),
-            mends_authority: false,
-        })
+        Ok(Listener { name, bound, socket, tls: self.tls.clone(), crowd: Arc::new(crowd), mends_authority: false })
     }
 }
 
@@ -139,10 +111,7 @@ impl Listener {
     /// Admits the gRPC clients that give a Unix socket's path as the HTTP/2 authority. No handler
     /// may then rely on the authority.
     pub fn for_grpc(self) -> Self {
-        Self {
-            mends_authority: matches!(self.bound, Address::Unix(_)),
-            ..self
-        }
+        Self { mends_authority: matches!(self.bound, Address::Unix(_)), ..self }
     }
 
     /// [`Self::serve`] for HTTP/1.1 and HTTP/2.
@@ -156,14 +125,7 @@ impl Listener {
         S: Fn(Box<dyn Io>, Life) -> F + Clone + Send + 'static,
         F: Future<Output = ()> + Send + 'static,
     {
-        let Self {
-            name,
-            socket,
-            tls,
-            crowd,
-            mends_authority,
-            ..
-        } = self;
+        let Self { name, socket, tls, crowd, mends_authority, .. } = self;
         tokio::spawn(async move {
             let connections = TaskTracker::new();
             while let Some(accepted) = crowd.shutdown.run_until_cancelled(socket.accept()).await {
@@ -189,11 +151,7 @@ impl Listener {
                     };
                     match life.handshake(secured).await {
                         Some(Ok(io)) => {
-                            let io = if mends_authority {
-                                Box::new(AnyAuthority::new(io))
-                            } else {
-                                io
-                            };
+                            let io = if mends_authority { Box::new(AnyAuthority::new(io)) } else { io };
                             speak(io, life).await;
                         }
                         Some(Err(error)) => {

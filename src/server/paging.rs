@@ -21,53 +21,25 @@ pub struct Cursor {
 impl Cursor {
     /// `question` is any encoding of all that must stay the same between pages.
     pub fn new(search: &str, question: &[u8], token: &str, size: u64) -> Result<Self, Status> {
-        let digest = Sha256::new()
-            .chain_update(search)
-            .chain_update([0])
-            .chain_update(question)
-            .finalize();
+        let digest = Sha256::new().chain_update(search).chain_update([0]).chain_update(question).finalize();
         let digest: Vec<u8> = digest.into_iter().take(DIGEST_BYTES).collect();
-        let read = || {
-            String::from_utf8(
-                URL_SAFE_NO_PAD
-                    .decode(token)
-                    .ok()?
-                    .strip_prefix(&*digest)?
-                    .to_vec(),
-            )
-            .ok()
-        };
-        let after = if token.is_empty() {
-            Some(String::new())
-        } else {
-            read()
-        };
-        let after = after
-            .ok_or_else(|| Status::invalid_argument("the page token is not from this question"))?;
+        let read = || String::from_utf8(URL_SAFE_NO_PAD.decode(token).ok()?.strip_prefix(&*digest)?.to_vec()).ok();
+        let after = if token.is_empty() { Some(String::new()) } else { read() };
+        let after = after.ok_or_else(|| Status::invalid_argument("the page token is not from this question"))?;
         let limit = match size {
             0 => DEFAULT_PAGE,
-            size => usize::try_from(size)
-                .unwrap_or(LARGEST_PAGE)
-                .min(LARGEST_PAGE),
+            size => usize::try_from(size).unwrap_or(LARGEST_PAGE).min(LARGEST_PAGE),
         };
-        Ok(Self {
-            digest,
-            after,
-            limit,
-        })
+        Ok(Self { digest, after, limit })
     }
 
     pub fn page(&self) -> Page<'_> {
-        Page {
-            after: &self.after,
-            limit: self.limit,
-        }
+        Page { after: &self.after, limit: self.limit }
     }
 
     /// The token of the page after `found`; empty if there is none.
     pub fn next(&self, found: &Found) -> String {
         let last = found.names.last().filter(|_| found.more);
-        last.map(|last| URL_SAFE_NO_PAD.encode([&self.digest, last.as_bytes()].concat()))
-            .unwrap_or_default()
+        last.map(|last| URL_SAFE_NO_PAD.encode([&self.digest, last.as_bytes()].concat())).unwrap_or_default()
     }
 }

@@ -18,17 +18,10 @@ const LOGGED: usize = 50;
 /// Publishes the files and follows them. It blocks.
 pub fn start(state: &Arc<State>, paths: &[PathBuf]) -> miette::Result<Watching> {
     let reloads = Family::<[(&str, &str); 1], Counter>::default();
-    let [done, failed] =
-        ["ok", "failed"].map(|result| reloads.get_or_create(&[("result", result)]).clone());
+    let [done, failed] = ["ok", "failed"].map(|result| reloads.get_or_create(&[("result", result)]).clone());
     let failing = Gauge::<i64>::default();
-    state
-        .telemetry
-        .register("reloads", "Reloads of the policy files, by result", reloads);
-    state.telemetry.register(
-        "reload_failing",
-        "Whether the files on disk are not the ones in force",
-        failing.clone(),
-    );
+    state.telemetry.register("reloads", "Reloads of the policy files, by result", reloads);
+    state.telemetry.register("reload_failing", "Whether the files on disk are not the ones in force", failing.clone());
 
     let watch = Watch::new(paths);
     let report = engine::reload(&state.published, paths)?;
@@ -46,25 +39,18 @@ pub fn start(state: &Arc<State>, paths: &[PathBuf]) -> miette::Result<Watching> 
             Err(report) => {
                 failed.inc();
                 log_findings(&report);
-                tracing::error!(
-                    errors = report.error_count(),
-                    kept = "the last good policy",
-                    "policy not reloaded"
-                );
+                tracing::error!(errors = report.error_count(), kept = "the last good policy", "policy not reloaded");
             }
         }
     };
-    watch
-        .start(state.published.clone(), tell)
-        .map_err(|error| miette!("cannot watch the policy files: {error}"))
+    watch.start(state.published.clone(), tell).map_err(|error| miette!("cannot watch the policy files: {error}"))
 }
 
 fn log_findings(report: &Report) {
     for skipped in report.skipped().iter().take(LOGGED) {
         tracing::info!(path = skipped.path, reason = skipped.reason, "file skipped");
     }
-    let (errors, warnings): (Vec<_>, Vec<_>) =
-        report.problems().iter().partition(|it| it.is_error());
+    let (errors, warnings): (Vec<_>, Vec<_>) = report.problems().iter().partition(|it| it.is_error());
     for problem in errors.into_iter().chain(warnings).take(LOGGED) {
         let (at, help) = (problem.origin.to_string(), problem.help.as_deref());
         if problem.is_error() {
@@ -73,13 +59,8 @@ fn log_findings(report: &Report) {
             tracing::warn!(at, problem = problem.message, help, "policy warning");
         }
     }
-    let more = report.skipped().len().saturating_sub(LOGGED)
-        + report.problems().len().saturating_sub(LOGGED);
+    let more = report.skipped().len().saturating_sub(LOGGED) + report.problems().len().saturating_sub(LOGGED);
     if more > 0 {
-        tracing::warn!(
-            more,
-            help = "`postern validate` lists them",
-            "findings not logged"
-        );
+        tracing::warn!(more, help = "`postern validate` lists them", "findings not logged");
     }
 }

@@ -26,10 +26,7 @@ use crate::engine::Watching;
 use crate::snapshot::{Published, Snapshot};
 
 /// The services of the gRPC listener, besides health and reflection.
-const SERVICES: &[&str] = &[
-    "postern.v1.Authorizer",
-    "envoy.service.auth.v3.Authorization",
-];
+const SERVICES: &[&str] = &["postern.v1.Authorizer", "envoy.service.auth.v3.Authorization"];
 
 /// Everything that `postern serve` can be told.
 pub struct Config {
@@ -96,10 +93,7 @@ impl Process {
 
     /// Serves until a signal to stop, and drains.
     pub fn serve(self, config: Config) -> miette::Result<()> {
-        let Self {
-            runtime,
-            mut signals,
-        } = self;
+        let Self { runtime, mut signals } = self;
         let state = runtime.block_on(async { state(&config) })?;
         let outcome = runtime.block_on(live(config, &state, &mut signals));
         state.telemetry.flush();
@@ -161,9 +155,7 @@ async fn live(config: Config, state: &Arc<State>, signals: &mut Signals) -> miet
     let drain = async {
         tokio::time::sleep(delay).await;
         state.shutdown.cancel();
-        tokio::time::timeout(timeout, join_all(running.listeners))
-            .await
-            .is_ok()
+        tokio::time::timeout(timeout, join_all(running.listeners)).await.is_ok()
     };
     let drained = tokio::select! {
         drained = drain => drained,
@@ -181,41 +173,28 @@ async fn live(config: Config, state: &Arc<State>, signals: &mut Signals) -> miet
 async fn start(config: Config, state: &Arc<State>) -> miette::Result<Running> {
     let has_store = config.admin.has_store();
     let gateway = Gateway::start(config.gateway, state.clone()).await?;
-    let authorizer = Authorizer {
-        state: state.clone(),
-        gateway: gateway.clone(),
-        has_store,
-    };
-    let loops = Loops::start(config.threads)
-        .map_err(|error| miette!("cannot start the event loops: {error}"))?;
+    let authorizer = Authorizer { state: state.clone(), gateway: gateway.clone(), has_store };
+    let loops = Loops::start(config.threads).map_err(|error| miette!("cannot start the event loops: {error}"))?;
 
     let services = Arc::new(grpc_services(&authorizer)?);
     let listener = state.listeners.bind("grpc", &config.grpc).await?.for_grpc();
-    let mut listeners = vec![listener.serve(loops.clone(), move |io, life| {
-        grpc::serve(io, life, services.clone())
-    })];
+    let mut listeners = vec![listener.serve(loops.clone(), move |io, life| grpc::serve(io, life, services.clone()))];
     if let Some(address) = &config.http {
         let listener = state.listeners.bind("http", address).await?;
-        let questions =
-            gateway
-                .http()
-                .merge(authzen::router(authorizer, config.authzen, &listener.bound));
+        let questions = gateway.http().merge(authzen::router(authorizer, config.authzen, &listener.bound));
         listeners.push(listener.serve_http(loops, http::router(state, questions)));
     }
 
     let (loading, paths) = (state.clone(), config.policy);
     let load = move || {
-        let files = (!paths.is_empty())
-            .then(|| reload::start(&loading, &paths))
-            .transpose()?;
+        let files = (!paths.is_empty()).then(|| reload::start(&loading, &paths)).transpose()?;
         if !has_store {
             loading.published.set_stale(false);
         }
         Ok::<_, miette::Report>(files)
     };
-    let files = tokio::task::spawn_blocking(load)
-        .await
-        .map_err(|error| miette!("cannot load the policy: {error}"))??;
+    let files =
+        tokio::task::spawn_blocking(load).await.map_err(|error| miette!("cannot load the policy: {error}"))??;
     listeners.push(admin::start(config.admin, state.clone(), gateway).await?);
     Ok(Running { files, listeners })
 }
@@ -223,17 +202,14 @@ async fn start(config: Config, state: &Arc<State>) -> miette::Result<Running> {
 fn grpc_services(authorizer: &Authorizer) -> miette::Result<grpc::Services> {
     let Authorizer { state, gateway, .. } = authorizer;
     let routes = |message_bytes| {
-        let authorizer =
-            AuthorizerServer::new(authorizer.clone()).max_decoding_message_size(message_bytes);
+        let authorizer = AuthorizerServer::new(authorizer.clone()).max_decoding_message_size(message_bytes);
         Routes::new(authorizer).add_service(health::service(state.clone(), SERVICES))
     };
     Ok(grpc::Services {
         state: state.clone(),
         screen: authorizer::screen,
         shortcuts: [authorizer.shortcuts(), vec![gateway.shortcut()]].concat(),
-        unary: gateway
-            .grpc(routes(state.limits.settings.message_bytes))
-            .prepare(),
+        unary: gateway.grpc(routes(state.limits.settings.message_bytes)).prepare(),
         streaming: grpc::with_reflection(routes(STREAMED_MESSAGE_BYTES), SERVICES)?.prepare(),
     })
 }

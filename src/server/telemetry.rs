@@ -106,51 +106,21 @@ impl Telemetry {
         let counts = Arc::new(Counts::default());
         registry.register_collector(Box::new(counts.clone()));
 
-        let by_source = Family::<_, _>::new_with_constructor(|| {
-            Histogram::new(exponential_buckets(1e-6, 4.0, 12))
-        });
-        let latency = Source::ALL.map(|source| {
-            by_source
-                .get_or_create(&[("source", source.code())])
-                .clone()
-        });
-        registry.register(
-            "decision_duration_seconds",
-            "Time to answer a sample of calls",
-            by_source,
-        );
+        let by_source = Family::<_, _>::new_with_constructor(|| Histogram::new(exponential_buckets(1e-6, 4.0, 12)));
+        let latency = Source::ALL.map(|source| by_source.get_or_create(&[("source", source.code())]).clone());
+        registry.register("decision_duration_seconds", "Time to answer a sample of calls", by_source);
 
         let open = |log: DecisionLog| {
-            let sink = if log.path.as_os_str() == "-" {
-                Sink::Output
-            } else {
-                Sink::File(log.path.clone())
-            };
+            let sink = if log.path.as_os_str() == "-" { Sink::Output } else { Sink::File(log.path.clone()) };
             match Spool::start(sink) {
                 Ok(spool) => Ok((log, spool)),
-                Err(error) => Err(miette::miette!(
-                    "cannot open the decision log `{}`: {error}",
-                    log.path.display()
-                )),
+                Err(error) => Err(miette::miette!("cannot open the decision log `{}`: {error}", log.path.display())),
             }
         };
         let log = log.map(open).transpose()?;
-        let dropped = log
-            .as_ref()
-            .map(|(_, spool)| spool.dropped())
-            .unwrap_or_default();
-        registry.register(
-            "decision_log_dropped",
-            "Lines that the decision log could not take",
-            dropped,
-        );
-        Ok(Self {
-            registry: Mutex::new(registry),
-            counts,
-            latency,
-            log,
-            recent: Recent::default(),
-        })
+        let dropped = log.as_ref().map(|(_, spool)| spool.dropped()).unwrap_or_default();
+        registry.register("decision_log_dropped", "Lines that the decision log could not take", dropped);
+        Ok(Self { registry: Mutex::new(registry), counts, latency, log, recent: Recent::default() })
     }
 
     /// Counts a decision. Only if it is also to be logged or shown is `describe` called, for
@@ -166,10 +136,7 @@ impl Telemetry {
         let verdict = verdict.into();
         self.counts.add(source, verdict, shadow);
         let allowed = verdict == Verdict::Decided(Reason::Allowed);
-        let log = self
-            .log
-            .as_ref()
-            .filter(|(log, _)| fastrand::f64() < if allowed { log.allows } else { log.denials });
+        let log = self.log.as_ref().filter(|(log, _)| fastrand::f64() < if allowed { log.allows } else { log.denials });
         let shown = !allowed && self.recent.wants_one();
         if log.is_none() && !shown {
             return;
@@ -198,16 +165,10 @@ impl Telemetry {
     pub fn timer(&self, source: Source) -> Timer<'_> {
         thread_local!(static CALLS: Cell<[u8; Source::ALL.len()]> = const { Cell::new([0; Source::ALL.len()]) });
         let mut calls = CALLS.get();
-        let is_timed = calls
-            .get_mut(source as usize)
-            .is_some_and(|count| std::mem::replace(count, (*count + 1) % TIMED) == 0);
+        let is_timed =
+            calls.get_mut(source as usize).is_some_and(|count| std::mem::replace(count, (*count + 1) % TIMED) == 0);
         CALLS.set(calls);
-        Timer(
-            self.latency
-                .get(source as usize)
-                .filter(|_| is_timed)
-                .map(|latency| (Instant::now(), latency)),
-        )
+        Timer(self.latency.get(source as usize).filter(|_| is_timed).map(|latency| (Instant::now(), latency)))
     }
 
     /// The latest denials of every tenant, newest first. Under a flood they are a sample.

@@ -28,23 +28,14 @@ impl Loops {
             std::thread::Builder::new()
                 .name(format!("postern-loop-{number}"))
                 .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
-            Ok(Loop {
-                handle,
-                load: Arc::default(),
-            })
+            Ok(Loop { handle, load: Arc::default() })
         };
-        (0..count.get())
-            .map(start)
-            .collect::<io::Result<_>>()
-            .map(Self)
+        (0..count.get()).map(start).collect::<io::Result<_>>().map(Self)
     }
 
     /// The runtime that the caller runs on.
     pub fn current() -> Self {
-        Self(Arc::new([Loop {
-            handle: Handle::current(),
-            load: Arc::default(),
-        }]))
+        Self(Arc::new([Loop { handle: Handle::current(), load: Arc::default() }]))
     }
 
     /// Runs a connection on the loop that has the fewest.
@@ -93,11 +84,5 @@ fn give_way() {
 pub fn raise_open_file_limit() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let limit = getrlimit(Resource::Nofile);
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: limit.maximum,
-            ..limit
-        },
-    );
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }

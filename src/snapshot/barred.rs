@@ -38,9 +38,7 @@ impl Barred {
         });
         Self {
             deactivated: deactivated.collect(),
-            contested: candidates
-                .filter(|name| is_contested(tenant, name))
-                .collect(),
+            contested: candidates.filter(|name| is_contested(tenant, name)).collect(),
         }
     }
 
@@ -55,11 +53,7 @@ impl Barred {
         if self.deactivated.contains(&*id) {
             return Some(Bar::Deactivated);
         }
-        username
-            .into_iter()
-            .chain([&*id])
-            .any(|name| self.contested.contains(name))
-            .then_some(Bar::Contested)
+        username.into_iter().chain([&*id]).any(|name| self.contested.contains(name)).then_some(Bar::Contested)
     }
 }
 
@@ -68,13 +62,8 @@ fn is_contested(tenant: &Tenant, name: &str) -> bool {
         return false;
     };
     let stray = stray.unpack();
-    let owners = named
-        .ids
-        .iter()
-        .filter_map(|id| tenant.users.get(id)?.unpack().profile_origin());
+    let owners = named.ids.iter().filter_map(|id| tenant.users.get(id)?.unpack().profile_origin());
     let is_stored = |origin| origin == OriginId::STORE;
     stray.profile_origin().is_none()
-        && owners
-            .map(is_stored)
-            .any(|owner| stray.part_origins().any(|part| is_stored(part) != owner))
+        && owners.map(is_stored).any(|owner| stray.part_origins().any(|part| is_stored(part) != owner))
 }

@@ -107,11 +107,7 @@ pub enum PolicyTest {
 
 impl Operations {
     fn of(operations: &[Operation]) -> Self {
-        Self(
-            operations
-                .iter()
-                .fold(0, |bits, operation| bits | 1 << *operation as u8),
-        )
+        Self(operations.iter().fold(0, |bits, operation| bits | 1 << *operation as u8))
     }
 
     /// Whether the two sets share an operation.
@@ -142,9 +138,7 @@ impl Catalog {
     /// The permission's record rules, if it has any.
     #[inline]
     pub fn ruling(&self, permission: PermissionInfo) -> Option<&Ruling> {
-        permission
-            .has_rules
-            .then(|| self.rulings.get(permission.symbol as usize))?
+        permission.has_rules.then(|| self.rulings.get(permission.symbol as usize))?
     }
 
     /// What a name leads to in one step: its includes if it is defined, its successors if not.
@@ -154,11 +148,7 @@ impl Catalog {
 
     /// Whether a grant of `granted` gives the defined permission `wanted`.
     pub fn gives(&self, granted: Symbol, alone: bool, wanted: Symbol) -> bool {
-        if alone {
-            self.alone(&granted).contains(&wanted)
-        } else {
-            self.closure.reaches(granted, wanted)
-        }
+        if alone { self.alone(&granted).contains(&wanted) } else { self.closure.reaches(granted, wanted) }
     }
 
     /// What a grant of one name alone gives: itself, or its successors if it is undefined.
@@ -219,9 +209,7 @@ impl Catalog {
 
     /// Every defined unit.
     pub fn units(&self) -> impl Iterator<Item = (Symbol, UnitInfo)> {
-        (0..)
-            .zip(&self.units)
-            .filter_map(|(symbol, unit)| Some((symbol, (*unit)?)))
+        (0..).zip(&self.units).filter_map(|(symbol, unit)| Some((symbol, (*unit)?)))
     }
 
     /// The policy with this symbol, unless it is undefined or cannot be evaluated.

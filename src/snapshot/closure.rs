@@ -37,12 +37,7 @@ impl Closure {
             graph.extend_with_edges(next.iter().chain([&from]).map(|to| (from, *to)));
         }
         let members: Vec<Vec<Symbol>> = (petgraph::algo::kosaraju_scc(&graph).into_iter())
-            .map(|nodes| {
-                nodes
-                    .into_iter()
-                    .map(|node| node.index() as Symbol)
-                    .collect()
-            })
+            .map(|nodes| nodes.into_iter().map(|node| node.index() as Symbol).collect())
             .collect();
         let mut component = vec![0; steps.len()];
         for (number, names) in (0..).zip(&members) {
@@ -52,18 +47,10 @@ impl Closure {
                 }
             }
         }
-        let mut closure = Self {
-            steps,
-            component,
-            members,
-            reach: Vec::new(),
-        };
+        let mut closure = Self { steps, component, members, reach: Vec::new() };
         for number in 0..closure.members.len() as u32 {
-            let below = closure
-                .below(number)
-                .filter_map(|other| closure.reach.get(other as usize));
-            let mut runs: Vec<(u32, u32)> =
-                below.flatten().copied().chain([(number, number)]).collect();
+            let below = closure.below(number).filter_map(|other| closure.reach.get(other as usize));
+            let mut runs: Vec<(u32, u32)> = below.flatten().copied().chain([(number, number)]).collect();
             runs.sort_unstable();
             runs.dedup_by(|next, run| {
                 let joins = next.0 <= run.1 + 1;
@@ -85,9 +72,7 @@ impl Closure {
     /// Whether holding `from` means holding `to`.
     pub fn reaches(&self, from: Symbol, to: Symbol) -> bool {
         let found = || {
-            let runs = self
-                .reach
-                .get(*self.component.get(from as usize)? as usize)?;
+            let runs = self.reach.get(*self.component.get(from as usize)? as usize)?;
             let to = *self.component.get(to as usize)?;
             Some(runs.get(runs.partition_point(|run| run.1 < to))?.0 <= to)
         };
@@ -112,8 +97,7 @@ impl Closure {
     fn below(&self, number: u32) -> impl Iterator<Item = u32> {
         let names = self.members.get(number as usize).into_iter().flatten();
         let next = names.flat_map(|name| self.steps(*name));
-        next.filter_map(|name| self.component.get(*name as usize).copied())
-            .filter(move |other| *other != number)
+        next.filter_map(|name| self.component.get(*name as usize).copied()).filter(move |other| *other != number)
     }
 }
 
@@ -121,26 +105,19 @@ impl RoleBits {
     /// An empty table.
     pub fn new(permissions: usize, roles: usize) -> Self {
         let width = roles.div_ceil(64);
-        Self {
-            width,
-            words: vec![0; permissions * width],
-        }
+        Self { width, words: vec![0; permissions * width] }
     }
 
     /// The roles of one permission; test it with [`has`].
     #[inline]
     pub fn row(&self, permission: Symbol) -> &[u64] {
         let start = permission as usize * self.width;
-        self.words
-            .get(start..start + self.width)
-            .unwrap_or_default()
+        self.words.get(start..start + self.width).unwrap_or_default()
     }
 
     fn row_mut(&mut self, permission: Symbol) -> &mut [u64] {
         let start = permission as usize * self.width;
-        self.words
-            .get_mut(start..start + self.width)
-            .unwrap_or_default()
+        self.words.get_mut(start..start + self.width).unwrap_or_default()
     }
 
     /// Marks `role` for `permission`.
@@ -158,7 +135,5 @@ pub fn has(row: &[u64], role: Symbol) -> bool {
 }
 
 fn merge(into: &mut [u64], from: &[u64]) {
-    into.iter_mut()
-        .zip(from)
-        .for_each(|(into, from)| *into |= from);
+    into.iter_mut().zip(from).for_each(|(into, from)| *into |= from);
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use crate::model::name::canonical;
 use crate::model::{
-    Entry, Forbidden, Kind, Module, NamedRule, Origin, Permission, Policy,
-    Preset, ResourceType, Role, Route, Tenant, Unit,
+    Entry, Forbidden, Kind, Module, NamedRule, Origin, Permission, Policy, Preset, ResourceType, Role, Route, Tenant,
+    Unit,
 };
 
 type Named = BTreeMap<String, Arc<(Entry, Origin)>>;
@@ -72,28 +72,17 @@ impl Definitions {
 
     /// The definition with this kind and name.
     pub fn get(&self, kind: Kind, name: &str) -> Option<(&Entry, &Origin)> {
-        self.0
-            .get(&kind)?
-            .get(&*canonical(name))
-            .map(|it| (&it.0, &it.1))
+        self.0.get(&kind)?.get(&*canonical(name)).map(|it| (&it.0, &it.1))
     }
 
     /// Every definition of one kind, in order of name.
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&Entry, &Origin)> {
-        self.0
-            .get(&kind)
-            .into_iter()
-            .flat_map(|named| named.values())
-            .map(|it| (&it.0, &it.1))
+        self.0.get(&kind).into_iter().flat_map(|named| named.values()).map(|it| (&it.0, &it.1))
     }
 
     /// The names of one kind, in order.
     pub fn names(&self, kind: Kind) -> impl Iterator<Item = &str> {
-        self.0
-            .get(&kind)
-            .into_iter()
-            .flat_map(|named| named.keys())
-            .map(String::as_str)
+        self.0.get(&kind).into_iter().flat_map(|named| named.keys()).map(String::as_str)
     }
 
     /// Every definition, in order of kind and name.

@@ -27,10 +27,7 @@ pub struct Draft {
 
 impl From<Tenant> for Draft {
     fn from(tenant: Tenant) -> Self {
-        Self {
-            tenant,
-            ..Self::default()
-        }
+        Self { tenant, ..Self::default() }
     }
 }
 
@@ -47,23 +44,14 @@ impl Draft {
                 Kind::Membership => tenant.symbols.units.get(&key.part),
                 _ => tenant.symbols.permissions.get(&key.part),
             };
-            self.removals
-                .entry(key.name.clone())
-                .or_default()
-                .extend(symbol.map(|it| (key.kind, it)));
+            self.removals.entry(key.name.clone()).or_default().extend(symbol.map(|it| (key.kind, it)));
         } else if key.kind == Kind::Record {
-            if tenant
-                .packed_record(&key.name, &key.part)
-                .is_some_and(|it| it.origin() == OriginId::STORE)
+            if tenant.packed_record(&key.name, &key.part).is_some_and(|it| it.origin() == OriginId::STORE)
                 && let Some(table) = tenant.records.get_mut(key.name.as_str())
             {
                 Arc::make_mut(table).set(&key.part, None);
             }
-        } else if tenant
-            .definitions
-            .get(key.kind, &key.name)
-            .is_some_and(|(_, origin)| origin.is_store())
-        {
+        } else if tenant.definitions.get(key.kind, &key.name).is_some_and(|(_, origin)| origin.is_store()) {
             self.define(key.clone(), None);
         }
     }
@@ -73,8 +61,8 @@ impl Draft {
         if let Some(id) = entry.user() {
             let id = id.to_owned();
             let origin = self.tenant.origins.intern(&origin);
-            let user = (self.users.entry(id))
-                .or_insert_with_key(|id| open_user(&self.tenant, id, self.removals.remove(id)));
+            let user =
+                (self.users.entry(id)).or_insert_with_key(|id| open_user(&self.tenant, id, self.removals.remove(id)));
             if let Some(overridden) = user.add(entry, origin, &mut self.tenant.symbols) {
                 self.set_aside(overridden);
             }
@@ -135,8 +123,7 @@ impl Draft {
     fn register(&mut self, key: Key, record: Record, origin: &Origin) {
         let tenant = &mut self.tenant;
         let packed = PackedRecord::pack(record, tenant.origins.intern(origin), &mut tenant.symbols);
-        Arc::make_mut(tenant.records.entry(key.name.into()).or_default())
-            .set(&key.part, Some(packed));
+        Arc::make_mut(tenant.records.entry(key.name.into()).or_default()).set(&key.part, Some(packed));
     }
 
     fn set_aside(&mut self, stored: Entry) {
@@ -145,11 +132,7 @@ impl Draft {
 }
 
 fn open_user(tenant: &Tenant, id: &str, removals: Option<HashSet<(Kind, Symbol)>>) -> FullUser {
-    let mut user = tenant
-        .users
-        .get(id)
-        .map(PackedUser::unpack)
-        .unwrap_or_default();
+    let mut user = tenant.users.get(id).map(PackedUser::unpack).unwrap_or_default();
     if let Some(removals) = removals {
         user.remove_stored(|kind, symbol| removals.contains(&(kind, symbol)));
     }
@@ -166,15 +149,9 @@ fn rename_user(tenant: &mut Tenant, id: &str, new: Option<&PackedUser>) {
     let usernames = Arc::make_mut(&mut tenant.usernames);
     for (name, is_new) in [(old, false), (new, true)] {
         let Some(name) = name else { continue };
-        let mut ids = usernames
-            .get(&name)
-            .map(|it| it.ids.clone())
-            .unwrap_or_default();
+        let mut ids = usernames.get(&name).map(|it| it.ids.clone()).unwrap_or_default();
         ids.retain(|other| other != id);
         ids.extend(is_new.then(|| id.to_owned()));
-        usernames.set(
-            &name.clone(),
-            (!ids.is_empty()).then(|| Arc::new(Username { name, ids })),
-        );
+        usernames.set(&name.clone(), (!ids.is_empty()).then(|| Arc::new(Username { name, ids })));
     }
 }

@@ -33,9 +33,7 @@ impl PackedId {
     }
 
     fn short(id: &str) -> Option<Self> {
-        let length = u8::try_from(id.len())
-            .ok()
-            .filter(|length| (1..16).contains(length))?;
+        let length = u8::try_from(id.len()).ok().filter(|length| (1..16).contains(length))?;
         let mut bytes = [0; 16];
         bytes.get_mut(..id.len())?.copy_from_slice(id.as_bytes());
         bytes[15] = std::mem::replace(&mut bytes[MARK], LONG + length);

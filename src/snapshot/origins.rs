@@ -23,9 +23,7 @@ impl Origins {
     pub fn intern(&mut self, origin: &Origin) -> OriginId {
         match origin {
             Origin::Store => OriginId::STORE,
-            Origin::File { path, .. } => {
-                OriginId(self.0.intern(path).min(u32::from(u16::MAX) - 1) as u16)
-            }
+            Origin::File { path, .. } => OriginId(self.0.intern(path).min(u32::from(u16::MAX) - 1) as u16),
         }
     }
 
@@ -34,10 +32,7 @@ impl Origins {
         if id == OriginId::STORE {
             Origin::Store
         } else {
-            Origin::File {
-                path: Arc::from(self.0.name(id.0.into())),
-                line: 0,
-            }
+            Origin::File { path: Arc::from(self.0.name(id.0.into())), line: 0 }
         }
     }
 }

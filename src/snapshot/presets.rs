@@ -47,10 +47,7 @@ pub fn built_in(name: &str) -> Option<Actions> {
                 All => Some(Rule::Anyone),
                 Community => Some(Rule::UnitPermits(action.to_owned())),
             };
-            actions.insert(
-                action.to_owned(),
-                rule.into_iter().chain([Rule::System]).collect(),
-            );
+            actions.insert(action.to_owned(), rule.into_iter().chain([Rule::System]).collect());
         }
     }
     Some(actions)

@@ -42,10 +42,7 @@ impl Published {
     /// Replaces the snapshot with what `next` makes of it, unless that fails.
     ///
     /// It blocks while another writer builds, so call it off the async threads.
-    pub fn try_update<E>(
-        &self,
-        next: impl FnOnce(&Snapshot) -> Result<Snapshot, E>,
-    ) -> Result<Arc<Snapshot>, E> {
+    pub fn try_update<E>(&self, next: impl FnOnce(&Snapshot) -> Result<Snapshot, E>) -> Result<Arc<Snapshot>, E> {
         let turn = self.turn.lock().unwrap_or_else(PoisonError::into_inner);
         let old = self.current.load_full();
         let new = Arc::new(next(&old)?);
@@ -72,10 +69,7 @@ impl Published {
     /// Makes every question a denial, or ends that. Blocks like [`Self::try_update`].
     pub fn set_stale(&self, stale: bool) {
         if self.load().stale != stale {
-            self.update(|old| Snapshot {
-                stale,
-                ..old.clone()
-            });
+            self.update(|old| Snapshot { stale, ..old.clone() });
         }
     }
 

@@ -52,30 +52,13 @@ impl Body for PackedRecord {
 
 impl PackedRecord {
     pub(super) fn pack(record: Record, origin: OriginId, symbols: &mut Symbols) -> Self {
-        let Record {
-            id,
-            units,
-            parent,
-            owners,
-            public,
-            attributes,
-            ..
-        } = record;
+        let Record { id, units, parent, owners, public, attributes, .. } = record;
         let all = symbols.units.intern_all(&units);
         let is_whole = PackedId::whole(&id).is_some();
-        let has_units_alone =
-            parent.is_none() && owners.is_empty() && !public && attributes.is_empty();
-        if is_whole
-            && has_units_alone
-            && all.len() <= 6
-            && all.iter().all(|unit| *unit <= u16::MAX.into())
-        {
+        let has_units_alone = parent.is_none() && owners.is_empty() && !public && attributes.is_empty();
+        if is_whole && has_units_alone && all.len() <= 6 && all.iter().all(|unit| *unit <= u16::MAX.into()) {
             let units = std::array::from_fn(|at| all.get(at).map_or(0, |unit| *unit as u16));
-            return Self::Plain {
-                count: all.len() as u8,
-                origin,
-                units,
-            };
+            return Self::Plain { count: all.len() as u8, origin, units };
         }
         Self::Full(Arc::new(FullRecord {
             id: if is_whole { Box::default() } else { id.into() },
@@ -89,21 +72,11 @@ impl PackedRecord {
     }
 
     pub(super) fn unpack(&self, r#type: &str, id: &str, symbols: &Symbols) -> Record {
-        let named = Record {
-            r#type: r#type.to_owned(),
-            id: id.to_owned(),
-            ..Record::default()
-        };
+        let named = Record { r#type: r#type.to_owned(), id: id.to_owned(), ..Record::default() };
         match self {
             Self::Plain { count, units, .. } => {
-                let units = units
-                    .iter()
-                    .take(usize::from(*count))
-                    .map(|unit| Symbol::from(*unit));
-                Record {
-                    units: symbols.units.names(units),
-                    ..named
-                }
+                let units = units.iter().take(usize::from(*count)).map(|unit| Symbol::from(*unit));
+                Record { units: symbols.units.names(units), ..named }
             }
             Self::Full(record) => Record {
                 units: symbols.units.names(record.units.iter().copied()),

@@ -105,13 +105,7 @@ impl RouteTable {
 
     /// The route that wins. `host` is in lower case without a port, and `path` has no query.
     /// Naming a `module` turns every route off but those of its `multiple` interfaces.
-    pub fn find(
-        &self,
-        method: &str,
-        host: &str,
-        path: &str,
-        module: Option<&str>,
-    ) -> Option<&CompiledRoute> {
+    pub fn find(&self, method: &str, host: &str, path: &str, module: Option<&str>) -> Option<&CompiledRoute> {
         let trees = match module {
             Some(module) => [self.by_module.get(module), None],
             None => [Some(&self.any_host), self.by_host.get(host)],
@@ -119,9 +113,7 @@ impl RouteTable {
         let mut best = usize::MAX;
         for tree in trees.into_iter().flatten() {
             tree.candidates(path, &mut |number, is_certain| {
-                let wins = |route: &CompiledRoute| {
-                    route.takes(method) && (is_certain || route.pattern.matches(path))
-                };
+                let wins = |route: &CompiledRoute| route.takes(method) && (is_certain || route.pattern.matches(path));
                 if number < best && self.routes.get(number).is_some_and(wins) {
                     best = number;
                 }

@@ -132,11 +132,7 @@ impl Expr {
         Self::join(parts, Self::Any, Self::ALWAYS)
     }
 
-    fn join(
-        parts: impl IntoIterator<Item = Self>,
-        make: fn(Vec<Self>) -> Self,
-        decisive: Self,
-    ) -> Self {
+    fn join(parts: impl IntoIterator<Item = Self>, make: fn(Vec<Self>) -> Self, decisive: Self) -> Self {
         let neutral = make(Vec::new());
         let parts: Vec<Self> = parts.into_iter().filter(|part| *part != neutral).collect();
         if parts.contains(&decisive) {

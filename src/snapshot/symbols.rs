@@ -46,10 +46,7 @@ impl Interner {
     }
 
     /// The symbols of several names, sorted and without repeats.
-    pub(super) fn intern_all<'a>(
-        &mut self,
-        names: impl IntoIterator<Item = &'a String>,
-    ) -> Box<[Symbol]> {
+    pub(super) fn intern_all<'a>(&mut self, names: impl IntoIterator<Item = &'a String>) -> Box<[Symbol]> {
         let mut symbols: Vec<Symbol> = names.into_iter().map(|name| self.intern(name)).collect();
         symbols.sort_unstable();
         symbols.dedup();
@@ -68,10 +65,7 @@ impl Interner {
 
     /// The names of several symbols, sorted and without repeats.
     pub fn names(&self, symbols: impl IntoIterator<Item = Symbol>) -> Vec<String> {
-        let mut names: Vec<String> = symbols
-            .into_iter()
-            .map(|symbol| self.name(symbol).to_owned())
-            .collect();
+        let mut names: Vec<String> = symbols.into_iter().map(|symbol| self.name(symbol).to_owned()).collect();
         names.sort_unstable();
         names.dedup();
         names

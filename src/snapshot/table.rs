@@ -67,8 +67,7 @@ impl<'a, B: Body> Search<'a, '_, B> {
         loop {
             let slot = self.slots.get(at)?;
             let body = slot.body.as_ref()?;
-            if slot.key == self.key && self.long_id.is_none_or(|id| name::same(body.long_id(), id))
-            {
+            if slot.key == self.key && self.long_id.is_none_or(|id| name::same(body.long_id(), id)) {
                 return Some((at, body));
             }
             at = next(at, self.slots.len());
@@ -78,12 +77,7 @@ impl<'a, B: Body> Search<'a, '_, B> {
 
 impl<B> Default for Table<B> {
     fn default() -> Self {
-        Self {
-            shards: Vec::new(),
-            counts: Vec::new(),
-            len: 0,
-            hasher: RandomState::default(),
-        }
+        Self { shards: Vec::new(), counts: Vec::new(), len: 0, hasher: RandomState::default() }
     }
 }
 
@@ -102,11 +96,7 @@ impl<B: Body> Table<B> {
     /// Every id and value, in no order.
     pub fn iter(&self) -> impl Iterator<Item = (Cow<'_, str>, &B)> {
         let slots = self.shards.iter().flat_map(|shard| shard.iter());
-        slots.filter_map(|slot| {
-            slot.body
-                .as_ref()
-                .map(|body| (slot.key.text(body.long_id()), body))
-        })
+        slots.filter_map(|slot| slot.body.as_ref().map(|body| (slot.key.text(body.long_id()), body)))
     }
 
     /// Lays the table out anew if `more` entries would crowd its shards.
@@ -119,11 +109,7 @@ impl<B: Body> Table<B> {
         let fresh = (0..count).map(|_| empty_shard(wanted / count)).collect();
         let old = std::mem::replace(&mut self.shards, fresh);
         (self.counts, self.len) = (vec![0; count], 0);
-        for slot in old
-            .iter()
-            .flat_map(|shard| shard.iter())
-            .filter(|slot| slot.body.is_some())
-        {
+        for slot in old.iter().flat_map(|shard| shard.iter()).filter(|slot| slot.body.is_some()) {
             self.add(slot.clone());
         }
     }
@@ -153,13 +139,7 @@ impl<B: Body> Table<B> {
         let at = home(hash, slots.len());
         prefetch_index(slots, at);
         prefetch_index(slots, at + 2);
-        Search {
-            key,
-            long_id: whole.is_none().then_some(id),
-            shard,
-            slots,
-            at,
-        }
+        Search { key, long_id: whole.is_none().then_some(id), shard, slots, at }
     }
 
     #[inline]
@@ -169,8 +149,7 @@ impl<B: Body> Table<B> {
 
     fn add(&mut self, slot: Slot<B>) {
         let index = self.shard_of(self.hasher.hash_one(slot.key));
-        let (Some(shard), Some(count)) = (self.shards.get_mut(index), self.counts.get_mut(index))
-        else {
+        let (Some(shard), Some(count)) = (self.shards.get_mut(index), self.counts.get_mut(index)) else {
             return;
         };
         *count += 1;
@@ -187,8 +166,7 @@ impl<B: Body> Table<B> {
 
     /// Empties a slot, and places the run of entries after it again so that no probe stops short.
     fn remove(&mut self, index: usize, mut at: usize) {
-        let (Some(shard), Some(count)) = (self.shards.get_mut(index), self.counts.get_mut(index))
-        else {
+        let (Some(shard), Some(count)) = (self.shards.get_mut(index), self.counts.get_mut(index)) else {
             return;
         };
         *count -= 1;
@@ -205,31 +183,17 @@ impl<B: Body> Table<B> {
 
 /// A shard that `entries` will fill by half.
 fn empty_shard<B: Clone>(entries: usize) -> Shard<B> {
-    std::iter::repeat_n(
-        Slot {
-            key: PackedId::default(),
-            body: None,
-        },
-        entries * 2 + 4,
-    )
-    .collect()
+    std::iter::repeat_n(Slot { key: PackedId::default(), body: None }, entries * 2 + 4).collect()
 }
 
 fn take<B>(slots: &mut [Slot<B>], at: usize) -> Option<Slot<B>> {
     let slot = slots.get_mut(at)?;
-    Some(Slot {
-        key: slot.key,
-        body: Some(slot.body.take()?),
-    })
+    Some(Slot { key: slot.key, body: Some(slot.body.take()?) })
 }
 
 fn place<B>(slots: &mut [Slot<B>], slot: Slot<B>, hasher: &RandomState) {
     let (before, after) = slots.split_at_mut(home(hasher.hash_one(slot.key), slots.len()));
-    if let Some(free) = after
-        .iter_mut()
-        .chain(before)
-        .find(|slot| slot.body.is_none())
-    {
+    if let Some(free) = after.iter_mut().chain(before).find(|slot| slot.body.is_none()) {
         *free = slot;
     }
 }
@@ -285,17 +249,10 @@ mod tests {
             }
         }
         for (table, map) in copies {
-            let listed: BTreeMap<_, _> = table
-                .iter()
-                .map(|(id, body)| (id.into_owned(), body.clone()))
-                .collect();
+            let listed: BTreeMap<_, _> = table.iter().map(|(id, body)| (id.into_owned(), body.clone())).collect();
             assert_eq!((table.len(), &listed), (map.len(), &map));
             for id in (0..12_000).map(id) {
-                let respelt = if id.len() == 36 {
-                    id.to_uppercase()
-                } else {
-                    id.replace('\u{e9}', "e\u{301}")
-                };
+                let respelt = if id.len() == 36 { id.to_uppercase() } else { id.replace('\u{e9}', "e\u{301}") };
                 assert_eq!(table.get(&respelt), map.get(&id));
                 assert_eq!(table.get(&format!("{id}\0")), None);
             }

@@ -76,22 +76,14 @@ impl Tenant {
     #[inline]
     pub fn seek_user<'a>(&'a self, name: &'a str) -> impl FnOnce() -> FoundUser<'a> {
         let search = self.users.seek(name);
-        move || {
-            search.finish().map_or_else(
-                || self.find_by_username(name),
-                |user| FoundUser::Known(name, user),
-            )
-        }
+        move || search.finish().map_or_else(|| self.find_by_username(name), |user| FoundUser::Known(name, user))
     }
 
     /// The user with this username, whether or not it is also somebody's id.
     pub fn find_by_username(&self, name: &str) -> FoundUser<'_> {
         match self.usernames.get(name).map(|it| it.ids.as_slice()) {
             None => FoundUser::Unknown,
-            Some([id]) => self
-                .users
-                .get(id)
-                .map_or(FoundUser::Unknown, |user| FoundUser::Known(id, user)),
+            Some([id]) => self.users.get(id).map_or(FoundUser::Unknown, |user| FoundUser::Known(id, user)),
             Some(_) => FoundUser::Ambiguous,
         }
     }
@@ -105,8 +97,7 @@ impl Tenant {
         } else if self.barred.is_empty() {
             None
         } else {
-            self.barred
-                .of(id, profile.and_then(|profile| profile.username.as_deref()))
+            self.barred.of(id, profile.and_then(|profile| profile.username.as_deref()))
         }
     }
 
@@ -122,10 +113,7 @@ impl Tenant {
 
     /// The entries in force for the user with this id: profile, assignments, memberships, grants, denials.
     pub fn user_entries(&self, id: &str) -> Vec<(Entry, Origin)> {
-        let entries = |user: &PackedUser| {
-            user.unpack()
-                .into_entries(&canonical(id), &self.symbols, &self.origins)
-        };
+        let entries = |user: &PackedUser| user.unpack().into_entries(&canonical(id), &self.symbols, &self.origins);
         self.users.get(id).map(entries).unwrap_or_default()
     }
 
@@ -137,10 +125,7 @@ impl Tenant {
 
     #[inline]
     fn records_of(&self, r#type: &str) -> Option<&Table<PackedRecord>> {
-        self.records
-            .get(r#type)
-            .or_else(|| self.records.get(&*canonical(r#type)))
-            .map(Arc::as_ref)
+        self.records.get(r#type).or_else(|| self.records.get(&*canonical(r#type))).map(Arc::as_ref)
     }
 
     /// The registered record, as written.
@@ -152,63 +137,39 @@ impl Tenant {
 
     /// The types that have registered records, in order, each with its count.
     pub fn record_types(&self) -> impl Iterator<Item = (&str, usize)> {
-        self.records
-            .iter()
-            .map(|(name, table)| (&**name, table.len()))
+        self.records.iter().map(|(name, table)| (&**name, table.len()))
     }
 
     /// Whether the two are known, without a scan, to have the same registered records.
     pub fn shares_records(&self, other: &Self) -> bool {
-        let is_shared = |(name, table)| {
-            other
-                .records
-                .get(name)
-                .is_some_and(|same| Arc::ptr_eq(table, same))
-        };
+        let is_shared = |(name, table)| other.records.get(name).is_some_and(|same| Arc::ptr_eq(table, same));
         self.records.len() == other.records.len() && self.records.iter().all(is_shared)
     }
 
     /// The ids of one type's registered records, in no order.
     pub fn record_ids<'a>(&'a self, r#type: &str) -> impl Iterator<Item = Cow<'a, str>> + use<'a> {
-        self.records_of(r#type)
-            .into_iter()
-            .flat_map(Table::iter)
-            .map(|(id, _)| id)
+        self.records_of(r#type).into_iter().flat_map(Table::iter).map(|(id, _)| id)
     }
 
     /// The entry in force for `key`.
     pub fn entry(&self, key: &Key) -> Option<(Entry, Origin)> {
         if key.kind.is_of_user() {
-            self.user_entries(&key.name)
-                .into_iter()
-                .find(|(entry, _)| entry.key() == *key)
+            self.user_entries(&key.name).into_iter().find(|(entry, _)| entry.key() == *key)
         } else if key.kind == Kind::Record {
-            self.record(&key.name, &key.part)
-                .map(|(record, origin)| (Entry::Record(Box::new(record)), origin))
+            self.record(&key.name, &key.part).map(|(record, origin)| (Entry::Record(Box::new(record)), origin))
         } else {
-            self.definitions
-                .get(key.kind, &key.name)
-                .map(|(entry, origin)| (entry.clone(), origin.clone()))
+            self.definitions.get(key.kind, &key.name).map(|(entry, origin)| (entry.clone(), origin.clone()))
         }
     }
 
     /// Every entry in force: definitions in order, then users and records in none.
     pub fn entries(&self) -> impl Iterator<Item = (Entry, Origin)> {
-        let definitions = self
-            .definitions
-            .iter()
-            .map(|(entry, origin)| (entry.clone(), origin.clone()));
-        let users = self.users().flat_map(|(id, user)| {
-            user.unpack()
-                .into_entries(&id, &self.symbols, &self.origins)
-        });
+        let definitions = self.definitions.iter().map(|(entry, origin)| (entry.clone(), origin.clone()));
+        let users = self.users().flat_map(|(id, user)| user.unpack().into_entries(&id, &self.symbols, &self.origins));
         let records = self.records.iter().flat_map(move |(name, table)| {
             table.iter().map(move |(id, packed)| {
                 let record = packed.unpack(name, &id, &self.symbols);
-                (
-                    Entry::Record(Box::new(record)),
-                    self.origins.get(packed.origin()),
-                )
+                (Entry::Record(Box::new(record)), self.origins.get(packed.origin()))
             })
         });
         definitions.chain(users).chain(records)

@@ -10,70 +10,30 @@ use crate::model::*;
 use crate::testing::{compile, policy, try_policy};
 
 fn put(entry: Entry) -> Change {
-    Change::Put {
-        tenant: DEFAULT_TENANT.into(),
-        entry,
-    }
+    Change::Put { tenant: DEFAULT_TENANT.into(), entry }
 }
 
 #[test]
 fn rules_that_cannot_be_compiled_are_refused_with_the_cause() {
-    let doubling: String = (0..20)
-        .map(|n| {
-            format!(
-                "{{name: r{n}, when: {{any: [{{rule: r{0}}}, {{rule: r{0}}}]}}}}, ",
-                n + 1
-            )
-        })
-        .collect();
+    let doubling: String =
+        (0..20).map(|n| format!("{{name: r{n}, when: {{any: [{{rule: r{0}}}, {{rule: r{0}}}]}}}}, ", n + 1)).collect();
     let doubling = format!("rules: [{doubling}{{name: r20, when: owners}}]");
     for (rules, more, cause) in [
         ("{same_as: read}", "", "refer to themselves"),
         ("{same_as: raed}", "", "did you mean `read`?"),
-        (
-            "{rule: mien}",
-            "rules: [{name: mine, when: owners}]",
-            "did you mean `mine`?",
-        ),
-        (
-            "{rule: loop}",
-            "rules: [{name: loop, when: {not: {rule: loop}}}]",
-            "refer to themselves",
-        ),
-        (
-            "{rule: r8}",
-            &doubling,
-            "more than the limit of 10000 parts",
-        ),
-        (
-            "{equals: [{record: a}, {record: b}]}",
-            "",
-            "both of the record",
-        ),
-        (
-            "{less: [{record: a}, soon]}",
-            "",
-            "only numbers have an order",
-        ),
+        ("{rule: mien}", "rules: [{name: mine, when: owners}]", "did you mean `mine`?"),
+        ("{rule: loop}", "rules: [{name: loop, when: {not: {rule: loop}}}]", "refer to themselves"),
+        ("{rule: r8}", &doubling, "more than the limit of 10000 parts"),
+        ("{equals: [{record: a}, {record: b}]}", "", "both of the record"),
+        ("{less: [{record: a}, soon]}", "", "only numbers have an order"),
         ("{equals: [{record: a}, []]}", "", "empty list"),
         ("{equals: [{record: a}, 9007199254740993]}", "", "too large"),
-        (
-            "owners",
-            "presets: [{name: everyone, actions: {}}]",
-            "built in",
-        ),
+        ("owners", "presets: [{name: everyone, actions: {}}]", "built in"),
     ] {
-        let errors = try_policy(&format!(
-            "types: [{{name: doc, actions: {{read: [{rules}]}}}}]\n{more}"
-        ))
-        .unwrap_err();
+        let errors = try_policy(&format!("types: [{{name: doc, actions: {{read: [{rules}]}}}}]\n{more}")).unwrap_err();
         assert!(errors.contains(cause), "{rules}: {errors}");
     }
-    assert!(
-        try_policy("types: [{name: doc, presets: [readonly]}]")
-            .unwrap_err()
-            .contains("did you mean `read_only`?")
-    );
+    assert!(try_policy("types: [{name: doc, presets: [readonly]}]").unwrap_err().contains("did you mean `read_only`?"));
 }
 
 #[test]
@@ -83,35 +43,18 @@ fn stored_rules_that_cannot_be_compiled_admit_nobody() {
         actions: [("read".into(), vec![Rule::Anyone, Rule::Rule("gone".into())])].into(),
         ..Default::default()
     };
-    let missing_preset = ResourceType {
-        presets: vec!["everyone".into(), "gone".into()],
-        ..Default::default()
-    };
+    let missing_preset = ResourceType { presets: vec!["everyone".into(), "gone".into()], ..Default::default() };
     for declared in [missing_rule, missing_preset] {
-        let snapshot = files.patched(
-            &[put(Entry::Type(Box::new(ResourceType {
-                name: "doc".into(),
-                ..declared
-            })))],
-            1,
-        );
+        let snapshot = files.patched(&[put(Entry::Type(Box::new(ResourceType { name: "doc".into(), ..declared })))], 1);
         assert_eq!(snapshot.problems().count(), 1);
-        assert_eq!(
-            check(&snapshot, &Question::new("root", "doc.read")).reason(),
-            Reason::NoRuleAdmits
-        );
+        assert_eq!(check(&snapshot, &Question::new("root", "doc.read")).reason(), Reason::NoRuleAdmits);
     }
 }
 
 #[test]
 fn a_chain_of_includes_may_be_any_length() {
-    let link = |n: usize| Permission {
-        includes: vec![format!("p{}", n + 1)],
-        ..Permission::named(format!("p{n}"))
-    };
-    let mut entries: Vec<Entry> = (0..20_000)
-        .map(|n| Entry::Permission(Box::new(link(n))))
-        .collect();
+    let link = |n: usize| Permission { includes: vec![format!("p{}", n + 1)], ..Permission::named(format!("p{n}")) };
+    let mut entries: Vec<Entry> = (0..20_000).map(|n| Entry::Permission(Box::new(link(n)))).collect();
     entries.push(Entry::Role(Box::new(Role {
         name: "all".into(),
         permissions: vec![RoleGrant::of("p0")],
@@ -122,55 +65,24 @@ fn a_chain_of_includes_may_be_any_length() {
         role: "all".into(),
         ..Default::default()
     })));
-    entries.push(Entry::Grant(Box::new(Grant {
-        user: "b".into(),
-        permission: "p5".into(),
-        ..Default::default()
-    })));
+    entries.push(Entry::Grant(Box::new(Grant { user: "b".into(), permission: "p5".into(), ..Default::default() })));
     let snapshot = compile(&entries);
-    for (user, permission, allowed) in [
-        ("a", "p19999", true),
-        ("b", "p19999", true),
-        ("b", "p4", false),
-    ] {
-        assert_eq!(
-            check(&snapshot, &Question::new(user, permission)).is_allowed(),
-            allowed
-        );
+    for (user, permission, allowed) in [("a", "p19999", true), ("b", "p19999", true), ("b", "p4", false)] {
+        assert_eq!(check(&snapshot, &Question::new(user, permission)).is_allowed(), allowed);
     }
     let story = crate::decide::explain::explain(&snapshot, &Question::new("a", "p19999"));
-    assert_eq!(
-        story.summary,
-        "a holds p19999 through all > p0 > ... > p19998"
-    );
+    assert_eq!(story.summary, "a holds p19999 through all > p0 > ... > p19998");
 }
 
 #[test]
 fn too_many_roles_and_permissions_are_refused_and_allow_nothing() {
-    let many = Permission {
-        includes: (0..65_536).map(|n| n.to_string()).collect(),
-        ..Permission::named("p")
-    };
-    let mut entries: Vec<Entry> = (0..65_536)
-        .map(|n| {
-            Entry::Role(Box::new(Role {
-                name: n.to_string(),
-                ..Role::default()
-            }))
-        })
-        .collect();
+    let many = Permission { includes: (0..65_536).map(|n| n.to_string()).collect(), ..Permission::named("p") };
+    let mut entries: Vec<Entry> =
+        (0..65_536).map(|n| Entry::Role(Box::new(Role { name: n.to_string(), ..Role::default() }))).collect();
     entries.push(Entry::Permission(Box::new(many)));
-    entries.push(Entry::Grant(Box::new(Grant {
-        user: "a".into(),
-        permission: "p".into(),
-        ..Default::default()
-    })));
+    entries.push(Entry::Grant(Box::new(Grant { user: "a".into(), permission: "p".into(), ..Default::default() })));
     let snapshot = compile(&entries);
-    assert!(
-        snapshot
-            .problems()
-            .any(|problem| problem.message.contains("past the limit"))
-    );
+    assert!(snapshot.problems().any(|problem| problem.message.contains("past the limit")));
     assert!(!check(&snapshot, &Question::new("a", "p")).is_allowed());
 }
 
@@ -188,53 +100,24 @@ fn symbols_past_sixteen_bits_are_not_mistaken_for_small_ones() {
     let files = policy("permissions: [a.put]\nroles: [{name: r, permissions: [a.put]}]")
         .patched(&Vec::from_iter(units.map(put)), 1);
     let joe = [
-        Entry::Assignment(Box::new(Assignment {
-            user: "joe".into(),
-            role: "r".into(),
-            ..Default::default()
-        })),
-        Entry::Membership(Membership {
-            user: "joe".into(),
-            unit: "65536".into(),
-        }),
+        Entry::Assignment(Box::new(Assignment { user: "joe".into(), role: "r".into(), ..Default::default() })),
+        Entry::Membership(Membership { user: "joe".into(), unit: "65536".into() }),
     ];
-    let snapshot = files.patched(
-        &Vec::from_iter(
-            joe.into_iter()
-                .chain([record("00000"), record("65536")])
-                .map(put),
-        ),
-        2,
-    );
-    let allows = |id| {
-        check(
-            &snapshot,
-            &Question::new("joe", "a.put").on(Resource::new("t", id)),
-        )
-        .is_allowed()
-    };
+    let snapshot =
+        files.patched(&Vec::from_iter(joe.into_iter().chain([record("00000"), record("65536")]).map(put)), 2);
+    let allows = |id| check(&snapshot, &Question::new("joe", "a.put").on(Resource::new("t", id))).is_allowed();
     assert_eq!((allows("00000"), allows("65536")), (false, true));
 }
 
 #[test]
 fn a_membership_change_copies_no_definition_record_or_other_tenant() {
-    let before =
-        policy("units: [law]\nrecords: [{type: t, id: a}]\ntenants: [{id: other, units: [law]}]");
-    let after = before.patched(
-        &[put(Entry::Membership(Membership {
-            user: "joe".into(),
-            unit: "law".into(),
-        }))],
-        1,
-    );
+    let before = policy("units: [law]\nrecords: [{type: t, id: a}]\ntenants: [{id: other, units: [law]}]");
+    let after = before.patched(&[put(Entry::Membership(Membership { user: "joe".into(), unit: "law".into() }))], 1);
     assert!(Arc::ptr_eq(&before.others, &after.others));
     assert!(Arc::ptr_eq(&before.default.catalog, &after.default.catalog));
     assert!(Arc::ptr_eq(&before.default.routes, &after.default.routes));
     assert!(before.default.shares_records(&after.default));
-    assert_eq!(
-        (before.default.user_count(), after.default.user_count()),
-        (0, 1)
-    );
+    assert_eq!((before.default.user_count(), after.default.user_count()), (0, 1));
 }
 
 #[test]
@@ -250,13 +133,7 @@ fn second_names_and_other_spellings_find_the_same_things() {
         for unit in ["law", "0EBB1F7D-983F-3026-8A4C-5318E0EBC041"] {
             let units = [unit];
             let record = Resource::new("t", "").with_facts(Facts::new().units(&units));
-            assert!(
-                check(
-                    &snapshot,
-                    &Question::new(user, "cafe\u{301}.get").on(record)
-                )
-                .is_allowed()
-            );
+            assert!(check(&snapshot, &Question::new(user, "cafe\u{301}.get").on(record)).is_allowed());
         }
     }
     assert!(!check(&snapshot, &Question::new("Ben", "caf\u{e9}.get")).is_allowed());
@@ -264,16 +141,10 @@ fn second_names_and_other_spellings_find_the_same_things() {
 
 #[test]
 fn a_stale_snapshot_denies_until_it_is_fresh_whatever_is_reloaded() {
-    let published = Published::new(policy(
-        "permissions: [p]\nusers: [{id: a, permissions: [p]}]",
-    ));
+    let published = Published::new(policy("permissions: [p]\nusers: [{id: a, permissions: [p]}]"));
     let reason = || check(&published.load(), &Question::new("a", "p")).reason();
     published.set_stale(true);
-    published.update(|old| {
-        old.with_files(old.items(false))
-            .with_stored([], 3)
-            .patched(&[], 4)
-    });
+    published.update(|old| old.with_files(old.items(false)).with_stored([], 3).patched(&[], 4));
     assert_eq!(reason(), Reason::Stale);
     published.set_stale(false);
     assert_eq!(reason(), Reason::Allowed);
@@ -281,88 +152,50 @@ fn a_stale_snapshot_denies_until_it_is_fresh_whatever_is_reloaded() {
 
 /// The reason for `user` and `p`, with these entries stored under the files.
 fn over_files(files: &str, stored: &[serde_json::Value], user: &str) -> Reason {
-    let changes = Vec::from_iter(
-        stored
-            .iter()
-            .map(|entry| put(serde_json::from_value(entry.clone()).unwrap())),
-    );
+    let changes = Vec::from_iter(stored.iter().map(|entry| put(serde_json::from_value(entry.clone()).unwrap())));
     let patched = policy(files).patched(&changes, 1);
     let reloaded = patched.with_files(policy(files).items(false));
     let owned = Resource::new("t", "").with_facts(Facts::new().owners(&["eve"]));
-    let [reason, again] =
-        [patched, reloaded].map(|it| check(&it, &Question::new(user, "t.p").on(owned)).reason());
+    let [reason, again] = [patched, reloaded].map(|it| check(&it, &Question::new(user, "t.p").on(owned)).reason());
     assert_eq!(reason, again);
     reason
 }
 
 #[test]
 fn a_change_to_the_files_lifts_no_stored_restriction() {
-    let ruled =
-        |rule| [json!({"permission": {"name": "t.p", "rules": ["anyone", {"exclude": rule}]}})];
-    for rule in [
-        json!({"role": ["gone"]}),
-        json!({"unit_role": ["gone"]}),
-        json!({"holder": "gone"}),
-    ] {
-        assert_eq!(
-            over_files("units: [law]", &ruled(rule), "joe"),
-            Reason::Excluded
-        );
+    let ruled = |rule| [json!({"permission": {"name": "t.p", "rules": ["anyone", {"exclude": rule}]}})];
+    for rule in [json!({"role": ["gone"]}), json!({"unit_role": ["gone"]}), json!({"holder": "gone"})] {
+        assert_eq!(over_files("units: [law]", &ruled(rule), "joe"), Reason::Excluded);
     }
     let gated = [
         json!({"policy": {"name": "free", "logic": "negative", "roles": [{"role": "gone"}]}}),
         json!({"grant": {"user": "joe", "permission": "t.p", "policy": "free"}}),
     ];
+    assert_eq!(over_files("permissions: [t.p]", &gated, "joe"), Reason::PolicyNotMet);
+    let with_profile = "permissions: [t.p]\nusers: [{id: joe, attributes: {desk: front}, permissions: [t.p]}]";
     assert_eq!(
-        over_files("permissions: [t.p]", &gated, "joe"),
-        Reason::PolicyNotMet
-    );
-    let with_profile =
-        "permissions: [t.p]\nusers: [{id: joe, attributes: {desk: front}, permissions: [t.p]}]";
-    assert_eq!(
-        over_files(
-            with_profile,
-            &[json!({"user": {"id": "joe", "active": false}})],
-            "joe"
-        ),
+        over_files(with_profile, &[json!({"user": {"id": "joe", "active": false}})], "joe"),
         Reason::UserDeactivated
     );
 }
 
 #[test]
 fn what_one_source_says_under_the_others_username_is_not_lost() {
-    let eve = [
-        json!({"user": {"id": "u1", "username": "eve"}}),
-        json!({"grant": {"user": "u1", "permission": "t.p"}}),
-    ];
+    let eve = [json!({"user": {"id": "u1", "username": "eve"}}), json!({"grant": {"user": "u1", "permission": "t.p"}})];
     let by_name = [json!({"denial": {"user": "eve", "permission": "t.p"}})];
     for user in ["eve", "u1"] {
         let filed = "permissions: [t.p]\nusers: [{id: u1, username: eve, permissions: [t.p]}]";
         assert_eq!(over_files(filed, &by_name, user), Reason::AmbiguousUser);
         assert_eq!(
-            over_files(
-                "permissions: [t.p]\nusers: [{id: eve, deny: [t.p]}]",
-                &eve,
-                user
-            ),
+            over_files("permissions: [t.p]\nusers: [{id: eve, deny: [t.p]}]", &eve, user),
             Reason::AmbiguousUser
         );
+        assert_eq!(over_files("permissions: [t.p]", &eve, user), Reason::Allowed);
         assert_eq!(
-            over_files("permissions: [t.p]", &eve, user),
-            Reason::Allowed
-        );
-        assert_eq!(
-            over_files(
-                "permissions: [{name: t.p, rules: [anyone, {exclude: owners}]}]",
-                &eve,
-                user
-            ),
+            over_files("permissions: [{name: t.p, rules: [anyone, {exclude: owners}]}]", &eve, user),
             Reason::Excluded
         );
-        assert_eq!(
-            over_files("permissions: [{name: t.p, rules: [owners]}]", &eve, user),
-            Reason::NoRuleAdmits
-        );
+        assert_eq!(over_files("permissions: [{name: t.p, rules: [owners]}]", &eve, user), Reason::NoRuleAdmits);
     }
     let gated = |logic| {
         format!(
@@ -370,27 +203,14 @@ fn what_one_source_says_under_the_others_username_is_not_lost() {
         )
     };
     for logic in ["negative", "positive"] {
-        assert_eq!(
-            over_files(&gated(logic), &eve[..1], "u1"),
-            Reason::PolicyNotMet
-        );
+        assert_eq!(over_files(&gated(logic), &eve[..1], "u1"), Reason::PolicyNotMet);
     }
 }
 
 #[test]
 fn the_store_adds_no_rule_to_a_permission_of_the_files() {
     let action = [json!({"type": {"name": "t", "actions": {"p": ["anyone"]}}})];
-    assert_eq!(
-        over_files("permissions: [t.p]", &action, "joe"),
-        Reason::NotGranted
-    );
+    assert_eq!(over_files("permissions: [t.p]", &action, "joe"), Reason::NotGranted);
     let permission = [json!({"permission": {"name": "t.p", "rules": ["anyone"]}})];
-    assert_eq!(
-        over_files(
-            "types: [{name: t, actions: {p: [owners]}}]",
-            &permission,
-            "joe"
-        ),
-        Reason::NoRuleAdmits
-    );
+    assert_eq!(over_files("types: [{name: t, actions: {p: [owners]}}]", &permission, "joe"), Reason::NoRuleAdmits);
 }

@@ -73,11 +73,7 @@ impl Body for PackedUser {
 
 impl PackedUser {
     /// Someone of whom nothing is known.
-    pub const STRANGER: Self = Self::Plain {
-        counts: 0,
-        origin: OriginId::STORE,
-        symbols: [0; 6],
-    };
+    pub const STRANGER: Self = Self::Plain { counts: 0, origin: OriginId::STORE, symbols: [0; 6] };
 
     /// The profile, if the user has one.
     #[inline]
@@ -92,15 +88,8 @@ impl PackedUser {
     #[inline]
     pub fn any_role<'a>(&'a self, mut test: impl FnMut(Symbol, Option<&'a Limit>) -> bool) -> bool {
         match self {
-            Self::Plain { .. } => self
-                .inline()
-                .0
-                .iter()
-                .any(|role| test((*role).into(), None)),
-            Self::Full(user) => user
-                .roles
-                .iter()
-                .any(|part| test(part.symbol, part.limit.as_deref())),
+            Self::Plain { .. } => self.inline().0.iter().any(|role| test((*role).into(), None)),
+            Self::Full(user) => user.roles.iter().any(|part| test(part.symbol, part.limit.as_deref())),
         }
     }
 
@@ -122,15 +111,8 @@ impl PackedUser {
     #[inline]
     pub fn is_member(&self, unit: Symbol) -> bool {
         match self {
-            Self::Plain { .. } => self
-                .inline()
-                .1
-                .iter()
-                .fold(false, |found, own| found | (Symbol::from(*own) == unit)),
-            Self::Full(user) => user
-                .units
-                .binary_search_by_key(&unit, |part| part.symbol)
-                .is_ok(),
+            Self::Plain { .. } => self.inline().1.iter().fold(false, |found, own| found | (Symbol::from(*own) == unit)),
+            Self::Full(user) => user.units.binary_search_by_key(&unit, |part| part.symbol).is_ok(),
         }
     }
 
@@ -157,12 +139,7 @@ impl PackedUser {
         match self {
             Self::Full(user) => FullUser::clone(user),
             Self::Plain { origin, .. } => {
-                let part = |symbol: &u16| Part {
-                    symbol: (*symbol).into(),
-                    origin: *origin,
-                    alone: false,
-                    limit: None,
-                };
+                let part = |symbol: &u16| Part { symbol: (*symbol).into(), origin: *origin, alone: false, limit: None };
                 FullUser {
                     roles: self.inline().0.iter().map(part).collect(),
                     units: self.inline().1.iter().map(part).collect(),
@@ -177,15 +154,11 @@ impl PackedUser {
     /// The roles and the units of a plain user; none of either for any other.
     #[inline]
     fn inline(&self) -> (&[u16], &[u16]) {
-        let Self::Plain {
-            counts, symbols, ..
-        } = self
-        else {
+        let Self::Plain { counts, symbols, .. } = self else {
             return Default::default();
         };
         let all = symbols.get(..usize::from(counts & 15)).unwrap_or_default();
-        all.split_at_checked(usize::from(counts >> 4))
-            .unwrap_or_default()
+        all.split_at_checked(usize::from(counts >> 4)).unwrap_or_default()
     }
 
     fn plain(user: &FullUser) -> Option<Self> {
@@ -203,21 +176,12 @@ impl PackedUser {
         for (slot, part) in symbols.iter_mut().zip(parts()) {
             *slot = u16::try_from(part.symbol).ok()?;
         }
-        Some(Self::Plain {
-            counts: (user.roles.len() << 4 | count) as u8,
-            origin,
-            symbols,
-        })
+        Some(Self::Plain { counts: (user.roles.len() << 4 | count) as u8, origin, symbols })
     }
 }
 
 impl FullUser {
-    const LISTS: [Kind; 4] = [
-        Kind::Assignment,
-        Kind::Membership,
-        Kind::Grant,
-        Kind::Denial,
-    ];
+    const LISTS: [Kind; 4] = [Kind::Assignment, Kind::Membership, Kind::Grant, Kind::Denial];
 
     fn list(&mut self, kind: Kind) -> &mut Vec<Part> {
         match kind {
@@ -233,19 +197,11 @@ impl FullUser {
     }
 
     pub(super) fn part_origins(&self) -> impl Iterator<Item = OriginId> {
-        [&self.roles, &self.units, &self.grants, &self.denials]
-            .into_iter()
-            .flatten()
-            .map(|part| part.origin)
+        [&self.roles, &self.units, &self.grants, &self.denials].into_iter().flatten().map(|part| part.origin)
     }
 
     /// Adds one of the five kinds of entry. Returns a stored profile that a file's overrides.
-    pub(super) fn add(
-        &mut self,
-        entry: Entry,
-        origin: OriginId,
-        symbols: &mut Symbols,
-    ) -> Option<Entry> {
+    pub(super) fn add(&mut self, entry: Entry, origin: OriginId, symbols: &mut Symbols) -> Option<Entry> {
         let kind = entry.kind();
         let (symbol, alone, limit) = match entry {
             Entry::User(profile) => {
@@ -256,17 +212,14 @@ impl FullUser {
                         if kept.1 == OriginId::STORE {
                             std::mem::swap(kept, &mut offered);
                         }
-                        return (offered.1 == OriginId::STORE)
-                            .then(|| Entry::User(Box::new(offered.0)));
+                        return (offered.1 == OriginId::STORE).then(|| Entry::User(Box::new(offered.0)));
                     }
                 }
                 return None;
             }
-            Entry::Assignment(it) => (
-                symbols.roles.intern(&it.role),
-                false,
-                Limit::of(it.units, it.expires, it.policy, symbols),
-            ),
+            Entry::Assignment(it) => {
+                (symbols.roles.intern(&it.role), false, Limit::of(it.units, it.expires, it.policy, symbols))
+            }
             Entry::Grant(it) => (
                 symbols.permissions.intern(&it.permission),
                 it.alone,
@@ -276,32 +229,20 @@ impl FullUser {
             Entry::Denial(it) => (symbols.permissions.intern(&it.permission), false, None),
             _ => return None,
         };
-        self.list(kind).push(Part {
-            symbol,
-            origin,
-            alone,
-            limit,
-        });
+        self.list(kind).push(Part { symbol, origin, alone, limit });
         None
     }
 
     /// Removes the stored parts for which `doomed` holds; a profile is offered with symbol 0.
     pub(super) fn remove_stored(&mut self, doomed: impl Fn(Kind, Symbol) -> bool) {
-        self.profile
-            .take_if(|profile| profile.1 == OriginId::STORE && doomed(Kind::User, 0));
+        self.profile.take_if(|profile| profile.1 == OriginId::STORE && doomed(Kind::User, 0));
         for kind in Self::LISTS {
-            self.list(kind)
-                .retain(|part| part.origin != OriginId::STORE || !doomed(kind, part.symbol));
+            self.list(kind).retain(|part| part.origin != OriginId::STORE || !doomed(kind, part.symbol));
         }
     }
 
     /// Packs the user, unless nothing is left. Stored parts that a file overrides go to `clash`.
-    pub(super) fn pack(
-        mut self,
-        id: &str,
-        symbols: &Symbols,
-        mut clash: impl FnMut(Entry),
-    ) -> Option<PackedUser> {
+    pub(super) fn pack(mut self, id: &str, symbols: &Symbols, mut clash: impl FnMut(Entry)) -> Option<PackedUser> {
         for kind in Self::LISTS {
             let list = self.list(kind);
             list.sort_by_key(|part| (part.symbol, part.origin));
@@ -330,22 +271,12 @@ impl FullUser {
     }
 
     /// The entries that this user was made from.
-    pub(super) fn into_entries(
-        mut self,
-        id: &str,
-        symbols: &Symbols,
-        origins: &Origins,
-    ) -> Vec<(Entry, Origin)> {
-        let profile = self
-            .profile
-            .take()
-            .map(|it| (Entry::User(Box::new(it.0)), origins.get(it.1)));
+    pub(super) fn into_entries(mut self, id: &str, symbols: &Symbols, origins: &Origins) -> Vec<(Entry, Origin)> {
+        let profile = self.profile.take().map(|it| (Entry::User(Box::new(it.0)), origins.get(it.1)));
         let mut entries = Vec::from_iter(profile);
         for kind in Self::LISTS {
             let parts = self.list(kind).iter();
-            entries.extend(
-                parts.map(|part| (part.entry(kind, id, symbols), origins.get(part.origin))),
-            );
+            entries.extend(parts.map(|part| (part.entry(kind, id, symbols), origins.get(part.origin))));
         }
         entries
     }
@@ -353,11 +284,7 @@ impl FullUser {
 
 impl Part {
     fn entry(&self, kind: Kind, user: &str, symbols: &Symbols) -> Entry {
-        let Limit {
-            units,
-            expires,
-            policy,
-        } = self.limit.as_deref().cloned().unwrap_or_default();
+        let Limit { units, expires, policy } = self.limit.as_deref().cloned().unwrap_or_default();
         let units = units.map(|units| symbols.units.names(units));
         let policy = policy.map(|policy| symbols.policies.name(policy).to_owned());
         let (user, alone) = (user.to_owned(), self.alone);
@@ -365,30 +292,15 @@ impl Part {
         match kind {
             Kind::Assignment => {
                 let role = symbols.roles.name(self.symbol).to_owned();
-                Entry::Assignment(Box::new(Assignment {
-                    user,
-                    role,
-                    units,
-                    expires,
-                    policy,
-                }))
+                Entry::Assignment(Box::new(Assignment { user, role, units, expires, policy }))
             }
-            Kind::Membership => Entry::Membership(Membership {
-                user,
-                unit: symbols.units.name(self.symbol).to_owned(),
-            }),
-            Kind::Grant => Entry::Grant(Box::new(Grant {
-                user,
-                permission: permission(),
-                alone,
-                units,
-                expires,
-                policy,
-            })),
-            _ => Entry::Denial(Denial {
-                user,
-                permission: permission(),
-            }),
+            Kind::Membership => {
+                Entry::Membership(Membership { user, unit: symbols.units.name(self.symbol).to_owned() })
+            }
+            Kind::Grant => {
+                Entry::Grant(Box::new(Grant { user, permission: permission(), alone, units, expires, policy }))
+            }
+            _ => Entry::Denial(Denial { user, permission: permission() }),
         }
     }
 }

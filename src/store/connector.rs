@@ -74,10 +74,7 @@ impl Connector {
         }
         let (mode, client) = tls.settle()?;
         config.ssl_mode(mode);
-        Ok(Self {
-            config,
-            tls: MakeRustlsConnect::new(client),
-        })
+        Ok(Self { config, tls: MakeRustlsConnect::new(client) })
     }
 
     /// The driver's settings.

@@ -138,10 +138,7 @@ pub fn parse(mut input: impl BufRead) -> Result<LocalCopy, String> {
     }
     Ok(LocalCopy {
         store: header.store,
-        position: Position {
-            revision: header.revision,
-            mark: header.mark,
-        },
+        position: Position { revision: header.revision, mark: header.mark },
         confirmed,
         items,
     })
@@ -174,10 +171,7 @@ mod tests {
     fn sample() -> (Vec<Item>, Vec<u8>) {
         let denial = |user: &str| Item {
             tenant: "diku".into(),
-            entry: Entry::Denial(Denial {
-                user: user.into(),
-                permission: "orders.all".into(),
-            }),
+            entry: Entry::Denial(Denial { user: user.into(), permission: "orders.all".into() }),
             origin: Origin::Store,
         };
         let items = vec![denial("joe"), denial("Jos\u{e9} \"\n")];

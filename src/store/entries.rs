@@ -34,10 +34,7 @@ pub struct Stamps {
 
 impl Transaction<'_> {
     /// What `build` makes of every entry, unless one could not be read.
-    pub fn load<T>(
-        &mut self,
-        build: impl FnOnce(&mut dyn Iterator<Item = Item>) -> T,
-    ) -> Result<T, Error> {
+    pub fn load<T>(&mut self, build: impl FnOnce(&mut dyn Iterator<Item = Item>) -> T) -> Result<T, Error> {
         let sql = format!(
             "SELECT tenant, kind, name, part, body FROM postern_entries \
              WHERE (tenant, kind, name, part) > ($1, $2, $3, $4) \
@@ -53,11 +50,7 @@ impl Transaction<'_> {
                 if *tenant != id {
                     tenant = id.into();
                 }
-                items.push(Item {
-                    tenant: tenant.clone(),
-                    entry,
-                    origin: Origin::Store,
-                });
+                items.push(Item { tenant: tenant.clone(), entry, origin: Origin::Store });
             }
             if let Some(last) = items.last() {
                 after = key_cells("", last.entry.key());
@@ -87,11 +80,7 @@ impl Transaction<'_> {
             let cells = keys.iter().flat_map(|key| key_cells(tenant, key.clone()));
             for mut row in self.session.query(&sql, &Vec::from_iter(cells))? {
                 let key = row.key()?;
-                let found = Stamps {
-                    created: stamp(&mut row)?,
-                    updated: stamp(&mut row)?,
-                    source: row.text()?,
-                };
+                let found = Stamps { created: stamp(&mut row)?, updated: stamp(&mut row)?, source: row.text()? };
                 stamps.insert(key, found);
             }
         }
@@ -125,8 +114,5 @@ impl Transaction<'_> {
 
 /// The next two columns: who, and when.
 pub(super) fn stamp(row: &mut Row) -> Result<Stamp, Error> {
-    Ok(Stamp {
-        by: row.text()?,
-        at: row.time()?,
-    })
+    Ok(Stamp { by: row.text()?, at: row.time()? })
 }

@@ -58,10 +58,7 @@ pub struct LogQuery<'a> {
 impl Cursor {
     /// The place after every change of `revision`.
     pub fn end_of(revision: u64) -> Self {
-        Self {
-            revision,
-            ordinal: u64::MAX,
-        }
+        Self { revision, ordinal: u64::MAX }
     }
 }
 
@@ -91,11 +88,7 @@ impl Transaction<'_> {
         if revisions != self.head.revision - known.revision || expected > LONGEST_REPLAY {
             return Ok(None);
         }
-        let mut query = LogQuery {
-            past: Cursor::end_of(known.revision),
-            limit: PAGE,
-            ..LogQuery::default()
-        };
+        let mut query = LogQuery { past: Cursor::end_of(known.revision), limit: PAGE, ..LogQuery::default() };
         let mut changes = Vec::new();
         while (changes.len() as u64) < expected {
             let events = self.events(&query)?;
@@ -110,11 +103,7 @@ impl Transaction<'_> {
 
     /// A page of the log.
     pub fn events(&mut self, query: &LogQuery<'_>) -> Result<Vec<Event>, Error> {
-        let (past, order) = if query.newest_first {
-            ("<", "DESC")
-        } else {
-            (">", "ASC")
-        };
+        let (past, order) = if query.newest_first { ("<", "DESC") } else { (">", "ASC") };
         let mut cells: Vec<Cell<'_>> = vec![query.past.revision.into(), query.past.ordinal.into()];
         let mut conditions = format!("(revision, ordinal) {past} ($1, $2)");
         // Without a name, the index by name would have all of the tenant's changes sorted.
@@ -143,10 +132,7 @@ impl Transaction<'_> {
         );
         let mut events = Vec::new();
         for mut row in self.session.query(&sql, &cells)? {
-            let cursor = Cursor {
-                revision: row.number()?,
-                ordinal: row.number()?,
-            };
+            let cursor = Cursor { revision: row.number()?, ordinal: row.number()? };
             let (stamp, comment) = (stamp(&mut row)?, row.text()?);
             let (tenant, key) = (row.text()?, row.key()?);
             events.push(Event {
@@ -163,19 +149,11 @@ impl Transaction<'_> {
     }
 
     /// The revision that `author`'s request made, with its digest and its number of changes.
-    pub fn revision_of(
-        &mut self,
-        author: &str,
-        request_id: &str,
-    ) -> Result<Option<(u64, String, u64)>, Error> {
+    pub fn revision_of(&mut self, author: &str, request_id: &str) -> Result<Option<(u64, String, u64)>, Error> {
         let sql = "SELECT revision, request_digest, changes FROM postern_revisions \
                    WHERE request_id = $1 AND author = $2";
-        let mut rows = self
-            .session
-            .query(sql, &[request_id.into(), author.into()])?;
-        (rows.pop())
-            .map(|mut row| Ok((row.number()?, row.text()?, row.number()?)))
-            .transpose()
+        let mut rows = self.session.query(sql, &[request_id.into(), author.into()])?;
+        (rows.pop()).map(|mut row| Ok((row.number()?, row.text()?, row.number()?))).transpose()
     }
 }
 

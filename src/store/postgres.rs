@@ -42,8 +42,7 @@ impl Postgres {
     pub fn connect(connector: &Connector, listens: bool, timeout: Duration) -> Result<Self, Error> {
         let runtime = Handle::try_current().map_err(|it| Error::Unavailable(it.to_string()))?;
         let connecting = connector.config().connect(connector.tls());
-        let (client, mut connection) =
-            within(&runtime, timeout, connecting).ok_or_else(|| silence(timeout))??;
+        let (client, mut connection) = within(&runtime, timeout, connecting).ok_or_else(|| silence(timeout))??;
         let announcements = Announcements::default();
         let bell = announcements.clone();
         let driver = runtime.spawn(async move {
@@ -53,14 +52,8 @@ impl Postgres {
                 }
             }
         });
-        let mut session = Self {
-            client,
-            runtime,
-            driver: driver.abort_handle(),
-            timeout,
-            timed_out: false,
-            announcements,
-        };
+        let mut session =
+            Self { client, runtime, driver: driver.abort_handle(), timeout, timed_out: false, announcements };
         if listens && let Err(error) = session.script("LISTEN postern") {
             if session.is_broken() {
                 return Err(error);
@@ -99,9 +92,7 @@ impl Session for Postgres {
                     row.try_get::<_, String>(at).map(Cell::from)
                 }
             });
-            cells
-                .collect::<Result<_, _>>()
-                .map_err(|_| strange_column())
+            cells.collect::<Result<_, _>>().map_err(|_| strange_column())
         };
         self.settle(answer)?.iter().map(read).collect()
     }

@@ -44,9 +44,7 @@ pub fn prepare(session: &mut dyn Session, may_create: bool) -> Result<(), Error>
     };
     if is_bare(session)? {
         if !may_create {
-            return Err(Error::Unavailable(
-                "it has no tables yet; a sidecar with `--admin` creates them".into(),
-            ));
+            return Err(Error::Unavailable("it has no tables yet; a sidecar with `--admin` creates them".into()));
         }
         session.script(dialect.begin_create)?;
         if is_bare(session)? {
@@ -75,10 +73,7 @@ pub fn head(session: &mut dyn Session, suffix: &str) -> Result<Position, Error> 
         ));
     };
     known(row.number()?)?;
-    Ok(Position {
-        revision: row.number()?,
-        mark: row.text()?,
-    })
+    Ok(Position { revision: row.number()?, mark: row.text()? })
 }
 
 /// See [`Position`].

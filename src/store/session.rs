@@ -89,21 +89,12 @@ pub fn tuples(taken: usize, rows: usize, columns: usize) -> String {
 
 /// The columns `tenant, kind, name, part`.
 pub fn key_cells<'a>(tenant: &'a str, key: Key) -> [Cell<'a>; 4] {
-    [
-        tenant.into(),
-        key.kind.into(),
-        key.name.into(),
-        key.part.into(),
-    ]
+    [tenant.into(), key.kind.into(), key.name.into(), key.part.into()]
 }
 
 impl<'a> Transaction<'a> {
     pub(super) fn begun(session: &'a mut dyn Session, head: Position) -> Self {
-        Self {
-            session,
-            head,
-            is_open: true,
-        }
+        Self { session, head, is_open: true }
     }
 
     /// The state that this transaction sees.
@@ -165,9 +156,7 @@ impl Row {
             Ok(entry) => format!("its row holds {}", entry.key()),
             Err(error) => error.to_string(),
         };
-        Err(Error::Unreadable(format!(
-            "this release cannot read {key} of tenant `{tenant}` in the store: {cause}"
-        )))
+        Err(Error::Unreadable(format!("this release cannot read {key} of tenant `{tenant}` in the store: {cause}")))
     }
 }
 

@@ -41,15 +41,10 @@ impl Sqlite {
         };
         // SQLite gives names such as `file:x?mode=memory` a meaning; an absolute path has none.
         let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
-        let connection =
-            Connection::open_with_flags(&path, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+        let connection = Connection::open_with_flags(&path, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
         connection.busy_timeout(timeout.min(Duration::from_secs(3600)))?;
         connection.execute_batch(SETTINGS)?;
-        Ok(Self {
-            connection,
-            file: identity(&path),
-            path,
-        })
+        Ok(Self { connection, file: identity(&path), path })
     }
 }
 
@@ -62,9 +57,7 @@ impl Session for Sqlite {
         while let Some(row) = found.next()? {
             let cells = (0..width).map(|column| match row.get_ref(column)? {
                 ValueRef::Integer(number) => Ok(Cell::Number(number)),
-                other => (other.as_str())
-                    .map(|text| text.to_owned().into())
-                    .map_err(|_| strange_column()),
+                other => (other.as_str()).map(|text| text.to_owned().into()).map_err(|_| strange_column()),
             });
             rows.push(cells.collect::<Result<_, Error>>()?);
         }
@@ -109,12 +102,8 @@ impl ToSql for Cell<'_> {
 impl From<rusqlite::Error> for Error {
     fn from(error: rusqlite::Error) -> Self {
         match error.sqlite_error_code() {
-            Some(ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt) => {
-                Self::Unreadable(error.to_string())
-            }
-            Some(ErrorCode::SystemIoFailure) => {
-                Self::Unavailable(format!("{error}; is the disk full?"))
-            }
+            Some(ErrorCode::NotADatabase | ErrorCode::DatabaseCorrupt) => Self::Unreadable(error.to_string()),
+            Some(ErrorCode::SystemIoFailure) => Self::Unavailable(format!("{error}; is the disk full?")),
             _ => Self::Unavailable(error.to_string()),
         }
     }

@@ -58,10 +58,7 @@ impl Transaction<'_> {
         commit: Commit<'_>,
         mut steps: impl Iterator<Item = Step<'a>>,
     ) -> Result<Position, Error> {
-        let next = Position {
-            revision: self.head.revision + 1,
-            mark: schema::new_mark(),
-        };
+        let next = Position { revision: self.head.revision + 1, mark: schema::new_mark() };
         let now = format!("{:.3}", Timestamp::now());
         let mut written = 0;
         loop {
@@ -168,6 +165,5 @@ impl Transaction<'_> {
 
 fn body(entry: Option<&Entry>) -> Result<Cell<'static>, Error> {
     let json = entry.map_or(Ok(String::new()), serde_json::to_string);
-    json.map(Cell::from)
-        .map_err(|error| Error::Unavailable(error.to_string()))
+    json.map(Cell::from).map_err(|error| Error::Unavailable(error.to_string()))
 }

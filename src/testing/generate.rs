@@ -7,29 +7,15 @@ use jiff::Timestamp;
 use crate::model::*;
 
 /// Defined, undefined, renamed and of every operation, by chance.
-pub const PERMISSIONS: [&str; 10] = [
-    "a.get", "a.put", "a.post", "a.delete", "a.all", "b.view", "b.run", "old", "bypass", SUPERUSER,
-];
+pub const PERMISSIONS: [&str; 10] =
+    ["a.get", "a.put", "a.post", "a.delete", "a.all", "b.view", "b.run", "old", "bypass", SUPERUSER];
 /// The actions of type `doc`, which have record rules when they are defined.
 pub const ACTIONS: [&str; 3] = ["doc.read", "doc.update", "doc.publish"];
 pub const ROLES: [&str; 4] = ["r0", "r1", "r2", "r3"];
-pub const UNITS: [&str; 8] = [
-    "main",
-    "law",
-    "u'\"; --",
-    "0ebb1f7d-983f-3026-8a4c-5318e0ebc041",
-    "a b*",
-    "(x) or %_?\\",
-    "main law",
-    "[\u{e9}]",
-];
-pub const USERS: [&str; 5] = [
-    "joe",
-    "7c9e6679-7425-40de-944b-e07fc1f90ae7",
-    "a.very.long.name@library.example",
-    "o'\"*\\) or (",
-    "jo",
-];
+pub const UNITS: [&str; 8] =
+    ["main", "law", "u'\"; --", "0ebb1f7d-983f-3026-8a4c-5318e0ebc041", "a b*", "(x) or %_?\\", "main law", "[\u{e9}]"];
+pub const USERS: [&str; 5] =
+    ["joe", "7c9e6679-7425-40de-944b-e07fc1f90ae7", "a.very.long.name@library.example", "o'\"*\\) or (", "jo"];
 pub const TYPES: [&str; 2] = ["order", "doc"];
 pub const RECORD_IDS: [&str; 5] = ["1", "2", USERS[0], USERS[1], USERS[3]];
 const POLICIES: [&str; 3] = ["p0", "p1", "p2"];
@@ -39,12 +25,7 @@ pub const ATTRIBUTES: [&str; 4] = ["text", "list", "number", "flag"];
 
 /// Times before and after every expiry, inside and outside the policies' hours.
 pub fn times() -> [Timestamp; 3] {
-    [
-        "2026-06-01T09:00:00Z",
-        "2027-01-01T00:00:00Z",
-        "2027-06-01T21:30:00Z",
-    ]
-    .map(|time| time.parse().unwrap())
+    ["2026-06-01T09:00:00Z", "2027-01-01T00:00:00Z", "2027-06-01T21:30:00Z"].map(|time| time.parse().unwrap())
 }
 
 /// A seeded source of policies. Turn a field off to leave that feature out.
@@ -60,12 +41,7 @@ pub struct Generator {
 
 impl Generator {
     pub fn new(seed: u64) -> Self {
-        Self {
-            rng: fastrand::Rng::with_seed(seed),
-            rules: true,
-            time: true,
-            mixed_kinds: true,
-        }
+        Self { rng: fastrand::Rng::with_seed(seed), rules: true, time: true, mixed_kinds: true }
     }
 
     /// A policy with no two entries of one key. Its references may dangle, as a store's can.
@@ -83,11 +59,7 @@ impl Generator {
         entries.extend(TYPES.map(|name| self.resource_type(name)));
         if self.rules {
             let when = self.rule(2, false);
-            entries.push(Entry::Rule(Box::new(NamedRule {
-                name: "named".into(),
-                description: None,
-                when,
-            })));
+            entries.push(Entry::Rule(Box::new(NamedRule { name: "named".into(), description: None, when })));
         }
         for _ in 0..self.rng.usize(20..70) {
             entries.push(self.entry());
@@ -108,10 +80,7 @@ impl Generator {
                 expires: self.expiry(),
                 policy: self.attached(),
             })),
-            25..50 => Entry::Membership(Membership {
-                user,
-                unit: self.pick(&UNITS),
-            }),
+            25..50 => Entry::Membership(Membership { user, unit: self.pick(&UNITS) }),
             50..57 => Entry::Grant(Box::new(Grant {
                 user,
                 permission: self.pick(&PERMISSIONS),
@@ -120,18 +89,11 @@ impl Generator {
                 expires: self.expiry(),
                 policy: self.attached(),
             })),
-            57 => Entry::Denial(Denial {
-                user,
-                permission: self.pick(&PERMISSIONS),
-            }),
-            58 if self.chance(40) => Entry::Forbidden(Forbidden {
-                permission: self.pick(&PERMISSIONS),
-            }),
+            57 => Entry::Denial(Denial { user, permission: self.pick(&PERMISSIONS) }),
+            58 if self.chance(40) => Entry::Forbidden(Forbidden { permission: self.pick(&PERMISSIONS) }),
             58..64 => Entry::User(Box::new(User {
                 id: user,
-                username: self
-                    .chance(40)
-                    .then(|| self.pick(&["nick", "nack", USERS[4]])),
+                username: self.chance(40).then(|| self.pick(&["nick", "nack", USERS[4]])),
                 active: self.chance(85),
                 attributes: self.attributes(),
             })),
@@ -152,10 +114,7 @@ impl Generator {
                 let mut record = self.record();
                 if self.chance(25) {
                     record.units.clear();
-                    record.parent = Some(RecordRef {
-                        r#type: self.pick(&TYPES),
-                        id: self.pick(&RECORD_IDS),
-                    });
+                    record.parent = Some(RecordRef { r#type: self.pick(&TYPES), id: self.pick(&RECORD_IDS) });
                 }
                 Entry::Record(Box::new(record))
             }
@@ -171,36 +130,20 @@ impl Generator {
             id: self.pick(&RECORD_IDS),
             units: self.some(&UNITS, 0, most),
             parent: None,
-            owners: if rich {
-                self.some(&USERS, 0, 2)
-            } else {
-                Vec::new()
-            },
+            owners: if rich { self.some(&USERS, 0, 2) } else { Vec::new() },
             public: rich && self.chance(40),
-            attributes: if rich {
-                self.attributes()
-            } else {
-                Attributes::new()
-            },
+            attributes: if rich { self.attributes() } else { Attributes::new() },
         }
     }
 
     /// A name to ask as: known, unknown, anonymous, or a username.
     pub fn caller(&mut self) -> String {
-        if self.chance(80) {
-            self.pick(&USERS)
-        } else {
-            self.pick(&["", "stranger", "nick"])
-        }
+        if self.chance(80) { self.pick(&USERS) } else { self.pick(&["", "stranger", "nick"]) }
     }
 
     /// A permission to ask about.
     pub fn asked(&mut self) -> String {
-        if self.rules && self.chance(50) {
-            self.pick(&ACTIONS)
-        } else {
-            self.pick(&PERMISSIONS)
-        }
+        if self.rules && self.chance(50) { self.pick(&ACTIONS) } else { self.pick(&PERMISSIONS) }
     }
 
     pub fn chance(&mut self, percent: u8) -> bool {
@@ -213,9 +156,7 @@ impl Generator {
 
     /// Some of the names, sorted and without repeats.
     pub fn some(&mut self, names: &[&str], least: usize, most: usize) -> Vec<String> {
-        let picked: BTreeSet<String> = (0..self.rng.usize(least..=most))
-            .map(|_| self.pick(names))
-            .collect();
+        let picked: BTreeSet<String> = (0..self.rng.usize(least..=most)).map(|_| self.pick(names)).collect();
         picked.into_iter().collect()
     }
 
@@ -234,16 +175,8 @@ impl Generator {
     fn permission(&mut self, name: &str) -> Entry {
         Entry::Permission(Box::new(Permission {
             operation: self.chance(15).then(|| Operation::ALL[self.rng.usize(..4)]),
-            includes: if self.chance(45) {
-                self.some(&PERMISSIONS, 1, 3)
-            } else {
-                Vec::new()
-            },
-            replaces: if self.chance(25) {
-                self.some(&PERMISSIONS, 1, 2)
-            } else {
-                Vec::new()
-            },
+            includes: if self.chance(45) { self.some(&PERMISSIONS, 1, 3) } else { Vec::new() },
+            replaces: if self.chance(25) { self.some(&PERMISSIONS, 1, 2) } else { Vec::new() },
             rules: (self.rules && self.chance(8)).then(|| self.rule_list(2, true)),
             ..Permission::named(name)
         }))
@@ -254,17 +187,9 @@ impl Generator {
         Entry::Role(Box::new(Role {
             name: name.into(),
             permissions: grants
-                .map(|permission| RoleGrant {
-                    permission,
-                    alone: self.chance(20),
-                    policy: self.attached(),
-                })
+                .map(|permission| RoleGrant { permission, alone: self.chance(20), policy: self.attached() })
                 .collect(),
-            deny: if self.chance(10) {
-                self.some(&PERMISSIONS, 1, 1)
-            } else {
-                Vec::new()
-            },
+            deny: if self.chance(10) { self.some(&PERMISSIONS, 1, 1) } else { Vec::new() },
             policy: self.attached(),
             ..Role::default()
         }))
@@ -278,10 +203,7 @@ impl Generator {
             }
         }
         Entry::Unit(Box::new(Unit {
-            protect: Operation::ALL
-                .into_iter()
-                .filter(|_| self.chance(60))
-                .collect(),
+            protect: Operation::ALL.into_iter().filter(|_| self.chance(60)).collect(),
             deleted: self.chance(15),
             role_actions,
             ..Unit::with_id(id)
@@ -294,62 +216,32 @@ impl Generator {
             actions.insert("read".into(), self.rule_list(3, true));
             actions.insert("update".into(), self.rule_list(3, true));
             if self.chance(70) {
-                actions.insert(
-                    "publish".into(),
-                    vec![Rule::SameAs("update".into()), self.rule(1, true)],
-                );
+                actions.insert("publish".into(), vec![Rule::SameAs("update".into()), self.rule(1, true)]);
             }
         }
         let bypass = self.chance(50).then(|| "bypass".to_owned());
-        Entry::Type(Box::new(ResourceType {
-            name: name.into(),
-            actions,
-            bypass,
-            ..ResourceType::default()
-        }))
+        Entry::Type(Box::new(ResourceType { name: name.into(), actions, bypass, ..ResourceType::default() }))
     }
 
     fn time_role_or_user_policy(&mut self) -> Entry {
-        let logic = if self.chance(30) {
-            Logic::Negative
-        } else {
-            Logic::Positive
-        };
-        let mut policy = Policy {
-            name: self.pick(&POLICIES),
-            logic,
-            ..Policy::default()
-        };
+        let logic = if self.chance(30) { Logic::Negative } else { Logic::Positive };
+        let mut policy = Policy { name: self.pick(&POLICIES), logic, ..Policy::default() };
         match self.rng.u8(..3) {
             0 => {
                 let hours = self.chance(70).then_some(Range(8, 20));
-                policy.time = Some(Window {
-                    hours,
-                    start: self.expiry(),
-                    expires: self.expiry(),
-                    ..Window::default()
-                });
+                policy.time = Some(Window { hours, start: self.expiry(), expires: self.expiry(), ..Window::default() });
             }
             1 => policy.users = Some(self.some(&USERS, 0, 4)),
             _ => {
                 let roles = self.some(&ROLES, 0, 3).into_iter();
-                policy.roles = Some(
-                    roles
-                        .map(|role| PolicyRole {
-                            role,
-                            required: self.chance(30),
-                        })
-                        .collect(),
-                );
+                policy.roles = Some(roles.map(|role| PolicyRole { role, required: self.chance(30) }).collect());
             }
         }
         Entry::Policy(Box::new(policy))
     }
 
     fn rule_list(&mut self, depth: u8, named: bool) -> Vec<Rule> {
-        (0..self.rng.usize(0..4))
-            .map(|_| self.rule(depth, named))
-            .collect()
+        (0..self.rng.usize(0..4)).map(|_| self.rule(depth, named)).collect()
     }
 
     fn rule(&mut self, depth: u8, named: bool) -> Rule {
@@ -376,15 +268,8 @@ impl Generator {
             27..30 => Rule::All(self.rule_list(depth - 1, named)),
             30 | 31 => Rule::Any(self.rule_list(depth - 1, named)),
             32 | 33 => {
-                let rule = if self.chance(60) {
-                    Box::new(Rule::UnitMember)
-                } else {
-                    inner(self)
-                };
-                Rule::UnitsFrom {
-                    attribute: self.attribute(0),
-                    rule,
-                }
+                let rule = if self.chance(60) { Box::new(Rule::UnitMember) } else { inner(self) };
+                Rule::UnitsFrom { attribute: self.attribute(0), rule }
             }
             _ => Rule::If {
                 condition: inner(self),
@@ -410,13 +295,7 @@ impl Generator {
         if self.chance(30) {
             std::mem::swap(&mut left, &mut right);
         }
-        let ordered = [
-            Rule::Equals,
-            Rule::Less,
-            Rule::AtMost,
-            Rule::Greater,
-            Rule::AtLeast,
-        ];
+        let ordered = [Rule::Equals, Rule::Less, Rule::AtMost, Rule::Greater, Rule::AtLeast];
         ordered[if kind == 2 { self.rng.usize(..5) } else { 0 }](left, right)
     }
 
@@ -432,11 +311,7 @@ impl Generator {
     fn attributes(&mut self) -> Attributes {
         let mut attributes = Attributes::new();
         for (kind, name) in ATTRIBUTES.into_iter().enumerate() {
-            let kind = if self.mixed_kinds && self.chance(10) {
-                self.rng.usize(..4)
-            } else {
-                kind
-            };
+            let kind = if self.mixed_kinds && self.chance(10) { self.rng.usize(..4) } else { kind };
             if self.rules && self.chance(75) {
                 attributes.insert(name.into(), self.value(kind, 0));
             }

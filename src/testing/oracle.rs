@@ -11,13 +11,7 @@ use crate::model::*;
 
 macro_rules! all {
     ($world:expr, $variant:ident) => {
-        $world.entries.iter().filter_map(|entry| {
-            if let Entry::$variant(it) = entry {
-                Some(it)
-            } else {
-                None
-            }
-        })
+        $world.entries.iter().filter_map(|entry| if let Entry::$variant(it) = entry { Some(it) } else { None })
     };
 }
 
@@ -44,15 +38,8 @@ impl Oracle<'_> {
         }
         if self.system {
             self.user.clear();
-        } else if !self
-            .entries
-            .iter()
-            .any(|entry| entry.user() == Some(&self.user))
-        {
-            match all!(self, User)
-                .filter(|it| it.username.as_ref() == Some(&self.user))
-                .collect::<Vec<_>>()[..]
-            {
+        } else if !self.entries.iter().any(|entry| entry.user() == Some(&self.user)) {
+            match all!(self, User).filter(|it| it.username.as_ref() == Some(&self.user)).collect::<Vec<_>>()[..] {
                 [] => {}
                 [user] => self.user = user.id.clone(),
                 _ => return Reason::AmbiguousUser,
@@ -84,11 +71,7 @@ impl Oracle<'_> {
                 }
             }
         };
-        if granted == Reason::Allowed && !self.passes_units(permission) {
-            Reason::NotAMember
-        } else {
-            granted
-        }
+        if granted == Reason::Allowed && !self.passes_units(permission) { Reason::NotAMember } else { granted }
     }
 
     fn facts(&self, asked: Record) -> Result<Record, Reason> {
@@ -98,11 +81,7 @@ impl Oracle<'_> {
                 .map(|it| Record::clone(it))
                 .ok_or(Reason::RecordNotFound)
         };
-        let own = if self.facts_given {
-            asked
-        } else {
-            find(&asked.r#type, &asked.id)?
-        };
+        let own = if self.facts_given { asked } else { find(&asked.r#type, &asked.id)? };
         let (mut top, mut steps) = (own.clone(), 0);
         while let Some(parent) = &top.parent {
             top = find(&parent.r#type, &parent.id)?;
@@ -114,19 +93,14 @@ impl Oracle<'_> {
         if top.units.iter().any(|id| self.unit(id).is_none()) {
             return Err(Reason::UnknownUnit);
         }
-        Ok(Record {
-            units: top.units,
-            ..own
-        })
+        Ok(Record { units: top.units, ..own })
     }
 
     fn passes_units(&self, permission: &str) -> bool {
         let Some(record) = &self.record else {
             return true;
         };
-        let declared = all!(self, Permission)
-            .find(|it| it.name == permission)
-            .and_then(|it| it.operation);
+        let declared = all!(self, Permission).find(|it| it.name == permission).and_then(|it| it.operation);
         let operation = declared.or(match permission.rsplit('.').next().unwrap() {
             "get" | "view" | "read" | "search" => Some(Operation::Read),
             "post" | "create" => Some(Operation::Create),
@@ -134,19 +108,10 @@ impl Oracle<'_> {
             "delete" => Some(Operation::Delete),
             _ => None,
         });
-        let live: Vec<&Unit> = record
-            .units
-            .iter()
-            .map(|id| self.unit(id).unwrap())
-            .filter(|it| !it.deleted)
-            .collect();
-        let bypass = all!(self, Type)
-            .find(|it| it.name == record.r#type)
-            .and_then(|it| it.bypass.as_ref());
+        let live: Vec<&Unit> = record.units.iter().map(|id| self.unit(id).unwrap()).filter(|it| !it.deleted).collect();
+        let bypass = all!(self, Type).find(|it| it.name == record.r#type).and_then(|it| it.bypass.as_ref());
         live.is_empty()
-            || live.iter().any(|unit| {
-                operation.map_or(unit.protect.is_empty(), |it| !unit.protect.contains(&it))
-            })
+            || live.iter().any(|unit| operation.map_or(unit.protect.is_empty(), |it| !unit.protect.contains(&it)))
             || live.iter().any(|unit| self.is_member(&unit.id))
             || bypass.is_some_and(|name| self.holds(name))
     }
@@ -156,8 +121,7 @@ impl Oracle<'_> {
     }
 
     fn is_named_in(&self, names: &[String]) -> bool {
-        all!(self, User)
-            .any(|it| it.id == self.user && it.username.iter().any(|name| names.contains(name)))
+        all!(self, User).any(|it| it.id == self.user && it.username.iter().any(|name| names.contains(name)))
     }
 
     fn is_member(&self, unit: &str) -> bool {
@@ -172,21 +136,14 @@ impl Oracle<'_> {
                 .filter(|(action, _)| format!("{}.{action}", declared.name) == permission)
                 .map(|(_, rules)| rules)
         });
-        let own = all!(self, Permission)
-            .filter(|it| it.name == permission)
-            .filter_map(|it| it.rules.as_ref());
-        of_types
-            .chain(own)
-            .cloned()
-            .reduce(|all, more| [all, more].concat())
+        let own = all!(self, Permission).filter(|it| it.name == permission).filter_map(|it| it.rules.as_ref());
+        of_types.chain(own).cloned().reduce(|all, more| [all, more].concat())
     }
 
     fn is_defined(&self, name: &str) -> bool {
-        let has_rules = all!(self, Type).any(|it| !it.actions.is_empty())
-            || all!(self, Permission).any(|it| it.rules.is_some());
-        all!(self, Permission).any(|it| it.name == name)
-            || self.rules(name).is_some()
-            || name == SUPERUSER && has_rules
+        let has_rules =
+            all!(self, Type).any(|it| !it.actions.is_empty()) || all!(self, Permission).any(|it| it.rules.is_some());
+        all!(self, Permission).any(|it| it.name == name) || self.rules(name).is_some() || name == SUPERUSER && has_rules
     }
 
     fn gives(&self, granted: &str, alone: bool, wanted: &str) -> bool {
@@ -212,25 +169,15 @@ impl Oracle<'_> {
     }
 
     fn is_denied(&self, permission: &str) -> bool {
-        let own = all!(self, Denial)
-            .filter(|it| it.user == self.user)
-            .map(|it| &it.permission);
-        let of_roles = self
-            .assignments()
-            .filter(|(it, _)| !self.has_expired(it.expires))
-            .flat_map(|(_, role)| &role.deny);
-        own.chain(of_roles)
-            .any(|name| self.gives(name, false, permission))
+        let own = all!(self, Denial).filter(|it| it.user == self.user).map(|it| &it.permission);
+        let of_roles =
+            self.assignments().filter(|(it, _)| !self.has_expired(it.expires)).flat_map(|(_, role)| &role.deny);
+        own.chain(of_roles).any(|name| self.gives(name, false, permission))
     }
 
     fn assignments(&self) -> impl Iterator<Item = (&Assignment, &Role)> {
         let own = all!(self, Assignment).filter(|it| it.user == self.user);
-        own.filter_map(|it| {
-            Some((
-                &**it,
-                &**all!(self, Role).find(|role| role.name == it.role)?,
-            ))
-        })
+        own.filter_map(|it| Some((&**it, &**all!(self, Role).find(|role| role.name == it.role)?)))
     }
 
     fn has_expired(&self, expires: Option<Moment>) -> bool {
@@ -245,19 +192,15 @@ impl Oracle<'_> {
         let matches = if let Some(window) = &policy.time {
             let instant = |moment: Moment| moment.in_zone(&TimeZone::UTC).unwrap();
             let hour = (self.now.as_second() / 3600 % 24) as i8;
-            window
-                .hours
-                .is_none_or(|Range(first, last)| first <= hour && hour <= last)
+            window.hours.is_none_or(|Range(first, last)| first <= hour && hour <= last)
                 && window.start.is_none_or(|start| instant(start) <= self.now)
                 && window.expires.is_none_or(|end| self.now <= instant(end))
         } else if let Some(roles) = &policy.roles {
             let has = |wanted: &PolicyRole| {
-                self.assignments()
-                    .any(|(it, _)| it.role == wanted.role && !self.has_expired(it.expires))
+                self.assignments().any(|(it, _)| it.role == wanted.role && !self.has_expired(it.expires))
             };
             if roles.iter().any(|it| {
-                (it.required || policy.logic == Logic::Negative)
-                    && !all!(self, Role).any(|role| role.name == it.role)
+                (it.required || policy.logic == Logic::Negative) && !all!(self, Role).any(|role| role.name == it.role)
             }) {
                 return false;
             }
@@ -269,12 +212,7 @@ impl Oracle<'_> {
         matches != (policy.logic == Logic::Negative)
     }
 
-    fn counts(
-        &self,
-        expires: Option<Moment>,
-        policies: &[&Option<String>],
-        scope: &Option<Vec<String>>,
-    ) -> Reason {
+    fn counts(&self, expires: Option<Moment>, policies: &[&Option<String>], scope: &Option<Vec<String>>) -> Reason {
         if self.has_expired(expires) {
             Reason::Expired
         } else if !policies.iter().all(|policy| self.meets(policy)) {
@@ -294,11 +232,7 @@ impl Oracle<'_> {
     fn granted(&self, permission: &str) -> Reason {
         let mut ways = Vec::new();
         for (assignment, role) in self.assignments() {
-            for grant in role
-                .permissions
-                .iter()
-                .filter(|it| self.gives(&it.permission, it.alone, permission))
-            {
+            for grant in role.permissions.iter().filter(|it| self.gives(&it.permission, it.alone, permission)) {
                 ways.push(self.counts(
                     assignment.expires,
                     &[&assignment.policy, &role.policy, &grant.policy],
@@ -306,40 +240,27 @@ impl Oracle<'_> {
                 ));
             }
         }
-        for grant in all!(self, Grant)
-            .filter(|it| it.user == self.user && self.gives(&it.permission, it.alone, permission))
+        for grant in
+            all!(self, Grant).filter(|it| it.user == self.user && self.gives(&it.permission, it.alone, permission))
         {
             ways.push(self.counts(grant.expires, &[&grant.policy], &grant.units));
         }
-        let nearest_first = [
-            Reason::Allowed,
-            Reason::OutOfScope,
-            Reason::PolicyNotMet,
-            Reason::Expired,
-        ];
-        nearest_first
-            .into_iter()
-            .find(|reason| ways.contains(reason))
-            .unwrap_or(Reason::NotGranted)
+        let nearest_first = [Reason::Allowed, Reason::OutOfScope, Reason::PolicyNotMet, Reason::Expired];
+        nearest_first.into_iter().find(|reason| ways.contains(reason)).unwrap_or(Reason::NotGranted)
     }
 
     fn holds(&self, permission: &str) -> bool {
-        !self.is_forbidden(permission)
-            && !self.is_denied(permission)
-            && self.granted(permission) == Reason::Allowed
+        !self.is_forbidden(permission) && !self.is_denied(permission) && self.granted(permission) == Reason::Allowed
     }
 
     /// Whether a rule admits, and whether it excludes.
     fn read(&self, rule: &Rule, units_from: Option<&str>) -> (Truth, Truth) {
         let is_in_doubt = match rule {
-            Rule::Role(roles) | Rule::UnitRole(roles) => roles
-                .iter()
-                .any(|name| !all!(self, Role).any(|it| it.name == *name)),
+            Rule::Role(roles) | Rule::UnitRole(roles) => {
+                roles.iter().any(|name| !all!(self, Role).any(|it| it.name == *name))
+            }
             Rule::Holder(name) => !self.is_defined(name),
-            Rule::Owners => self
-                .record
-                .as_ref()
-                .is_some_and(|it| self.is_named_in(&it.owners)),
+            Rule::Owners => self.record.as_ref().is_some_and(|it| self.is_named_in(&it.owners)),
             _ => false,
         };
         let (admits, excludes) = self.read_plainly(rule, units_from);
@@ -358,12 +279,10 @@ impl Oracle<'_> {
         let signed_in = !self.user.is_empty();
         let public = self.record.as_ref().is_none_or(|it| it.public);
         let in_force = || {
-            self.assignments().filter(|(it, role)| {
-                self.counts(it.expires, &[&it.policy, &role.policy], &None) == Reason::Allowed
-            })
+            self.assignments()
+                .filter(|(it, role)| self.counts(it.expires, &[&it.policy, &role.policy], &None) == Reason::Allowed)
         };
-        let scoped_to =
-            |it: &Assignment, unit: &Unit| it.units.iter().flatten().any(|id| *id == unit.id);
+        let scoped_to = |it: &Assignment, unit: &Unit| it.units.iter().flatten().any(|id| *id == unit.id);
         let in_unit = |stands: &dyn Fn(&Unit) -> bool| {
             let ids = match (units_from, &self.record) {
                 (Some(name), _) => texts(self.operand(&Operand::Record(name.into()))?)?,
@@ -372,10 +291,7 @@ impl Oracle<'_> {
             };
             Some(ids.iter().filter_map(|id| self.unit(id)).any(stands))
         };
-        let ordered = |left, right, holds: fn(&f64, &f64) -> bool| match (
-            self.operand(left),
-            self.operand(right),
-        ) {
+        let ordered = |left, right, holds: fn(&f64, &f64) -> bool| match (self.operand(left), self.operand(right)) {
             (Some(Value::Number(left)), Some(Value::Number(right))) => sure(holds(&left, &right)),
             _ => only(None),
         };
@@ -384,65 +300,38 @@ impl Oracle<'_> {
             Rule::Authenticated => sure(signed_in),
             Rule::System => sure(self.system),
             Rule::SystemWithoutSuperuser => (Some(self.system), Some(self.holds(SUPERUSER))),
-            Rule::Owners => sure(
-                self.record
-                    .as_ref()
-                    .is_some_and(|it| it.owners.contains(&self.user)),
-            ),
+            Rule::Owners => sure(self.record.as_ref().is_some_and(|it| it.owners.contains(&self.user))),
             Rule::AnyoneIfPublic => sure(!self.system && public),
             Rule::AuthenticatedIfPublic => sure(signed_in && public),
             Rule::Subject if !signed_in => sure(false),
             Rule::Subject => only(self.record.as_ref().map(|it| it.id == self.user)),
             Rule::Disable => (Some(false), Some(!self.system)),
-            Rule::Role(roles) => sure(in_force().any(|(it, _)| {
-                roles.contains(&it.role) && self.counts(None, &[], &it.units) == Reason::Allowed
-            })),
+            Rule::Role(roles) => sure(
+                in_force()
+                    .any(|(it, _)| roles.contains(&it.role) && self.counts(None, &[], &it.units) == Reason::Allowed),
+            ),
             Rule::UnitMember => only(in_unit(&|unit| self.is_member(&unit.id))),
-            Rule::UnitRole(roles) => only(in_unit(&|unit| {
-                in_force().any(|(it, _)| roles.contains(&it.role) && scoped_to(it, unit))
-            })),
+            Rule::UnitRole(roles) => {
+                only(in_unit(&|unit| in_force().any(|(it, _)| roles.contains(&it.role) && scoped_to(it, unit))))
+            }
             Rule::UnitPermits(action) => only(in_unit(&|unit| {
                 in_force().any(|(it, _)| {
-                    scoped_to(it, unit)
-                        && unit
-                            .role_actions
-                            .get(&it.role)
-                            .is_some_and(|all| all.contains(action))
+                    scoped_to(it, unit) && unit.role_actions.get(&it.role).is_some_and(|all| all.contains(action))
                 })
             })),
             Rule::UnitsFrom { attribute, rule } => self.read(rule, Some(attribute)),
             Rule::Holder(name) => (Some(self.holds(name)), Some(self.is_denied(name))),
-            Rule::SameAs(action) => self.read(
-                &Rule::Any(self.rules(&format!("doc.{action}")).unwrap()),
-                units_from,
-            ),
-            Rule::Rule(name) => self.read(
-                &all!(self, Rule).find(|it| it.name == *name).unwrap().when,
-                units_from,
-            ),
+            Rule::SameAs(action) => self.read(&Rule::Any(self.rules(&format!("doc.{action}")).unwrap()), units_from),
+            Rule::Rule(name) => self.read(&all!(self, Rule).find(|it| it.name == *name).unwrap().when, units_from),
             Rule::Exclude(inner) => (Some(false), condition(inner)),
             Rule::Not(inner) => only(not(condition(inner))),
             Rule::Any(rules) => (or(rules.iter().map(admits)), or(rules.iter().map(excludes))),
             Rule::All(rules) => {
-                let admitting: Vec<Truth> = rules
-                    .iter()
-                    .filter(|it| !matches!(it, Rule::Exclude(_)))
-                    .map(admits)
-                    .collect();
-                (
-                    if admitting.is_empty() {
-                        Some(false)
-                    } else {
-                        and(admitting)
-                    },
-                    or(rules.iter().map(excludes)),
-                )
+                let admitting: Vec<Truth> =
+                    rules.iter().filter(|it| !matches!(it, Rule::Exclude(_))).map(admits).collect();
+                (if admitting.is_empty() { Some(false) } else { and(admitting) }, or(rules.iter().map(excludes)))
             }
-            Rule::If {
-                condition: test,
-                then,
-                r#else,
-            } => {
+            Rule::If { condition: test, then, r#else } => {
                 let test = condition(test);
                 let (then, otherwise) = (
                     self.read(&Rule::Any(then.clone()), units_from),
@@ -451,17 +340,15 @@ impl Oracle<'_> {
                 let choose = |then, otherwise| or([and([test, then]), and([not(test), otherwise])]);
                 (choose(then.0, otherwise.0), choose(then.1, otherwise.1))
             }
-            Rule::Equals(left, right) => only(
-                self.operand(left)
-                    .zip(self.operand(right))
-                    .and_then(|pair| match pair {
-                        (Value::Number(left), Value::Number(right)) => Some(left == right),
-                        (Value::Flag(left), Value::Flag(right)) => Some(left == right),
-                        (left, right) => texts(left)
-                            .zip(texts(right))
-                            .map(|(left, right)| left.iter().any(|it| right.contains(it))),
-                    }),
-            ),
+            Rule::Equals(left, right) => {
+                only(self.operand(left).zip(self.operand(right)).and_then(|pair| match pair {
+                    (Value::Number(left), Value::Number(right)) => Some(left == right),
+                    (Value::Flag(left), Value::Flag(right)) => Some(left == right),
+                    (left, right) => {
+                        texts(left).zip(texts(right)).map(|(left, right)| left.iter().any(|it| right.contains(it)))
+                    }
+                }))
+            }
             Rule::Less(left, right) => ordered(left, right, f64::lt),
             Rule::AtMost(left, right) => ordered(left, right, f64::le),
             Rule::Greater(left, right) => ordered(left, right, f64::gt),
@@ -472,18 +359,10 @@ impl Oracle<'_> {
     fn operand(&self, operand: &Operand) -> Option<Value> {
         match operand {
             Operand::Value(value) => Some(value.clone()),
-            Operand::Record(name) if name == "id" => {
-                Some(Value::Text(self.record.as_ref()?.id.clone()))
-            }
+            Operand::Record(name) if name == "id" => Some(Value::Text(self.record.as_ref()?.id.clone())),
             Operand::Record(name) => self.record.as_ref()?.attributes.get(name).cloned(),
-            Operand::User(name) if name == "id" => {
-                (!self.user.is_empty()).then(|| Value::Text(self.user.clone()))
-            }
-            Operand::User(name) => all!(self, User)
-                .find(|it| it.id == self.user)?
-                .attributes
-                .get(name)
-                .cloned(),
+            Operand::User(name) if name == "id" => (!self.user.is_empty()).then(|| Value::Text(self.user.clone())),
+            Operand::User(name) => all!(self, User).find(|it| it.id == self.user)?.attributes.get(name).cloned(),
         }
     }
 }
@@ -502,11 +381,7 @@ fn not(truth: Truth) -> Truth {
 
 fn or(parts: impl IntoIterator<Item = Truth>) -> Truth {
     let parts: Vec<Truth> = parts.into_iter().collect();
-    if parts.contains(&Some(true)) {
-        Some(true)
-    } else {
-        (!parts.contains(&None)).then_some(false)
-    }
+    if parts.contains(&Some(true)) { Some(true) } else { (!parts.contains(&None)).then_some(false) }
 }
 
 fn and(parts: impl IntoIterator<Item = Truth>) -> Truth {

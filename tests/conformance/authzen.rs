@@ -19,10 +19,7 @@ impl Scenario {
         let policy = files.write("policy.json", policy.to_string());
         Self {
             sidecar: Sidecar::start(["--policy", &policy, "--http", "127.0.0.1:0"]),
-            client: reqwest::blocking::Client::builder()
-                .no_proxy()
-                .build()
-                .unwrap(),
+            client: reqwest::blocking::Client::builder().no_proxy().build().unwrap(),
             _files: files,
         }
     }
@@ -36,30 +33,19 @@ impl Scenario {
 
     /// Every single and batched evaluation in a folder's files.
     fn passes(&self, folder: &str) {
-        let paths = std::fs::read_dir(data(folder))
-            .unwrap()
-            .map(|entry| entry.unwrap().path());
-        let files: Vec<_> = paths
-            .filter(|path| path.extension().is_some_and(|it| it == "json"))
-            .collect();
+        let paths = std::fs::read_dir(data(folder)).unwrap().map(|entry| entry.unwrap().path());
+        let files: Vec<_> = paths.filter(|path| path.extension().is_some_and(|it| it == "json")).collect();
         assert!(!files.is_empty(), "{folder} has no vectors");
         for file in files {
             let vectors = read(file.to_str().unwrap());
             for vector in some(&vectors["evaluation"]) {
                 let answer = self.post("evaluation", &vector["request"]);
-                assert_eq!(
-                    answer["decision"], vector["expected"],
-                    "{vector} got {answer}"
-                );
+                assert_eq!(answer["decision"], vector["expected"], "{vector} got {answer}");
             }
             for vector in vectors["evaluations"].as_array().into_iter().flatten() {
                 let answer = self.post("evaluations", &vector["request"]);
                 let decisions = |list| Vec::from_iter(some(list).iter().map(|it| &it["decision"]));
-                assert_eq!(
-                    decisions(&answer["evaluations"]),
-                    decisions(&vector["expected"]),
-                    "{vector}"
-                );
+                assert_eq!(decisions(&answer["evaluations"]), decisions(&vector["expected"]), "{vector}");
             }
         }
     }
@@ -71,18 +57,13 @@ fn read(path: &str) -> Value {
 
 /// The items of a list that must not be empty.
 fn some(list: &Value) -> &[Value] {
-    list.as_array()
-        .filter(|it| !it.is_empty())
-        .expect("a list with items")
+    list.as_array().filter(|it| !it.is_empty()).expect("a list with items")
 }
 
 /// The users of the todo and gateway scenarios, which the data gives only as a table: id, email, roles.
 fn directory() -> Vec<Value> {
     let text = std::fs::read_to_string(data("authzen/SOURCES.md")).unwrap();
-    let user = |line: &str| match Vec::from_iter(
-        line.split('|').map(|cell| cell.trim().trim_matches('`')),
-    )[..]
-    {
+    let user = |line: &str| match Vec::from_iter(line.split('|').map(|cell| cell.trim().trim_matches('`')))[..] {
         ["", id, email, roles, ""] if email.contains('@') => Some(
             json!({"id": id, "attributes": {"email": email}, "roles": Vec::from_iter(roles.split(',').map(str::trim))}),
         ),
@@ -133,25 +114,16 @@ fn the_api_gateway_vectors_pass() {
 
 #[test]
 fn the_search_vectors_pass_whole_and_page_by_page() {
-    let (users, records) = (
-        read("authzen/search/users.json"),
-        read("authzen/search/records.json"),
-    );
-    let roles = some(&users)
-        .iter()
-        .map(|it| it["role"].as_str().unwrap())
-        .chain(["manager"]);
-    let user = |it: &Value| json!({"id": it["id"], "roles": [it["role"]], "attributes": {"department": it["department"]}});
+    let (users, records) = (read("authzen/search/users.json"), read("authzen/search/records.json"));
+    let roles = some(&users).iter().map(|it| it["role"].as_str().unwrap()).chain(["manager"]);
+    let user =
+        |it: &Value| json!({"id": it["id"], "roles": [it["role"]], "attributes": {"department": it["department"]}});
     let record = |it: &Value| {
-        let id = it["id"]
-            .as_str()
-            .map_or_else(|| it["id"].to_string(), str::to_owned);
+        let id = it["id"].as_str().map_or_else(|| it["id"].to_string(), str::to_owned);
         json!({"type": "record", "id": id, "owners": [it["owner"]], "attributes": {"department": it["department"]}})
     };
-    let (colleague, manager) = (
-        json!({"equals": [{"record": "department"}, {"user": "department"}]}),
-        json!({"role": "manager"}),
-    );
+    let (colleague, manager) =
+        (json!({"equals": [{"record": "department"}, {"user": "department"}]}), json!({"role": "manager"}));
     let scenario = Scenario::new(json!({
         "roles": Value::from_iter(std::collections::BTreeSet::from_iter(roles).iter().map(|name| json!({"name": name}))),
         "users": Value::from_iter(some(&users).iter().map(user)),
@@ -171,15 +143,8 @@ fn the_search_vectors_pass_whole_and_page_by_page() {
     for entity in ["subject", "resource", "action"] {
         let endpoint = format!("search/{entity}");
         for vector in some(&read(&format!("authzen/search/{entity}-results.json"))["evaluation"]) {
-            let (mut request, expected) = (
-                vector["request"].clone(),
-                sorted(&vector["expected"]["results"]),
-            );
-            assert_eq!(
-                sorted(&scenario.post(&endpoint, &request)["results"]),
-                expected,
-                "{request}"
-            );
+            let (mut request, expected) = (vector["request"].clone(), sorted(&vector["expected"]["results"]));
+            assert_eq!(sorted(&scenario.post(&endpoint, &request)["results"]), expected, "{request}");
 
             request["page"] = json!({"limit": 2});
             let mut paged = Vec::new();

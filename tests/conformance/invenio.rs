@@ -13,11 +13,8 @@ use crate::support::{Scratch, Sidecar, data, rows};
 
 fn cases() -> Vec<Value> {
     let text = std::fs::read_to_string(data("invenio/decisions.jsonl")).unwrap();
-    let cases: Vec<Value> = text
-        .lines()
-        .filter(|line| !line.trim().is_empty())
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let cases: Vec<Value> =
+        text.lines().filter(|line| !line.trim().is_empty()).map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(!cases.is_empty());
     cases
 }
@@ -31,9 +28,7 @@ fn pairs(object: &Value) -> impl Iterator<Item = (&String, &Value)> {
 }
 
 fn text(value: &Value) -> String {
-    value
-        .as_str()
-        .map_or_else(|| value.to_string(), str::to_owned)
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }
 
 fn texts(list: &Value) -> Vec<String> {
@@ -58,14 +53,11 @@ impl Translation<'_> {
     }
 
     fn rules(&mut self, generators: &Value) -> Vec<Value> {
-        items(generators)
-            .map(|generator| self.rule(generator))
-            .collect()
+        items(generators).map(|generator| self.rule(generator)).collect()
     }
 
     fn rule(&mut self, generator: &Value) -> Value {
-        let by_default =
-            |rule| json!({"units_from": {"attribute": "default_community", "rule": rule}});
+        let by_default = |rule| json!({"units_from": {"attribute": "default_community", "rule": rule}});
         let community_role = vec![in_community(&text(&generator["role"]))];
         match generator["gen"].as_str().unwrap() {
             "AnyUser" => json!("anyone"),
@@ -86,9 +78,7 @@ impl Translation<'_> {
             "ExcludeRole" => json!({"exclude": {"role": self.named(texts(&generator["roles"]))}}),
             "ExcludeOwners" => json!({"exclude": "owners"}),
             "SameAs" => json!({"same_as": generator["action"]}),
-            "AllowedByAccessLevel"
-                if ["read", "update"].contains(&&*text(&generator["action"])) =>
-            {
+            "AllowedByAccessLevel" if ["read", "update"].contains(&&*text(&generator["action"])) => {
                 json!({"contains": [{"record": "curators"}, {"user": "id"}]})
             }
             "AllowedByAccessLevel" => json!({"any": []}),
@@ -97,10 +87,7 @@ impl Translation<'_> {
                 json!({"any": Vec::from_iter(self.system_role_rules(&generator["action"]).chain([holder]))})
             }
             "IfConfig" => {
-                let accepted = generator
-                    .get("accept_values")
-                    .cloned()
-                    .unwrap_or(json!([true]));
+                let accepted = generator.get("accept_values").cloned().unwrap_or(json!([true]));
                 let setting = self.case["config"][text(&generator["key"])].to_string();
                 let condition = json!({"in": [setting, Vec::from_iter(items(&accepted).map(Value::to_string))]});
                 json!({"if": condition, "then": self.rules(&generator["then"]), "else": self.rules(&generator["else"])})
@@ -118,24 +105,13 @@ impl Translation<'_> {
                 "authenticated_user" => "authenticated",
                 _ => "system",
             };
-            Some(if grant["effect"] == "allow" {
-                json!(rule)
-            } else {
-                json!({"exclude": rule})
-            })
+            Some(if grant["effect"] == "allow" { json!(rule) } else { json!({"exclude": rule}) })
         })
     }
 
     fn actions(&mut self, policy: &Value) -> BTreeMap<String, Vec<Value>> {
         let superusers = Vec::from_iter(self.system_role_rules(&json!("superuser-access")));
-        pairs(policy)
-            .map(|(action, list)| {
-                (
-                    action.clone(),
-                    [self.rules(list), superusers.clone()].concat(),
-                )
-            })
-            .collect()
+        pairs(policy).map(|(action, list)| (action.clone(), [self.rules(list), superusers.clone()].concat())).collect()
     }
 
     fn granted(&self, to: &str, name: &str, effect: &str) -> Vec<String> {
@@ -147,10 +123,8 @@ impl Translation<'_> {
     /// With `by_presets`, the case's parts are combined by Postern instead of being taken combined.
     fn tenant(mut self, id: &str, by_presets: bool) -> Value {
         let (case, identity) = (self.case, &self.case["identity"]);
-        let (mut declared, mut presets) = (
-            json!({"name": "record", "actions": self.actions(&case["policy"])}),
-            Vec::new(),
-        );
+        let (mut declared, mut presets) =
+            (json!({"name": "record", "actions": self.actions(&case["policy"])}), Vec::new());
         if by_presets {
             let names = items(&case["presets"]).map(|part| {
                 part.as_str().map(str::to_owned).unwrap_or_else(|| {
@@ -162,29 +136,18 @@ impl Translation<'_> {
             declared = json!({"name": "record", "presets": Vec::from_iter(names)});
         }
         let mut communities = BTreeSet::from_iter(texts(&case["record"]["communities"]));
-        let mut assignments = Vec::from_iter(
-            self.named(texts(&identity["roles"]))
-                .into_iter()
-                .map(Value::from),
-        );
+        let mut assignments = Vec::from_iter(self.named(texts(&identity["roles"])).into_iter().map(Value::from));
         for (community, role) in pairs(&identity["communities"]) {
             communities.insert(community.clone());
             assignments.push(json!({"role": self.named(vec![in_community(&text(role))])[0], "units": [community]}));
         }
         let mut units = Vec::new();
         for community in communities {
-            let table =
-                pairs(&case["community_permissions"][&community]).map(|(role, permissions)| {
-                    let actions = Vec::from_iter(
-                        texts(permissions)
-                            .iter()
-                            .map(|it| it.replacen("can_", "", 1)),
-                    );
-                    (self.named(vec![in_community(role)]).remove(0), actions)
-                });
-            units.push(
-                json!({"id": community, "protect": [], "role_actions": BTreeMap::from_iter(table)}),
-            );
+            let table = pairs(&case["community_permissions"][&community]).map(|(role, permissions)| {
+                let actions = Vec::from_iter(texts(permissions).iter().map(|it| it.replacen("can_", "", 1)));
+                (self.named(vec![in_community(role)]).remove(0), actions)
+            });
+            units.push(json!({"id": community, "protect": [], "role_actions": BTreeMap::from_iter(table)}));
         }
         let user = text(&identity["id"]);
         let role = |name: &String| json!({"name": name, "permissions": self.granted("role", name, "allow"), "deny": self.granted("role", name, "deny")});
@@ -218,43 +181,23 @@ fn facts(record: &Value) -> Value {
 
 fn request(case: &Value, tenant: &str) -> Value {
     let identity = &case["identity"];
-    let user = if identity["kind"] == "user" {
-        text(&identity["id"])
-    } else {
-        String::new()
-    };
+    let user = if identity["kind"] == "user" { text(&identity["id"]) } else { String::new() };
     json!({"tenant": tenant, "user": user, "system": identity["kind"] == "system", "permission": format!("record.{}", text(&case["action"]))})
 }
 
 fn serve(tenants: impl Iterator<Item = Value>) -> (Sidecar, Scratch) {
     let folder = Scratch::new();
-    let policy = folder.write(
-        "policy.json",
-        json!({"postern": 1, "tenants": Vec::from_iter(tenants)}).to_string(),
-    );
+    let policy = folder.write("policy.json", json!({"postern": 1, "tenants": Vec::from_iter(tenants)}).to_string());
     (Sidecar::start(["--policy", &policy]), folder)
 }
 
 #[test]
 fn every_invenio_decision_holds_and_presets_combine_as_theirs_do() {
     let cases = cases();
-    let with_presets = cases
-        .iter()
-        .filter(|case| case.get("presets").is_some())
-        .map(|case| (case, true));
-    let runs = Vec::from_iter(
-        cases
-            .iter()
-            .map(|case| (case, false))
-            .chain(with_presets)
-            .enumerate(),
-    );
+    let with_presets = cases.iter().filter(|case| case.get("presets").is_some()).map(|case| (case, true));
+    let runs = Vec::from_iter(cases.iter().map(|case| (case, false)).chain(with_presets).enumerate());
     let (sidecar, _folder) = serve(runs.iter().map(|(at, (case, by_presets))| {
-        Translation {
-            case,
-            roles: BTreeSet::new(),
-        }
-        .tenant(&format!("t{at}"), *by_presets)
+        Translation { case, roles: BTreeSet::new() }.tenant(&format!("t{at}"), *by_presets)
     }));
     for batch in runs.chunks(100) {
         let checks = batch.iter().map(|(at, (case, _))| {
@@ -267,10 +210,7 @@ fn every_invenio_decision_holds_and_presets_combine_as_theirs_do() {
         let answer = sidecar.ask("BatchCheck", &json!({"checks": Vec::from_iter(checks)}));
         assert_eq!(items(&answer["results"]).count(), batch.len());
         for ((_, (case, by_presets)), result) in batch.iter().zip(items(&answer["results"])) {
-            assert_eq!(
-                result["allowed"], case["allowed"],
-                "{result}, by presets {by_presets}: {case}"
-            );
+            assert_eq!(result["allowed"], case["allowed"], "{result}, by presets {by_presets}: {case}");
         }
     }
 }
@@ -280,31 +220,22 @@ fn no_search_shows_a_record_that_a_read_refuses() {
     let mut cases = cases();
     cases.retain(|case| case.get("search_match").is_some());
     assert!(!cases.is_empty());
-    let (sidecar, _folder) = serve(cases.iter().enumerate().map(|(at, case)| {
-        Translation {
-            case,
-            roles: BTreeSet::new(),
-        }
-        .tenant(&format!("t{at}"), false)
-    }));
+    let (sidecar, _folder) = serve(
+        cases
+            .iter()
+            .enumerate()
+            .map(|(at, case)| Translation { case, roles: BTreeSet::new() }.tenant(&format!("t{at}"), false)),
+    );
     for (at, case) in cases.iter().enumerate() {
         let mut request = request(case, &format!("t{at}"));
         (request["type"], request["formats"]) = (json!("record"), json!(["FORMAT_OPENSEARCH"]));
-        let query: Value = serde_json::from_str(
-            sidecar.ask("Filter", &request)["opensearch"]
-                .as_str()
-                .unwrap(),
-        )
-        .unwrap();
+        let query: Value =
+            serde_json::from_str(sidecar.ask("Filter", &request)["opensearch"].as_str().unwrap()).unwrap();
         let mut document = facts(&case["record"]);
         for (name, value) in pairs(&document["attributes"].clone()) {
             document[name] = value.clone();
         }
-        assert_eq!(
-            readers::opensearch_matches(&query, &document),
-            case["allowed"],
-            "{query}: {case}"
-        );
+        assert_eq!(readers::opensearch_matches(&query, &document), case["allowed"], "{query}: {case}");
     }
 }
 
@@ -321,32 +252,19 @@ fn every_preset_admits_whom_its_generators_do() {
         let engine = Engine::from_text(&policy.to_string()).unwrap();
         let permission = format!("record.{}", row["action"]);
         let ask = |question: Question<'_>| {
-            engine.check(
-                &question.on(Resource::new("record", "1").with_facts(Facts::new().units(&["c"]))),
-            )
+            engine.check(&question.on(Resource::new("record", "1").with_facts(Facts::new().units(&["c"]))))
         };
         let has = |generators: &[&str]| generators.iter().any(|it| row["generators"].contains(it));
         for (user, expected) in [
             ("", has(&["AnyUser"])),
             ("someone", has(&["AnyUser", "AuthenticatedUser"])),
-            (
-                "member",
-                has(&["AnyUser", "AuthenticatedUser", "CommunityRolePermittedInCF"]),
-            ),
+            ("member", has(&["AnyUser", "AuthenticatedUser", "CommunityRolePermittedInCF"])),
             ("root", row["origin"] != "undefined"),
         ] {
-            assert_eq!(
-                ask(Question::new(user, &permission)).is_allowed(),
-                expected,
-                "{user}: {row:?}"
-            );
+            assert_eq!(ask(Question::new(user, &permission)).is_allowed(), expected, "{user}: {row:?}");
         }
         let system = ask(Question::by_system(&permission));
         assert_eq!(system.is_allowed(), has(&["SystemProcess"]), "{row:?}");
-        assert_eq!(
-            system.reason() == Reason::UnknownPermission,
-            row["origin"] == "undefined",
-            "{row:?}"
-        );
+        assert_eq!(system.reason() == Reason::UnknownPermission, row["origin"] == "undefined", "{row:?}");
     }
 }

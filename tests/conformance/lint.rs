@@ -9,16 +9,10 @@ use crate::support::{data, postern, run};
 type Names = BTreeSet<String>;
 
 fn documents(folder: &str) -> Vec<Value> {
-    let files = std::fs::read_dir(data("folio").join(folder))
-        .unwrap()
-        .map(|it| it.unwrap().path());
-    let files =
-        BTreeSet::from_iter(files.filter(|it| it.extension().is_some_and(|it| it == "json")));
+    let files = std::fs::read_dir(data("folio").join(folder)).unwrap().map(|it| it.unwrap().path());
+    let files = BTreeSet::from_iter(files.filter(|it| it.extension().is_some_and(|it| it == "json")));
     assert!(!files.is_empty(), "{folder} has no files");
-    files
-        .iter()
-        .map(|it| serde_json::from_slice(&std::fs::read(it).unwrap()).unwrap())
-        .collect()
+    files.iter().map(|it| serde_json::from_slice(&std::fs::read(it).unwrap()).unwrap()).collect()
 }
 
 fn items(list: &Value) -> impl Iterator<Item = &Value> {
@@ -34,10 +28,7 @@ fn chain(name: &str, defined: &BTreeMap<String, &Value>, above: &mut Names) -> u
     if !above.insert(name.to_owned()) {
         return 0;
     }
-    let includes = defined
-        .get(name)
-        .into_iter()
-        .flat_map(|it| texts(&it["subPermissions"]));
+    let includes = defined.get(name).into_iter().flat_map(|it| texts(&it["subPermissions"]));
     let below = includes.map(|it| chain(&it, defined, above)).max();
     above.remove(name);
     1 + below.unwrap_or(0)
@@ -45,11 +36,7 @@ fn chain(name: &str, defined: &BTreeMap<String, &Value>, above: &mut Names) -> u
 
 #[test]
 fn lint_finds_what_the_files_hold_and_groups_it() {
-    let (descriptors, packages, roles) = (
-        documents("descriptors"),
-        documents("ui"),
-        documents("roles"),
-    );
+    let (descriptors, packages, roles) = (documents("descriptors"), documents("ui"), documents("roles"));
     let lists = descriptors
         .iter()
         .map(|it| &it["permissionSets"])
@@ -82,93 +69,46 @@ fn lint_finds_what_the_files_hold_and_groups_it() {
     };
     let unknown = |names: &Names, renamed: bool| {
         Names::from_iter(
-            names
-                .iter()
-                .filter(|it| !defined.contains_key(*it) && replaced.contains(*it) == renamed)
-                .cloned(),
+            names.iter().filter(|it| !defined.contains_key(*it) && replaced.contains(*it) == renamed).cloned(),
         )
     };
-    let required = Names::from_iter(
-        handlers
-            .iter()
-            .flat_map(|it| texts(&it["permissionsRequired"])),
-    );
-    let writes =
-        |it: &Value| texts(&it["methods"]).any(|it| !["GET", "HEAD", "OPTIONS"].contains(&&*it));
+    let required = Names::from_iter(handlers.iter().flat_map(|it| texts(&it["permissionsRequired"])));
+    let writes = |it: &Value| texts(&it["methods"]).any(|it| !["GET", "HEAD", "OPTIONS"].contains(&&*it));
     let is_public = |it: &Value| it["permissionsRequired"] == serde_json::json!([]);
-    let is_compound = |name: String| {
-        defined
-            .get(&name)
-            .is_some_and(|it| texts(&it["subPermissions"]).count() > 0)
-    };
+    let is_compound = |name: String| defined.get(&name).is_some_and(|it| texts(&it["subPermissions"]).count() > 0);
 
     let lint = |flags: &[&str]| run(postern(["lint", "--policy"]).arg(data("folio")).args(flags));
     let report = lint(&["--format", "json"]).json();
     let found = |rule: &str| {
-        let findings = items(&report["rules"])
-            .filter(|it| it["rule"] == rule)
-            .flat_map(|it| items(&it["findings"]));
+        let findings = items(&report["rules"]).filter(|it| it["rule"] == rule).flat_map(|it| items(&it["findings"]));
         Names::from_iter(findings.map(|it| it["subject"].as_str().unwrap().to_owned()))
     };
     assert_eq!(found("invalid"), Names::new());
     assert_eq!(found("duplicate-permission"), twice);
     assert_eq!(found("undefined-include"), unknown(&included, false));
     assert_eq!(found("undefined-grant"), unknown(&granted, false));
-    assert_eq!(
-        found("renamed-permission"),
-        unknown(&(&included | &granted), true)
-    );
+    assert_eq!(found("renamed-permission"), unknown(&(&included | &granted), true));
     assert!(found("undefined-required").is_superset(&unknown(&required, false)));
+    assert!(found("undefined-required").iter().all(|it| !defined.contains_key(it)));
+    assert_eq!(found("public-write"), routes(&|it| is_public(it) && writes(it)));
+    assert_eq!(found("public-route"), routes(&|it| is_public(it) && !writes(it)));
+    assert_eq!(found("compound-route"), routes(&|it| texts(&it["permissionsRequired"]).any(is_compound)));
     assert!(
-        found("undefined-required")
-            .iter()
-            .all(|it| !defined.contains_key(it))
+        found("wildcard-route")
+            .is_superset(&routes(&|it| { it["pathPattern"].as_str().is_some_and(|it| it.contains('*')) }))
     );
-    assert_eq!(
-        found("public-write"),
-        routes(&|it| is_public(it) && writes(it))
-    );
-    assert_eq!(
-        found("public-route"),
-        routes(&|it| is_public(it) && !writes(it))
-    );
-    assert_eq!(
-        found("compound-route"),
-        routes(&|it| texts(&it["permissionsRequired"]).any(is_compound))
-    );
-    assert!(found("wildcard-route").is_superset(&routes(&|it| {
-        it["pathPattern"]
-            .as_str()
-            .is_some_and(|it| it.contains('*'))
-    })));
-    let empty = roles
-        .iter()
-        .filter(|it| texts(&it["permissions"]).count() == 0);
-    assert_eq!(
-        found("empty-role"),
-        empty
-            .map(|it| it["name"].as_str().unwrap().to_owned())
-            .collect()
-    );
+    let empty = roles.iter().filter(|it| texts(&it["permissions"]).count() == 0);
+    assert_eq!(found("empty-role"), empty.map(|it| it["name"].as_str().unwrap().to_owned()).collect());
 
     let summary = &report["summary"];
     assert_eq!(summary["permissions"], defined.len());
-    assert_eq!(
-        summary["visible"],
-        defined.values().filter(|it| it["visible"] == true).count()
-    );
+    assert_eq!(summary["visible"], defined.values().filter(|it| it["visible"] == true).count());
     assert_eq!(summary["replaced"], replaced.len());
     assert_eq!(summary["routes"], handlers.len());
     if found("include-cycle").is_empty() {
-        let longest = defined
-            .keys()
-            .map(|it| chain(it, &defined, &mut Names::new()))
-            .max();
+        let longest = defined.keys().map(|it| chain(it, &defined, &mut Names::new())).max();
         assert_eq!(Some(items(&summary["longest_chain"]).count()), longest);
     }
     let lines = lint(&[]).stdout.lines().count();
-    assert!(
-        lines <= 9 * items(&report["rules"]).count() + 2,
-        "{lines} lines are a flood"
-    );
+    assert!(lines <= 9 * items(&report["rules"]).count() + 2, "{lines} lines are a flood");
 }

@@ -22,11 +22,7 @@ fn every_unit_decision_holds_for_a_record_its_child_and_given_facts() {
         });
         let engine = Engine::from_text(&policy.to_string()).unwrap();
         let given = Resource::new("order", "").with_facts(Facts::new().units(&units[..]));
-        for resource in [
-            Resource::new("order", "1"),
-            Resource::new("line", "1"),
-            given,
-        ] {
+        for resource in [Resource::new("order", "1"), Resource::new("line", "1"), given] {
             let decision = engine.check(&Question::new(&row["user"], &permission).on(resource));
             assert_eq!(decision.is_allowed(), row["expected"] == "allow", "{row:?}");
         }

@@ -56,12 +56,8 @@ fn tenant() -> Tenant {
         json!({"id": id(13), "name": "later.view", "permission": "later.get", "dummyCapability": true}),
     ];
     let holds = |user, role| json!({"userId": id(user), "roleId": id(role)});
-    let user_roles =
-        (100..125)
-            .map(|user| holds(user, 1))
-            .chain([holds(133, 2), holds(134, 9), holds(135, 3)]);
-    let role =
-        |number, name: &str, sort: &str| json!({"id": id(number), "name": name, "type": sort});
+    let user_roles = (100..125).map(|user| holds(user, 1)).chain([holds(133, 2), holds(134, 9), holds(135, 3)]);
+    let role = |number, name: &str, sort: &str| json!({"id": id(number), "name": name, "type": sort});
     let mut shipped = role(2, "Shipped", "DEFAULT");
     shipped["permissions"] = json!([{"permissionName": "loans.item.put", "roleId": id(2)}]);
     let policies = vec![
@@ -74,8 +70,7 @@ fn tenant() -> Tenant {
         json!({"id": id(30), "name": "law", "protectRead": true}),
         json!({"id": id(31), "name": "old", "protectRead": true, "isDeleted": true}),
     ];
-    let member =
-        |user| json!({"id": id(user + 400), "userId": id(user), "acquisitionsUnitId": id(30)});
+    let member = |user| json!({"id": id(user + 400), "userId": id(user), "acquisitionsUnitId": id(30)});
     let users = vec![
         json!({"id": id(100), "username": "joe", "active": true, "personal": {"lastName": "Private"}}),
         json!({"id": id(101), "username": "left", "active": false}),
@@ -83,55 +78,18 @@ fn tenant() -> Tenant {
     Tenant::from([
         (
             "/roles",
-            (
-                "roles",
-                vec![
-                    role(1, "Clerk", "REGULAR"),
-                    role(2, "Shipped", "DEFAULT"),
-                    role(3, "Head", "REGULAR"),
-                ],
-            ),
+            ("roles", vec![role(1, "Clerk", "REGULAR"), role(2, "Shipped", "DEFAULT"), role(3, "Head", "REGULAR")]),
         ),
         ("/roles/users", ("userRoles", user_roles.collect())),
         ("/capabilities", ("capabilities", capabilities)),
         ("/capability-sets", ("capabilitySets", vec![set])),
-        (
-            "/roles/capabilities",
-            (
-                "roleCapabilities",
-                vec![json!({"roleId": id(1), "capabilityId": id(10)})],
-            ),
-        ),
-        (
-            "/roles/capability-sets",
-            (
-                "roleCapabilitySets",
-                vec![json!({"roleId": id(3), "capabilitySetId": id(20)})],
-            ),
-        ),
-        (
-            "/users/capabilities",
-            (
-                "userCapabilities",
-                vec![json!({"userId": id(130), "capabilityId": id(12)})],
-            ),
-        ),
-        (
-            "/users/capability-sets",
-            (
-                "userCapabilitySets",
-                vec![json!({"userId": id(131), "capabilitySetId": id(20)})],
-            ),
-        ),
+        ("/roles/capabilities", ("roleCapabilities", vec![json!({"roleId": id(1), "capabilityId": id(10)})])),
+        ("/roles/capability-sets", ("roleCapabilitySets", vec![json!({"roleId": id(3), "capabilitySetId": id(20)})])),
+        ("/users/capabilities", ("userCapabilities", vec![json!({"userId": id(130), "capabilityId": id(12)})])),
+        ("/users/capability-sets", ("userCapabilitySets", vec![json!({"userId": id(131), "capabilitySetId": id(20)})])),
         ("/policies", ("policies", policies)),
         ("/loadable-roles", ("loadableRoles", vec![shipped])),
-        (
-            "/perms/users",
-            (
-                "permissionUsers",
-                vec![json!({"id": id(50), "userId": id(132), "permissions": [id(51)]})],
-            ),
-        ),
+        ("/perms/users", ("permissionUsers", vec![json!({"id": id(50), "userId": id(132), "permissions": [id(51)]})])),
         (
             "/perms/permissions",
             (
@@ -143,13 +101,7 @@ fn tenant() -> Tenant {
             ),
         ),
         ("/acquisitions-units/units", ("acquisitionsUnits", units)),
-        (
-            "/acquisitions-units/memberships",
-            (
-                "acquisitionsUnitMemberships",
-                (100..123).map(member).collect(),
-            ),
-        ),
+        ("/acquisitions-units/memberships", ("acquisitionsUnitMemberships", (100..123).map(member).collect())),
         ("/users", ("users", users)),
     ])
 }

@@ -29,9 +29,7 @@ pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
 pub fn free_port() -> u16 {
     eventually("a free port", || {
         let port = fastrand::u16(10_000..32_000);
-        std::net::TcpListener::bind(("127.0.0.1", port))
-            .ok()
-            .map(|_| port)
+        std::net::TcpListener::bind(("127.0.0.1", port)).ok().map(|_| port)
     })
 }
 

@@ -17,19 +17,9 @@ impl Postgres {
     pub fn start() -> Self {
         let folder = Scratch::new();
         give_to_server(&folder.root());
-        let arguments = [
-            "--no-sync",
-            "--auth=trust",
-            "--username=postgres",
-            "--encoding=UTF8",
-            "--locale=C.UTF-8",
-        ];
+        let arguments = ["--no-sync", "--auth=trust", "--username=postgres", "--encoding=UTF8", "--locale=C.UTF-8"];
         run(program("initdb").args(arguments).arg(folder.path("data"))).exits(0);
-        let mut postgres = Self {
-            server: None,
-            folder,
-            port: free_port(),
-        };
+        let mut postgres = Self { server: None, folder, port: free_port() };
         postgres.resume(&[]);
         postgres
     }
@@ -37,24 +27,9 @@ impl Postgres {
     /// Starts a stopped server again, with settings such as `ssl=on`.
     pub fn resume(&mut self, settings: &[&str]) {
         let mut command = program("postgres");
-        command.args([
-            "-D",
-            &self.folder.path("data"),
-            "-p",
-            &self.port.to_string(),
-        ]);
-        let usual = [
-            "listen_addresses=127.0.0.1",
-            "unix_socket_directories=",
-            "fsync=off",
-            "shared_buffers=16MB",
-        ];
-        command.args(
-            usual
-                .iter()
-                .chain(settings)
-                .flat_map(|setting| ["-c", setting]),
-        );
+        command.args(["-D", &self.folder.path("data"), "-p", &self.port.to_string()]);
+        let usual = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "shared_buffers=16MB"];
+        command.args(usual.iter().chain(settings).flat_map(|setting| ["-c", setting]));
         let server = Daemon::start(&mut command);
         server.wait_for("ready to accept connections");
         self.server = Some(server);
@@ -75,14 +50,7 @@ impl Postgres {
     /// Runs statements with psql, and returns the rows unaligned.
     #[track_caller]
     pub fn sql(&self, database: &str, statements: &str) -> String {
-        let options = [
-            "-XAtq",
-            "-v",
-            "ON_ERROR_STOP=1",
-            "-c",
-            statements,
-            &self.url(database),
-        ];
+        let options = ["-XAtq", "-v", "ON_ERROR_STOP=1", "-c", statements, &self.url(database)];
         run(program("psql").args(options)).exits(0).stdout
     }
 }
@@ -115,13 +83,8 @@ pub fn unprivileged(program: impl AsRef<Path>) -> Command {
 
 /// One of PostgreSQL's programs, from Debian's newest version or else from the `PATH`.
 pub fn program(name: &str) -> Command {
-    let versions = std::fs::read_dir("/usr/lib/postgresql")
-        .into_iter()
-        .flatten()
-        .flatten();
-    let newest: Option<PathBuf> = versions
-        .map(|it| it.path().join("bin"))
-        .filter(|it| it.join("initdb").is_file())
-        .max();
+    let versions = std::fs::read_dir("/usr/lib/postgresql").into_iter().flatten().flatten();
+    let newest: Option<PathBuf> =
+        versions.map(|it| it.path().join("bin")).filter(|it| it.join("initdb").is_file()).max();
     unprivileged(newest.map_or_else(|| super::tool_path(name), |folder| folder.join(name)))
 }

@@ -10,15 +10,10 @@ use super::{Daemon, Finished, eventually, repo, run, tool};
 /// The built binary, run from the repository's root with no `POSTERN_*` variable inherited.
 pub fn postern<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_postern"));
-    for (name, _) in
-        std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("POSTERN_"))
-    {
+    for (name, _) in std::env::vars_os().filter(|(name, _)| name.to_string_lossy().starts_with("POSTERN_")) {
         command.env_remove(name);
     }
-    command
-        .args(arguments)
-        .current_dir(repo(""))
-        .env("NO_COLOR", "1");
+    command.args(arguments).current_dir(repo("")).env("NO_COLOR", "1");
     command
 }
 
@@ -31,10 +26,7 @@ impl Sidecar {
     /// `postern serve` with JSON logs and, unless the arguments say otherwise, a free gRPC port.
     pub fn command<S: AsRef<OsStr>>(arguments: impl IntoIterator<Item = S>) -> Command {
         let mut command = postern(["serve"]);
-        command
-            .args(arguments)
-            .env("POSTERN_GRPC", "127.0.0.1:0")
-            .env("POSTERN_LOG_FORMAT", "json");
+        command.args(arguments).env("POSTERN_GRPC", "127.0.0.1:0").env("POSTERN_LOG_FORMAT", "json");
         command
     }
 
@@ -46,14 +38,9 @@ impl Sidecar {
     /// Starts what [`Self::command`] made, and waits for its `ready` log line.
     #[track_caller]
     pub fn spawn(command: &mut Command) -> Self {
-        let mut sidecar = Self {
-            process: Daemon::start(command),
-        };
+        let mut sidecar = Self { process: Daemon::start(command) };
         eventually("the sidecar to be ready", || {
-            assert!(
-                !sidecar.process.has_exited(),
-                "the sidecar ended at its start"
-            );
+            assert!(!sidecar.process.has_exited(), "the sidecar ended at its start");
             sidecar.logged("ready").pop()
         });
         sidecar
@@ -62,22 +49,14 @@ impl Sidecar {
     /// The log lines so far with this message.
     pub fn logged(&self, message: &str) -> Vec<Value> {
         let output = self.process.output();
-        let lines = output
-            .lines()
-            .filter_map(|line| serde_json::from_str::<Value>(line).ok());
+        let lines = output.lines().filter_map(|line| serde_json::from_str::<Value>(line).ok());
         lines.filter(|line| line["message"] == message).collect()
     }
 
     /// The address of the `grpc`, `http` or `admin` listener.
     pub fn address(&self, listener: &str) -> String {
-        let line = self
-            .logged("listening")
-            .into_iter()
-            .find(|line| line["listener"] == listener);
-        line.expect("no such listener")["address"]
-            .as_str()
-            .unwrap()
-            .to_owned()
+        let line = self.logged("listening").into_iter().find(|line| line["listener"] == listener);
+        line.expect("no such listener")["address"].as_str().unwrap().to_owned()
     }
 
     /// A URL on the `http` or `admin` listener.
@@ -86,13 +65,7 @@ impl Sidecar {
     }
 
     /// Calls a method such as `postern.v1.Authorizer/Check` with real grpcurl.
-    pub fn grpcurl(
-        &self,
-        listener: &str,
-        headers: &[&str],
-        method: &str,
-        request: &Value,
-    ) -> Finished {
+    pub fn grpcurl(&self, listener: &str, headers: &[&str], method: &str, request: &Value) -> Finished {
         let mut command = tool("grpcurl");
         command.args(["-plaintext", "-emit-defaults", "-d", &request.to_string()]);
         command.args(headers.iter().flat_map(|header| ["-H", header]));
@@ -102,13 +75,6 @@ impl Sidecar {
     /// The answer of an `Authorizer` method, through real grpcurl.
     #[track_caller]
     pub fn ask(&self, method: &str, request: &Value) -> Value {
-        self.grpcurl(
-            "grpc",
-            &[],
-            &format!("postern.v1.Authorizer/{method}"),
-            request,
-        )
-        .exits(0)
-        .json()
+        self.grpcurl("grpc", &[], &format!("postern.v1.Authorizer/{method}"), request).exits(0).json()
     }
 }

@@ -33,27 +33,15 @@ pub fn start(workload: &Workload, folder: &Folder) -> Result<Server> {
         "storage": {"driver": "disk", "disk": {"directory": folder.path("cerbos")}},
         "telemetry": {"disabled": true},
     });
-    let mut command = Command::new(repo(
-        ".tools/cerbos/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64",
-    ));
-    command.args([
-        "server",
-        "--log-level",
-        "error",
-        "--config",
-        &folder.write("cerbos.yaml", &config.to_string())?,
-    ]);
+    let mut command = Command::new(repo(".tools/cerbos/node_modules/@cerbos/cerbos-linux-x64/cerbos-linux-x64"));
+    command.args(["server", "--log-level", "error", "--config", &folder.write("cerbos.yaml", &config.to_string())?]);
     Server::start(command.env("CERBOS_NO_TELEMETRY", "1"), address)
 }
 
 pub fn calls(workload: &Workload, questions: &[Asked]) -> Calls {
     let request = |asked: &Asked| {
         let user = &workload.users[asked.user_index];
-        let units = Vec::from_iter(
-            user.units
-                .iter()
-                .map(|unit| Value::from(workload::unit(*unit))),
-        );
+        let units = Vec::from_iter(user.units.iter().map(|unit| Value::from(workload::unit(*unit))));
         let principal = Principal {
             id: user.id.clone(),
             roles: user.roles.iter().copied().map(workload::role).collect(),
@@ -64,18 +52,8 @@ pub fn calls(workload: &Workload, questions: &[Asked]) -> Calls {
             id: "1".into(),
             attr: [("unit".into(), asked.unit.clone().into())].into(),
         };
-        let entry = Entry {
-            actions: vec![asked.permission.clone()],
-            resource: Some(resource),
-        };
-        (
-            Request {
-                principal: Some(principal),
-                resources: vec![entry],
-            }
-            .encode_to_vec(),
-            vec![asked.allowed],
-        )
+        let entry = Entry { actions: vec![asked.permission.clone()], resource: Some(resource) };
+        (Request { principal: Some(principal), resources: vec![entry] }.encode_to_vec(), vec![asked.allowed])
     };
     Calls {
         path: "/cerbos.svc.v1.CerbosService/CheckResources",

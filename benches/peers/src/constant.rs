@@ -11,24 +11,14 @@ struct Constant;
 
 #[tonic::async_trait]
 impl v1::authorizer_server::Authorizer for Constant {
-    async fn check(
-        &self,
-        _: Request<v1::CheckRequest>,
-    ) -> Result<Response<v1::CheckResponse>, Status> {
-        Ok(Response::new(v1::CheckResponse {
-            allowed: true,
-            reason: v1::Reason::Allowed.into(),
-            revision: 0,
-        }))
+    async fn check(&self, _: Request<v1::CheckRequest>) -> Result<Response<v1::CheckResponse>, Status> {
+        Ok(Response::new(v1::CheckResponse { allowed: true, reason: v1::Reason::Allowed.into(), revision: 0 }))
     }
 }
 
 #[tonic::async_trait]
 impl envoy::authorization_server::Authorization for Constant {
-    async fn check(
-        &self,
-        _: Request<envoy::CheckRequest>,
-    ) -> Result<Response<envoy::CheckResponse>, Status> {
+    async fn check(&self, _: Request<envoy::CheckRequest>) -> Result<Response<envoy::CheckResponse>, Status> {
         Ok(Response::new(envoy::CheckResponse {}))
     }
 }
@@ -37,8 +27,6 @@ impl envoy::authorization_server::Authorization for Constant {
 pub async fn serve(address: SocketAddr) -> anyhow::Result<()> {
     let server = tonic::transport::Server::builder()
         .add_service(v1::authorizer_server::AuthorizerServer::new(Constant))
-        .add_service(envoy::authorization_server::AuthorizationServer::new(
-            Constant,
-        ));
+        .add_service(envoy::authorization_server::AuthorizationServer::new(Constant));
     Ok(server.serve(address).await?)
 }

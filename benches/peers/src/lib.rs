@@ -18,8 +18,6 @@ pub fn median(figures: impl IntoIterator<Item = f64>) -> f64 {
 /// A line of a process's status, such as `VmRSS`, in megabytes.
 pub fn megabytes(process: u32, line: &str) -> Result<f64> {
     let status = std::fs::read_to_string(format!("/proc/{process}/status"))?;
-    let value = status
-        .lines()
-        .find_map(|it| it.strip_prefix(line)?.strip_prefix(':')?.strip_suffix("kB"));
+    let value = status.lines().find_map(|it| it.strip_prefix(line)?.strip_prefix(':')?.strip_suffix("kB"));
     Ok(value.context("no such line")?.trim().parse::<f64>()? * 1024.0 / 1e6)
 }

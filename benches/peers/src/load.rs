@@ -46,57 +46,29 @@ impl Calls {
     pub fn checks(questions: &[Asked]) -> Self {
         Self {
             path: "/postern.v1.Authorizer/Check",
-            requests: questions
-                .iter()
-                .map(|it| (check(it).encode_to_vec(), vec![it.allowed]))
-                .collect(),
+            requests: questions.iter().map(|it| (check(it).encode_to_vec(), vec![it.allowed])).collect(),
             answers: |bytes| Ok(vec![v1::CheckResponse::decode(bytes)?.allowed]),
         }
     }
 
     pub fn batches(questions: &[Asked]) -> Self {
         let batch = |batch: &[Asked]| {
-            let request = v1::BatchCheckRequest {
-                checks: batch.iter().map(check).collect(),
-            };
-            (
-                request.encode_to_vec(),
-                batch.iter().map(|it| it.allowed).collect(),
-            )
+            let request = v1::BatchCheckRequest { checks: batch.iter().map(check).collect() };
+            (request.encode_to_vec(), batch.iter().map(|it| it.allowed).collect())
         };
         Self {
             path: "/postern.v1.Authorizer/BatchCheck",
             requests: questions.chunks_exact(100).map(batch).collect(),
-            answers: |bytes| {
-                Ok(v1::BatchCheckResponse::decode(bytes)?
-                    .results
-                    .iter()
-                    .map(|it| it.allowed)
-                    .collect())
-            },
+            answers: |bytes| Ok(v1::BatchCheckResponse::decode(bytes)?.results.iter().map(|it| it.allowed).collect()),
         }
     }
 
     pub fn streamed(questions: &[Asked]) -> Self {
-        let request = |it| {
-            v1::StreamCheckRequest {
-                check: Some(check(it)),
-            }
-            .encode_to_vec()
-        };
+        let request = |it| v1::StreamCheckRequest { check: Some(check(it)) }.encode_to_vec();
         Self {
             path: "/postern.v1.Authorizer/StreamCheck",
-            requests: questions
-                .iter()
-                .map(|it| (request(it), vec![it.allowed]))
-                .collect(),
-            answers: |bytes| {
-                Ok(Vec::from_iter(
-                    v1::StreamCheckResponse::decode(bytes)?
-                        .result
-                        .map(|it| it.allowed),
-                ))
-            },
+            requests: questions.iter().map(|it| (request(it), vec![it.allowed])).collect(),
+            answers: |bytes| Ok(Vec::from_iter(v1::StreamCheckResponse::decode(bytes)?.result.map(|it| it.allowed))),
         }
     }
 
@@ -127,26 +99,16 @@ impl Calls {
         mut meanwhile: impl FnMut(f64) -> Result<()>,
     ) -> Result<Measured> {
         let open = |_| Connection::<(Instant, &[bool])>::open(&server.address, self.path, None);
-        let mut connections = (0..load.connections)
-            .map(open)
-            .collect::<Result<Vec<_>>>()?;
+        let mut connections = (0..load.connections).map(open).collect::<Result<Vec<_>>>()?;
         let mut latencies = Histogram::<u64>::new_with_max(100_000_000_000, 3)?;
-        let (first, cpu) = (
-            fastrand::usize(..self.requests.len()),
-            server.cpu_seconds()?,
-        );
+        let (first, cpu) = (fastrand::usize(..self.requests.len()), server.cpu_seconds()?);
         let (start, length, mut sent) = (Instant::now(), Duration::from_secs_f64(load.seconds), 0);
         while start.elapsed() < length || latencies.len() < sent as u64 {
-            ensure!(
-                start.elapsed() < length + GRACE,
-                "the server stopped answering"
-            );
+            ensure!(start.elapsed() < length + GRACE, "the server stopped answering");
             for connection in &mut connections {
                 let now = Instant::now();
                 while connection.in_flight < load.streams && now < start + length {
-                    let due = load.rate.map_or(now, |rate| {
-                        start + Duration::from_secs_f64(sent as f64 / rate)
-                    });
+                    let due = load.rate.map_or(now, |rate| start + Duration::from_secs_f64(sent as f64 / rate));
                     if due > now {
                         break;
                     }
@@ -155,11 +117,7 @@ impl Calls {
                     sent += 1;
                 }
                 connection.poll(|(due, expected), answer| {
-                    ensure!(
-                        !verify || (self.answers)(answer)? == expected,
-                        "{} answers wrongly",
-                        self.path
-                    );
+                    ensure!(!verify || (self.answers)(answer)? == expected, "{} answers wrongly", self.path);
                     Ok(latencies.record(due.elapsed().as_nanos() as u64)?)
                 })?;
             }
@@ -167,12 +125,7 @@ impl Calls {
         }
         let at = |quantile| latencies.value_at_quantile(quantile) as f64 / 1e3;
         let cpu = (server.cpu_seconds()? - cpu) * 1e6 / sent as f64;
-        Ok(Measured {
-            per_second: sent as f64 / start.elapsed().as_secs_f64(),
-            p50: at(0.5),
-            p99: at(0.99),
-            cpu,
-        })
+        Ok(Measured { per_second: sent as f64 / start.elapsed().as_secs_f64(), p50: at(0.5), p99: at(0.99), cpu })
     }
 }
 
@@ -180,25 +133,13 @@ impl Measured {
     /// The median of each figure.
     pub fn median(runs: &[Self]) -> Self {
         let of = |figure: fn(&Self) -> f64| postern_peers::median(runs.iter().map(figure));
-        Self {
-            per_second: of(|it| it.per_second),
-            p50: of(|it| it.p50),
-            p99: of(|it| it.p99),
-            cpu: of(|it| it.cpu),
-        }
+        Self { per_second: of(|it| it.per_second), p50: of(|it| it.p50), p99: of(|it| it.p99), cpu: of(|it| it.cpu) }
     }
 }
 
 fn check(asked: &Asked) -> v1::CheckRequest {
-    let facts = v1::Facts {
-        units: vec![asked.unit.clone()],
-        ..Default::default()
-    };
-    let resource = v1::Resource {
-        r#type: "order".into(),
-        id: String::new(),
-        facts: Some(facts),
-    };
+    let facts = v1::Facts { units: vec![asked.unit.clone()], ..Default::default() };
+    let resource = v1::Resource { r#type: "order".into(), id: String::new(), facts: Some(facts) };
     v1::CheckRequest {
         user: asked.user.clone(),
         permission: asked.permission.clone(),
@@ -229,22 +170,8 @@ pub fn writer(address: &str) -> Result<Connection<()>> {
 
 /// A write that gives a user a membership that the workload does not.
 pub fn new_membership(user: &User) -> Vec<u8> {
-    let unit = workload::unit(
-        (0..)
-            .find(|unit| !user.units.contains(unit))
-            .unwrap_or_default(),
-    );
-    let body = v1::entry::Body::Membership(v1::Membership {
-        user: user.id.clone(),
-        unit,
-    });
-    let put = v1::change::Action::Put(v1::Entry {
-        tenant: String::new(),
-        body: Some(body),
-    });
-    v1::WriteRequest {
-        changes: vec![v1::Change { action: Some(put) }],
-        options: None,
-    }
-    .encode_to_vec()
+    let unit = workload::unit((0..).find(|unit| !user.units.contains(unit)).unwrap_or_default());
+    let body = v1::entry::Body::Membership(v1::Membership { user: user.id.clone(), unit });
+    let put = v1::change::Action::Put(v1::Entry { tenant: String::new(), body: Some(body) });
+    v1::WriteRequest { changes: vec![v1::Change { action: Some(put) }], options: None }.encode_to_vec()
 }

@@ -26,11 +26,7 @@ use anyhow::{Result, bail};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> Result<()> {
-    match Vec::from_iter(std::env::args().skip(1))
-        .iter()
-        .map(String::as_str)
-        .collect::<Vec<_>>()[..]
-    {
+    match Vec::from_iter(std::env::args().skip(1)).iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["constant", address] => constant::serve(address.parse()?),
         ["grpc"] => measure::grpc::run(),
         ["envoy"] => measure::envoy::run(),

@@ -19,18 +19,12 @@ pub struct Report {
 
 /// A path within the repository.
 pub fn repo(path: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("../..")
-        .join(path)
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
 impl Report {
     pub fn new(name: &'static str) -> Self {
-        Self {
-            name,
-            table: "| Measure | Result | Target | Met | Behind it |\n|---|---|---|---|---|\n"
-                .into(),
-        }
+        Self { name, table: "| Measure | Result | Target | Met | Behind it |\n|---|---|---|---|---|\n".into() }
     }
 
     /// Adds a row; `unit` follows the figure and the target.
@@ -42,8 +36,7 @@ impl Report {
             Target::None => (String::new(), ""),
         };
         let decimals = if figure < 10.0 { 2 } else { 0 };
-        let row =
-            format!("| {measure} | {figure:.decimals$}{unit} | {target} | {met} | {behind} |\n");
+        let row = format!("| {measure} | {figure:.decimals$}{unit} | {target} | {met} | {behind} |\n");
         print!("{row}");
         self.table.push_str(&row);
     }
@@ -51,18 +44,8 @@ impl Report {
     pub fn write(self) -> Result<()> {
         let (path, name) = (repo("docs/performance.md"), self.name);
         let page = std::fs::read_to_string(&path)?;
-        let (before, rest) = page
-            .split_once(&format!("<!-- {name} -->\n"))
-            .context("no opening mark")?;
-        let (_, after) = rest
-            .split_once(&format!("<!-- /{name} -->"))
-            .context("no closing mark")?;
-        Ok(std::fs::write(
-            path,
-            format!(
-                "{before}<!-- {name} -->\n{}<!-- /{name} -->{after}",
-                self.table
-            ),
-        )?)
+        let (before, rest) = page.split_once(&format!("<!-- {name} -->\n")).context("no opening mark")?;
+        let (_, after) = rest.split_once(&format!("<!-- /{name} -->")).context("no closing mark")?;
+        Ok(std::fs::write(path, format!("{before}<!-- {name} -->\n{}<!-- /{name} -->{after}", self.table))?)
     }
 }

@@ -35,42 +35,21 @@ pub fn pin(core: usize) -> Result<()> {
 /// An address below the ports that the kernel hands out, so that no other socket takes it meanwhile.
 pub fn free_address() -> Result<String> {
     let mut addresses = (0..100).map(|_| format!("127.0.0.1:{}", fastrand::u16(10_000..32_000)));
-    addresses
-        .find(|address| TcpListener::bind(address).is_ok())
-        .context("no free port")
+    addresses.find(|address| TcpListener::bind(address).is_ok()).context("no free port")
 }
 
 impl Server {
     /// Starts a command, and waits until it listens on `address`.
     pub fn start(command: &mut Command, address: String) -> Result<Self> {
-        let mut child = command
-            .stdout(Stdio::null())
-            .stderr(Stdio::piped())
-            .spawn()
-            .with_context(|| format!("{command:?}"))?;
+        let mut child =
+            command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().with_context(|| format!("{command:?}"))?;
         let (lines, log) = channel();
         let errors = BufReader::new(child.stderr.take().context("no pipe")?);
-        std::thread::spawn(move || {
-            errors
-                .lines()
-                .map_while(Result::ok)
-                .try_for_each(|line| lines.send(line))
-        });
-        let (mut server, start) = (
-            Self {
-                child,
-                log,
-                address,
-            },
-            Instant::now(),
-        );
+        std::thread::spawn(move || errors.lines().map_while(Result::ok).try_for_each(|line| lines.send(line)));
+        let (mut server, start) = (Self { child, log, address }, Instant::now());
         while TcpStream::connect(&server.address).is_err() {
             let is_alive = server.child.try_wait()?.is_none() && start.elapsed() < PATIENCE;
-            ensure!(
-                is_alive,
-                "{command:?} did not start: {:#?}",
-                Vec::from_iter(server.log.try_iter())
-            );
+            ensure!(is_alive, "{command:?} did not start: {:#?}", Vec::from_iter(server.log.try_iter()));
             std::thread::sleep(Duration::from_millis(5));
         }
         Ok(server)
@@ -78,39 +57,24 @@ impl Server {
 
     /// `postern serve` with default settings and metrics on, once it is ready.
     pub fn postern(arguments: &[&str]) -> Result<Self> {
-        let (mut command, address) = (
-            Command::new(repo("target/release/postern")),
-            free_address()?,
-        );
-        command
-            .args(["serve", "--grpc", &address, "--log-format", "json"])
-            .env("POSTERN_HTTP", "127.0.0.1:0");
-        let server = Self::start(
-            command
-                .args(arguments)
-                .env("POSTERN_ADMIN_TOKEN", ADMIN_TOKEN),
-            address,
-        )?;
+        let (mut command, address) = (Command::new(repo("target/release/postern")), free_address()?);
+        command.args(["serve", "--grpc", &address, "--log-format", "json"]).env("POSTERN_HTTP", "127.0.0.1:0");
+        let server = Self::start(command.args(arguments).env("POSTERN_ADMIN_TOKEN", ADMIN_TOKEN), address)?;
         server.wait_for("\"message\":\"ready\"")?;
         Ok(server)
     }
 
     pub fn constant() -> Result<Self> {
         let address = free_address()?;
-        Self::start(
-            Command::new(std::env::current_exe()?).args(["constant", &address]),
-            address,
-        )
+        Self::start(Command::new(std::env::current_exe()?).args(["constant", &address]), address)
     }
 
     /// Reads the log up to a line that holds `text`.
     pub fn wait_for(&self, text: &str) -> Result<()> {
         let mut last = String::new();
         while !last.contains(text) {
-            last = self
-                .log
-                .recv_timeout(PATIENCE)
-                .with_context(|| format!("no {text} in the log, which ends: {last}"))?;
+            last =
+                self.log.recv_timeout(PATIENCE).with_context(|| format!("no {text} in the log, which ends: {last}"))?;
         }
         Ok(())
     }
@@ -127,26 +91,15 @@ impl Server {
     /// Lets the process map only so many more bytes of data than it has.
     pub fn cap_growth(&self, bytes: u64) -> Result<()> {
         let most = Some((self.megabytes("VmData")? * 1e6) as u64 + bytes);
-        prlimit(
-            Some(Pid::from_child(&self.child)),
-            Resource::Data,
-            Rlimit {
-                current: most,
-                maximum: most,
-            },
-        )?;
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Data, Rlimit { current: most, maximum: most })?;
         Ok(())
     }
 
     /// The time that its living threads have run.
     pub fn cpu_seconds(&self) -> Result<f64> {
         let threads = std::fs::read_dir(format!("/proc/{}/task", self.child.id()))?.flatten();
-        let stats = threads
-            .filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
-        Ok(stats
-            .filter_map(|stat| stat.split(' ').next()?.parse::<f64>().ok())
-            .sum::<f64>()
-            / 1e9)
+        let stats = threads.filter_map(|thread| std::fs::read_to_string(thread.path().join("schedstat")).ok());
+        Ok(stats.filter_map(|stat| stat.split(' ').next()?.parse::<f64>().ok()).sum::<f64>() / 1e9)
     }
 
     pub fn megabytes(&self, line: &str) -> Result<f64> {

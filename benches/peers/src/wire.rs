@@ -45,33 +45,15 @@ impl<T> Connection<T> {
         socket.set_nodelay(true)?;
         socket.set_nonblocking(true)?;
         let bearer = token.map(|token| format!("Bearer {token}"));
-        let fields = [
-            (":path", path),
-            (":authority", address),
-            ("content-type", "application/grpc"),
-            ("te", "trailers"),
-        ];
-        let fields = Vec::from_iter(
-            fields
-                .into_iter()
-                .chain(bearer.as_deref().map(|it| ("authorization", it))),
-        );
+        let fields =
+            [(":path", path), (":authority", address), ("content-type", "application/grpc"), ("te", "trailers")];
+        let fields = Vec::from_iter(fields.into_iter().chain(bearer.as_deref().map(|it| ("authorization", it))));
         let post_over_http = vec![0x83, 0x86];
         let (mut headers, mut indexed) = (post_over_http.clone(), post_over_http);
         for (at, (name, value)) in fields.iter().enumerate() {
-            ensure!(
-                value.len() < 127,
-                "a header is too long for a one-byte length"
-            );
-            headers.extend(
-                [
-                    &[0x40, name.len() as u8],
-                    name.as_bytes(),
-                    &[value.len() as u8],
-                    value.as_bytes(),
-                ]
-                .concat(),
-            );
+            ensure!(value.len() < 127, "a header is too long for a one-byte length");
+            headers
+                .extend([&[0x40, name.len() as u8], name.as_bytes(), &[value.len() as u8], value.as_bytes()].concat());
             indexed.push(0x80 | (61 + fields.len() - at) as u8);
         }
         let mut output = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n".to_vec();
@@ -97,29 +79,13 @@ impl<T> Connection<T> {
     pub fn call(&mut self, message: &[u8], tag: T) {
         let stream = self.next_stream;
         let (waiting, _) = self.streams.entry(stream).or_insert_with(|| {
-            frame(
-                &mut self.output,
-                HEADERS,
-                END_HEADERS,
-                stream,
-                &[&self.headers],
-            );
+            frame(&mut self.output, HEADERS, END_HEADERS, stream, &[&self.headers]);
             self.headers.clone_from(&self.indexed);
             Default::default()
         });
         waiting.push_back(tag);
-        let (flags, step) = if self.streaming {
-            (0, 0)
-        } else {
-            (END_STREAM, 2)
-        };
-        frame(
-            &mut self.output,
-            DATA,
-            flags,
-            stream,
-            &[&[0], &(message.len() as u32).to_be_bytes(), message],
-        );
+        let (flags, step) = if self.streaming { (0, 0) } else { (END_STREAM, 2) };
+        frame(&mut self.output, DATA, flags, stream, &[&[0], &(message.len() as u32).to_be_bytes(), message]);
         self.next_stream += step;
         self.in_flight += 1;
     }
@@ -142,15 +108,11 @@ impl<T> Connection<T> {
             let (kind, flags, stream) = (head[3], head[4], number(&head[5..]) as u32);
             match kind {
                 DATA => {
-                    let (waiting, bytes) = self
-                        .streams
-                        .get_mut(&stream)
-                        .context("data on an unknown stream")?;
+                    let (waiting, bytes) = self.streams.get_mut(&stream).context("data on an unknown stream")?;
                     bytes.extend_from_slice(payload);
                     while self.streaming
-                        && let Some(message) = bytes
-                            .get(1..PREFIX)
-                            .and_then(|it| bytes.get(PREFIX..PREFIX + number(it)))
+                        && let Some(message) =
+                            bytes.get(1..PREFIX).and_then(|it| bytes.get(PREFIX..PREFIX + number(it)))
                     {
                         answered(waiting.pop_front().context("an answer too many")?, message)?;
                         self.in_flight -= 1;
@@ -158,10 +120,7 @@ impl<T> Connection<T> {
                     }
                 }
                 HEADERS if flags & END_STREAM != 0 => {
-                    let (mut waiting, bytes) = self
-                        .streams
-                        .remove(&stream)
-                        .context("the end of an unknown stream")?;
+                    let (mut waiting, bytes) = self.streams.remove(&stream).context("the end of an unknown stream")?;
                     answered(
                         waiting.pop_front().context("a stream ended")?,
                         bytes.get(PREFIX..).context("a call failed")?,
@@ -192,9 +151,7 @@ fn frame(output: &mut Vec<u8>, kind: u8, flags: u8, stream: u32, parts: &[&[u8]]
 }
 
 fn number(bytes: &[u8]) -> usize {
-    bytes
-        .iter()
-        .fold(0, |number, byte| number << 8 | usize::from(*byte))
+    bytes.iter().fold(0, |number, byte| number << 8 | usize::from(*byte))
 }
 
 fn unless_blocked(outcome: std::io::Result<usize>) -> Result<Option<usize>> {

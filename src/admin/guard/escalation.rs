@@ -44,17 +44,11 @@ struct Given {
 }
 
 fn risk(why: impl Into<String>) -> Verdict {
-    Err(Risk {
-        why: why.into(),
-        is_confined: false,
-    })
+    Err(Risk { why: why.into(), is_confined: false })
 }
 
 fn confined(why: impl Into<String>) -> Verdict {
-    Err(Risk {
-        why: why.into(),
-        is_confined: true,
-    })
+    Err(Risk { why: why.into(), is_confined: true })
 }
 
 /// Both sides of a change as one variant's bodies.
@@ -97,9 +91,7 @@ impl<'a> Escalation<'a> {
                 confined("a record rule excludes members")
             }
             Entry::Membership(_) => Ok(()),
-            Entry::Denial(it) if new.is_none() => {
-                self.free(&closure(self.before, [(&*it.permission, false)]))
-            }
+            Entry::Denial(it) if new.is_none() => self.free(&closure(self.before, [(&*it.permission, false)])),
             Entry::Denial(it) => self.lose(&closure(self.after, [(&*it.permission, false)])),
             Entry::Forbidden(_) if new.is_none() => risk("it would no longer be forbidden"),
             Entry::Forbidden(it) => self.lose(&closure(self.after, [(&*it.permission, false)])),
@@ -150,22 +142,16 @@ impl<'a> Escalation<'a> {
 
     /// Someone comes to hold `names` throughout `extent`.
     fn gain(&self, names: &Names, extent: &Extent) -> Verdict {
-        let is_void =
-            |name: &str| (self.after.catalog().permission(name)).is_some_and(|it| it.forbidden);
+        let is_void = |name: &str| (self.after.catalog().permission(name)).is_some_and(|it| it.forbidden);
         match (names.iter()).find(|name| !is_void(name) && !self.holdings.has(name, extent)) {
-            Some(name) => confined(format!(
-                "you do not hold `{name}` as widely, as long and free of any policy"
-            )),
+            Some(name) => confined(format!("you do not hold `{name}` as widely, as long and free of any policy")),
             None => Ok(()),
         }
     }
 
     /// Someone ceases to hold `names`.
     fn lose(&self, names: &Names) -> Verdict {
-        match names
-            .intersection(&self.hazards().barring_permissions)
-            .next()
-        {
+        match names.intersection(&self.hazards().barring_permissions).next() {
             Some(name) => risk(format!("a record rule excludes holders of `{name}`")),
             None => Ok(()),
         }
@@ -174,13 +160,9 @@ impl<'a> Escalation<'a> {
     /// A veto on `names` ends, and whatever the user has been given counts again.
     fn free(&self, names: &Names) -> Verdict {
         let catalog = self.after.catalog();
-        let has_rules =
-            |name: &str| (catalog.permission(name)).is_some_and(|it| catalog.ruling(it).is_some());
-        match (names.iter()).find(|name| has_rules(name) || !self.holdings.has(name, &Extent::FULL))
-        {
-            Some(name) => risk(format!(
-                "it lifts a denial of `{name}`, which you do not hold outright"
-            )),
+        let has_rules = |name: &str| (catalog.permission(name)).is_some_and(|it| catalog.ruling(it).is_some());
+        match (names.iter()).find(|name| has_rules(name) || !self.holdings.has(name, &Extent::FULL)) {
+            Some(name) => risk(format!("it lifts a denial of `{name}`, which you do not hold outright")),
             None => Ok(()),
         }
     }
@@ -188,21 +170,16 @@ impl<'a> Escalation<'a> {
     fn giving(&self, old: Option<&Entry>, new: Option<&Entry>) -> Verdict {
         let (old, new) = (Given::of(self.before, old), Given::of(self.after, new));
         // A rule on roles in a unit tells a scoped assignment from an unscoped one.
-        let is_rescoped = matches!((&old, &new), (Some(old), Some(new)) if old.extent.units.is_some() != new.extent.units.is_some());
-        if let Some(old) = old
-            .as_ref()
-            .filter(|old| is_rescoped || !old.is_within(new.as_ref()))
-        {
+        let is_rescoped =
+            matches!((&old, &new), (Some(old), Some(new)) if old.extent.units.is_some() != new.extent.units.is_some());
+        if let Some(old) = old.as_ref().filter(|old| is_rescoped || !old.is_within(new.as_ref())) {
             self.lose(&old.names(self.before))?;
             if let Some(role) = old.role(self.before) {
                 if self.hazards().barring_roles.contains(&role.name) {
                     return risk(format!("a rule or policy excludes role `{}`", role.name));
                 }
                 // Only expiry ends a role's denials; a scope or a policy does not soften them.
-                if new
-                    .as_ref()
-                    .is_none_or(|new| new.extent.until < old.extent.until)
-                {
+                if new.as_ref().is_none_or(|new| new.extent.until < old.extent.until) {
                     self.free(&denied(self.before, Some(role)))?;
                 }
             }
@@ -223,9 +200,7 @@ impl<'a> Escalation<'a> {
             }
             self.lose(&denied(self.after, Some(role)))?;
             if is_admitted && !self.holdings.acts_as(name, &new.extent) {
-                return confined(format!(
-                    "record rules admit role `{name}`, which you do not have there"
-                ));
+                return confined(format!("record rules admit role `{name}`, which you do not have there"));
             }
         }
         self.gain(&new.names(self.after), &new.extent)?;
@@ -267,19 +242,12 @@ impl<'a> Escalation<'a> {
         let bare = Permission::named(name);
         let meaning = |it: Option<&Permission>| {
             let it = it.unwrap_or(&bare);
-            (
-                it.effective_operation(),
-                it.rules.clone(),
-                it.replaces.clone(),
-            )
+            (it.effective_operation(), it.rules.clone(), it.replaces.clone())
         };
         if meaning(old) != meaning(new) {
             return risk("its operation, rules or former names change what it allows");
         }
-        let (was, is) = (
-            closure(self.before, [(name, false)]),
-            closure(self.after, [(name, false)]),
-        );
+        let (was, is) = (closure(self.before, [(name, false)]), closure(self.after, [(name, false)]));
         if old.is_none() && is_mentioned(self.before, name) {
             return risk("its name is already in use, and would take effect");
         }
@@ -316,25 +284,18 @@ impl<'a> Escalation<'a> {
             [_, None] => Ok(()),
             // Records kept elsewhere may already name it, and have been refused to everyone.
             [None, Some(new)] => {
-                let is_closed = !new.deleted
-                    && new.protect.len() == Operation::ALL.len()
-                    && new.role_actions.is_empty();
+                let is_closed =
+                    !new.deleted && new.protect.len() == Operation::ALL.len() && new.role_actions.is_empty();
                 if is_closed && self.before.symbols().units.get(&new.id).is_none() {
                     Ok(())
                 } else {
-                    risk(
-                        "only an unused unit that protects every operation is sure to open no record",
-                    )
+                    risk("only an unused unit that protects every operation is sure to open no record")
                 }
             }
-            [Some(old), Some(new)] if old.name != new.name => {
-                risk("callers may name the unit by its name")
-            }
+            [Some(old), Some(new)] if old.name != new.name => risk("callers may name the unit by its name"),
             [Some(old), Some(new)] => {
                 let protects_all_it_did = old.protect.iter().all(|it| new.protect.contains(it));
-                if protects_all_it_did
-                    && (old.deleted, &old.role_actions) == (new.deleted, &new.role_actions)
-                {
+                if protects_all_it_did && (old.deleted, &old.role_actions) == (new.deleted, &new.role_actions) {
                     Ok(())
                 } else {
                     confined("it could open the unit's records")
@@ -348,14 +309,7 @@ impl Given {
     fn of(tenant: &Tenant, entry: Option<&Entry>) -> Option<Self> {
         let (is_role, name, alone, units, expires, policy) = match entry? {
             Entry::Assignment(it) => (true, &it.role, false, &it.units, it.expires, &it.policy),
-            Entry::Grant(it) => (
-                false,
-                &it.permission,
-                it.alone,
-                &it.units,
-                it.expires,
-                &it.policy,
-            ),
+            Entry::Grant(it) => (false, &it.permission, it.alone, &it.units, it.expires, &it.policy),
             _ => return None,
         };
         Some(Self {
@@ -377,10 +331,7 @@ impl Given {
     }
 
     fn role<'t>(&self, tenant: &'t Tenant) -> Option<&'t Role> {
-        tenant
-            .definitions()
-            .role(&self.name)
-            .filter(|_| self.is_role)
+        tenant.definitions().role(&self.name).filter(|_| self.is_role)
     }
 
     fn names(&self, tenant: &Tenant) -> Names {
@@ -397,9 +348,7 @@ fn more_in(one: (&Tenant, Option<&Role>), other: (&Tenant, Option<&Role>)) -> Na
     let Some(role) = one.1 else {
         return Names::new();
     };
-    let comparable = other
-        .1
-        .filter(|it| it.policy.is_none() || it.policy == role.policy);
+    let comparable = other.1.filter(|it| it.policy.is_none() || it.policy == role.policy);
     let theirs = comparable.map_or(&[][..], |it| &it.permissions);
     let sure = theirs.iter().filter(|it| it.policy.is_none());
     let added = role.permissions.iter().filter(|it| !theirs.contains(it));
@@ -415,8 +364,7 @@ fn denied(tenant: &Tenant, role: Option<&Role>) -> Names {
 /// Whether anything grants, includes, replaces, vetoes or asks for the name, or once did.
 fn is_mentioned(tenant: &Tenant, name: &str) -> bool {
     tenant.symbols().permissions.get(name).is_some()
-        || (tenant.definitions().iter())
-            .any(|(entry, _)| refers(entry.clone(), Kind::Permission, name))
+        || (tenant.definitions().iter()).any(|(entry, _)| refers(entry.clone(), Kind::Permission, name))
 }
 
 fn refers(mut entry: Entry, kind: Kind, wanted: &str) -> bool {

@@ -27,9 +27,7 @@ pub struct Hazards {
 impl Hazards {
     pub fn of(tenant: &Tenant) -> Self {
         let (mut hazards, catalog) = (Self::default(), tenant.catalog());
-        let rulings = catalog
-            .permissions()
-            .filter_map(|(_, it)| catalog.ruling(it));
+        let rulings = catalog.permissions().filter_map(|(_, it)| catalog.ruling(it));
         let clauses = rulings.flat_map(|ruling| ruling.admits.iter().chain(&ruling.spares));
         let mut pending: Vec<&Expr> = clauses.map(|clause| &clause.expr).collect();
         while let Some(expr) = pending.pop() {
@@ -39,8 +37,7 @@ impl Hazards {
             }
         }
         // A policy that stops holding takes things away, and that may be what a rule admits for.
-        let loss_admits =
-            !hazards.barring_roles.is_empty() || !hazards.barring_permissions.is_empty();
+        let loss_admits = !hazards.barring_roles.is_empty() || !hazards.barring_permissions.is_empty();
         for (policy, _) in tenant.definitions().policies() {
             let roles = || policy.roles.iter().flatten().map(|it| it.role.clone());
             if loss_admits || policy.logic == Logic::Positive {
@@ -55,22 +52,12 @@ impl Hazards {
 
     /// Whether any rule or policy names the role.
     pub fn names_role(&self, role: &str) -> bool {
-        [
-            &self.admitted_roles,
-            &self.unlocking_roles,
-            &self.barring_roles,
-        ]
-        .iter()
-        .any(|roles| roles.contains(role))
+        [&self.admitted_roles, &self.unlocking_roles, &self.barring_roles].iter().any(|roles| roles.contains(role))
     }
 
     fn note(&mut self, tenant: &Tenant, test: &Test, wanted: bool) {
         let symbols = tenant.symbols();
-        let roles = if wanted {
-            &mut self.admitted_roles
-        } else {
-            &mut self.barring_roles
-        };
+        let roles = if wanted { &mut self.admitted_roles } else { &mut self.barring_roles };
         match (test, wanted) {
             (Test::Role(named) | Test::InUnit(Standing::Role(named), _), _) => {
                 roles.extend(symbols.roles.names(named.iter().copied()));
@@ -89,8 +76,8 @@ impl Hazards {
                     }
                 }
             }
-            (Test::Holds(_) | Test::Denied(_), _)
-            | (Test::System | Test::SignedIn | Test::Owner | Test::Public, _) => {}
+            (Test::Holds(_) | Test::Denied(_), _) | (Test::System | Test::SignedIn | Test::Owner | Test::Public, _) => {
+            }
         }
     }
 }

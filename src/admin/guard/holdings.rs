@@ -35,31 +35,19 @@ struct Way {
 
 impl Extent {
     /// Everywhere and always.
-    pub const FULL: Self = Self {
-        units: None,
-        until: Timestamp::MAX,
-    };
+    pub const FULL: Self = Self { units: None, until: Timestamp::MAX };
 
     /// `unplaced` is the end of what expires at a moment that the tenant's zone cannot place.
-    pub fn of(
-        tenant: &Tenant,
-        units: Option<&Vec<String>>,
-        expires: Option<Moment>,
-        unplaced: Timestamp,
-    ) -> Self {
+    pub fn of(tenant: &Tenant, units: Option<&Vec<String>>, expires: Option<Moment>, unplaced: Timestamp) -> Self {
         let placed = |moment: Moment| moment.in_zone(tenant.catalog().zone()?);
-        Self {
-            units: units.cloned(),
-            until: expires.map_or(Timestamp::MAX, |it| placed(it).unwrap_or(unplaced)),
-        }
+        Self { units: units.cloned(), until: expires.map_or(Timestamp::MAX, |it| placed(it).unwrap_or(unplaced)) }
     }
 
     /// Whether `extents` together take in all of this one.
     pub fn is_within<'a>(&self, extents: impl Iterator<Item = &'a Self> + Clone) -> bool {
         let lasting = extents.filter(|it| it.until >= self.until);
         let has = |unit| (lasting.clone()).any(|it| it.units.iter().flatten().any(|it| it == unit));
-        lasting.clone().any(|it| it.units.is_none())
-            || (self.units.as_ref()).is_some_and(|units| units.iter().all(has))
+        lasting.clone().any(|it| it.units.is_none()) || (self.units.as_ref()).is_some_and(|units| units.iter().all(has))
     }
 }
 
@@ -77,10 +65,7 @@ impl<'a> Holdings<'a> {
                 Entry::Membership(it) => drop(units.insert(it.unit)),
                 Entry::Grant(it) if it.policy.is_none() => ways.push(Way {
                     role: None,
-                    names: closure(
-                        tenant,
-                        [(&*it.permission, it.alone)].into_iter().filter(is_firm),
-                    ),
+                    names: closure(tenant, [(&*it.permission, it.alone)].into_iter().filter(is_firm)),
                     extent: Extent::of(tenant, it.units.as_ref(), it.expires, Timestamp::MIN),
                 }),
                 Entry::Assignment(it) if it.policy.is_none() => {
@@ -99,12 +84,7 @@ impl<'a> Holdings<'a> {
                 _ => {}
             }
         }
-        Self {
-            tenant,
-            user,
-            ways,
-            units,
-        }
+        Self { tenant, user, ways, units }
     }
 
     /// Whether the caller holds `name` throughout `extent`, and it is not vetoed for them.
@@ -118,10 +98,10 @@ impl<'a> Holdings<'a> {
     /// Whether the caller has `role` throughout `extent`, and scoped if that is: a rule on roles
     /// in a unit admits a scoped assignment and not an unscoped one.
     pub fn acts_as(&self, role: &str, extent: &Extent) -> bool {
-        let ways = self.ways.iter().filter(|way| {
-            way.role.as_deref() == Some(role)
-                && way.extent.units.is_some() == extent.units.is_some()
-        });
+        let ways = self
+            .ways
+            .iter()
+            .filter(|way| way.role.as_deref() == Some(role) && way.extent.units.is_some() == extent.units.is_some());
         extent.is_within(ways.map(|way| &way.extent))
     }
 

@@ -12,10 +12,7 @@ pub fn is_known(tenant: &Tenant, name: &str) -> bool {
 
 /// All that some grants give, each a name and whether it is granted alone. Names that nothing
 /// defines yet are among them, since they count once something does; former names are not.
-pub fn closure<'a>(
-    tenant: &Tenant,
-    grants: impl IntoIterator<Item = (&'a str, bool)>,
-) -> BTreeSet<String> {
+pub fn closure<'a>(tenant: &Tenant, grants: impl IntoIterator<Item = (&'a str, bool)>) -> BTreeSet<String> {
     let (catalog, symbols) = (tenant.catalog(), &tenant.symbols().permissions);
     let (mut names, mut seen, mut pending) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
     for (name, alone) in grants {
@@ -28,10 +25,7 @@ pub fn closure<'a>(
         if !seen.insert((symbol, alone)) {
             continue;
         }
-        let (is_defined, next) = (
-            catalog.permission_at(symbol).is_some(),
-            catalog.steps(symbol),
-        );
+        let (is_defined, next) = (catalog.permission_at(symbol).is_some(), catalog.steps(symbol));
         if is_defined || next.is_empty() {
             names.insert(symbols.name(symbol).to_owned());
         }

@@ -25,10 +25,7 @@ fn one(rng: &mut Rng, of: &[&str]) -> Value {
 }
 
 fn some(rng: &mut Rng, of: &[&str], one_in: u8) -> Value {
-    of.iter()
-        .filter(|_| rng.u8(..one_in) == 0)
-        .copied()
-        .collect()
+    of.iter().filter(|_| rng.u8(..one_in) == 0).copied().collect()
 }
 
 fn rarely(rng: &mut Rng, value: Value) -> Value {
@@ -48,11 +45,7 @@ fn permission(rng: &mut Rng, name: Value) -> Value {
         json!([{"equals": [{"user": "desk"}, {"value": "1"}]}]),
     ];
     let rules = rng.choice(rules).filter(|_| name == "e");
-    let replaces = if rng.u8(..8) == 0 {
-        vec!["later"]
-    } else {
-        Vec::new()
-    };
+    let replaces = if rng.u8(..8) == 0 { vec!["later"] } else { Vec::new() };
     json!({"permission": {"name": name, "includes": some(rng, &PERMISSIONS, 6), "rules": rules, "replaces": replaces}})
 }
 
@@ -82,11 +75,7 @@ fn policy(rng: &mut Rng) -> Value {
 
 fn of_user(rng: &mut Rng) -> Value {
     let (user, scope) = (one(rng, &USERS), json!([one(rng, &UNITS)]));
-    let (units, expires, policy) = (
-        rarely(rng, scope),
-        rarely(rng, json!("2080-01-01")),
-        rarely(rng, json!("p")),
-    );
+    let (units, expires, policy) = (rarely(rng, scope), rarely(rng, json!("2080-01-01")), rarely(rng, json!("p")));
     match rng.u8(..10) {
         0..4 => {
             json!({"assignment": {"user": user, "role": one(rng, &ROLES), "units": units, "expires": expires, "policy": policy}})
@@ -107,19 +96,13 @@ fn entry(json: Value) -> Entry {
 }
 
 fn world(rng: &mut Rng) -> Batch {
-    let mut all = vec![
-        policy(rng),
-        json!({"grant": {"user": "ada", "permission": "postern.admin"}}),
-    ];
+    let mut all = vec![policy(rng), json!({"grant": {"user": "ada", "permission": "postern.admin"}})];
     all.extend(PERMISSIONS[..5].iter().map(|it| permission(rng, json!(it))));
     all.extend(ROLES.map(|it| role(rng, json!(it))));
     all.extend(UNITS.map(|it| unit(rng, json!(it))));
     all.extend((0..10).map(|_| of_user(rng)));
     Batch {
-        edits: (all
-            .into_iter()
-            .map(|it| (String::new(), Edit::Put(Mode::Upsert, entry(it)))))
-        .collect(),
+        edits: (all.into_iter().map(|it| (String::new(), Edit::Put(Mode::Upsert, entry(it))))).collect(),
         source: "world".into(),
         ..Batch::default()
     }
@@ -135,11 +118,7 @@ fn edit(rng: &mut Rng) -> (String, Edit) {
         5 => policy(rng),
         _ => of_user(rng),
     });
-    let edit = if rng.u8(..3) == 0 {
-        Edit::Delete(entry.key())
-    } else {
-        Edit::Put(Mode::Upsert, entry)
-    };
+    let edit = if rng.u8(..3) == 0 { Edit::Delete(entry.key()) } else { Edit::Put(Mode::Upsert, entry) };
     (String::new(), edit)
 }
 
@@ -154,10 +133,7 @@ fn escalation(before: &Snapshot, after: &Snapshot) -> Option<String> {
         Reach::Units(units) => units.iter().any(|it| Some(it.as_str()) == unit),
         Reach::Everywhere => true,
     };
-    for (permission, time) in PERMISSIONS
-        .iter()
-        .flat_map(|it| [(it, SystemTime::now()), (it, later)])
-    {
+    for (permission, time) in PERMISSIONS.iter().flat_map(|it| [(it, SystemTime::now()), (it, later)]) {
         let [ada, joe] = USERS.map(|user| Question::new(user, permission).at(time));
         for units in [&[][..], &["x"], &["y"], &["x", "y"]] {
             let on = ada.on(Resource::new("t", "1").with_facts(Facts::new().units(units)));
@@ -178,23 +154,15 @@ fn what_passes_the_guard_gives_no_more_than_its_author_held() {
     let folder = tempfile::tempdir().unwrap();
     let mut writer = Writer {
         replica: Arc::new(Replica::new(Arc::new(Published::new(Snapshot::default())))),
-        store: Store::writer(
-            &Location::Sqlite(folder.path().join("db")),
-            Duration::from_secs(60),
-        ),
+        store: Store::writer(&Location::Sqlite(folder.path().join("db")), Duration::from_secs(60)),
         history: 10,
     };
     writer.store.prepare().unwrap();
-    let ada = Caller::User {
-        tenant: "default".into(),
-        user: "ada".into(),
-    };
+    let ada = Caller::User { tenant: "default".into(), user: "ada".into() };
     let mut passed = 0;
     for seed in 0..100 {
         let rng = &mut Rng::with_seed(seed);
-        writer
-            .write(&Caller::Bootstrap, "test", world(rng))
-            .unwrap();
+        writer.write(&Caller::Bootstrap, "test", world(rng)).unwrap();
         for _ in 0..60 {
             let batch = Batch {
                 edits: (0..rng.u8(1..=2)).map(|_| edit(rng)).collect(),

@@ -20,11 +20,7 @@ pub fn grants(
         let derive = || Capabilities::derive(draft.before.definitions().iter());
         let known = draft.capabilities.get_or_init(derive);
         let Some(resolved) = known.resolve(name, *is_set) else {
-            let noun = if *is_set {
-                "capability set"
-            } else {
-                "capability"
-            };
+            let noun = if *is_set { "capability set" } else { "capability" };
             let names = known.search("", *is_set).map(|it| it.name.as_str());
             let problem = Problem::error(&Origin::Store, format!("unknown {noun} `{name}`"));
             return Err(Error::Invalid(in_words(&problem.suggest(name, names))));
@@ -91,8 +87,7 @@ pub fn amend(
     for grant in grants {
         if revoke {
             let count = role.permissions.len();
-            (role.permissions)
-                .retain(|held| held.permission != grant.permission || grant.alone && !held.alone);
+            (role.permissions).retain(|held| held.permission != grant.permission || grant.alone && !held.alone);
             if role.permissions.len() == count {
                 not_held(&grant);
             }
@@ -104,11 +99,7 @@ pub fn amend(
 }
 
 fn keep(draft: &mut Draft<'_>, mut entry: Entry) -> Result<(), Error> {
-    if let Some(problem) = entry
-        .prepare(&Origin::Store)
-        .iter()
-        .find(|it| it.is_error())
-    {
+    if let Some(problem) = entry.prepare(&Origin::Store).iter().find(|it| it.is_error()) {
         return Err(Error::Invalid(in_words(problem)));
     }
     super::edits::tidy(&mut entry);

@@ -37,11 +37,7 @@ pub fn lacks_shared_roles(snapshot: &Snapshot) -> bool {
         }
     }
     consortia.values().any(|(members, roles)| {
-        let lacks = |it: &&Tenant| {
-            roles
-                .iter()
-                .any(|name| it.definitions().role(name).is_none())
-        };
+        let lacks = |it: &&Tenant| roles.iter().any(|name| it.definitions().role(name).is_none());
         members.iter().any(lacks)
     })
 }
@@ -65,12 +61,8 @@ pub fn share(drafts: &mut Drafts<'_>, batch: &Batch, guard: &Guard<'_>) -> Resul
                 new_members.insert(draft.id.clone());
             }
             // A tenant that leaves keeps the roles, with what they deny, as its own.
-            for role in stored_roles(draft.before).filter(|_| consortium_of(draft.before).is_some())
-            {
-                let own = Entry::Role(Box::new(Role {
-                    r#type: RoleType::Regular,
-                    ..role.clone()
-                }));
+            for role in stored_roles(draft.before).filter(|_| consortium_of(draft.before).is_some()) {
+                let own = Entry::Role(Box::new(Role { r#type: RoleType::Regular, ..role.clone() }));
                 draft.wanted.entry(own.key()).or_insert(Some(own));
             }
         }
@@ -91,9 +83,7 @@ pub fn share(drafts: &mut Drafts<'_>, batch: &Batch, guard: &Guard<'_>) -> Resul
                 continue;
             };
             if new.is_none() && wanted.is_some() {
-                return Err(Error::Blocked(format!(
-                    "{key} is a consortium role, and cannot change its type"
-                )));
+                return Err(Error::Blocked(format!("{key} is a consortium role, and cannot change its type")));
             }
             guard.permit_sharing(consortium)?;
             let roles = edited.entry(consortium.clone()).or_default();
@@ -125,9 +115,7 @@ pub fn share(drafts: &mut Drafts<'_>, batch: &Batch, guard: &Guard<'_>) -> Resul
             let staying = tenants.filter(|it| consortium_of(it).is_none_or(|it| it == consortium));
             for role in staying.flat_map(stored_roles) {
                 let known = roles.entry(role.name.clone()).or_insert(Some(role.clone()));
-                let is_edited = edited
-                    .get(consortium)
-                    .is_some_and(|it| it.contains_key(&role.name));
+                let is_edited = edited.get(consortium).is_some_and(|it| it.contains_key(&role.name));
                 if !is_edited && known.as_ref().map(content) != Some(content(role)) {
                     return Err(differs(&Key::new(Kind::Role, &*role.name, ""), consortium));
                 }
@@ -142,12 +130,7 @@ pub fn share(drafts: &mut Drafts<'_>, batch: &Batch, guard: &Guard<'_>) -> Resul
     Ok(())
 }
 
-fn copy_to(
-    drafts: &mut Drafts<'_>,
-    id: &str,
-    name: &str,
-    role: Option<&Role>,
-) -> Result<(), Error> {
+fn copy_to(drafts: &mut Drafts<'_>, id: &str, name: &str, role: Option<&Role>) -> Result<(), Error> {
     let (draft, key) = (drafts.of(id).0, Key::new(Kind::Role, name, ""));
     let there = draft.current(&key);
     let copy = match (shared(there.as_ref()), role) {
@@ -158,10 +141,7 @@ fn copy_to(
             )));
         }
         (Some(there), Some(role)) if content(there) == content(role) => return Ok(()),
-        (there, role) => role.map(|role| Role {
-            id: there.map_or(&role.id, |it| &it.id).clone(),
-            ..role.clone()
-        }),
+        (there, role) => role.map(|role| Role { id: there.map_or(&role.id, |it| &it.id).clone(), ..role.clone() }),
     };
     (draft.wanted).insert(key, copy.map(|it| Entry::Role(Box::new(it))));
     Ok(())
@@ -169,14 +149,9 @@ fn copy_to(
 
 /// A role without its id, which FOLIO makes anew in each tenant.
 fn content(role: &Role) -> Role {
-    Role {
-        id: None,
-        ..role.clone()
-    }
+    Role { id: None, ..role.clone() }
 }
 
 fn differs(key: &Key, consortium: &str) -> Error {
-    Error::Blocked(format!(
-        "the tenants of consortium `{consortium}` disagree on {key}"
-    ))
+    Error::Blocked(format!("the tenants of consortium `{consortium}` disagree on {key}"))
 }

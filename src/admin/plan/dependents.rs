@@ -20,18 +20,13 @@ enum Fate {
 
 /// Deleting a tenant deletes everything in it.
 pub fn of_tenant(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error> {
-    if !matches!(
-        draft.wanted.get(&Key::new(Kind::Tenant, "", "")),
-        Some(None)
-    ) {
+    if !matches!(draft.wanted.get(&Key::new(Kind::Tenant, "", "")), Some(None)) {
         return Ok(());
     }
     let id = &draft.id;
     for (entry, origin) in draft.before.entries() {
         if !origin.is_store() {
-            return Err(Error::Blocked(format!(
-                "tenant `{id}` is defined in `{origin}`, and is read-only here"
-            )));
+            return Err(Error::Blocked(format!("tenant `{id}` is defined in `{origin}`, and is read-only here")));
         }
         let key = entry.key();
         if !cascade && !draft.wanted.contains_key(&key) {
@@ -66,8 +61,7 @@ pub fn follow_through(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error>
             match fates.get(&kind).and_then(|fates| fates.get(name)) {
                 None => {}
                 Some(Fate::Arrives) if is_restated || !origin.is_store() => {}
-                Some(Fate::Arrives)
-                    if !key.kind.is_of_user() || reference == Reference::RecordUnit => {}
+                Some(Fate::Arrives) if !key.kind.is_of_user() || reference == Reference::RecordUnit => {}
                 Some(Fate::Becomes(new)) if origin.is_store() => {
                     name.clone_from(new);
                     is_renamed = true;
@@ -105,11 +99,8 @@ fn fates(draft: &Draft<'_>) -> BTreeMap<Kind, BTreeMap<String, Fate>> {
     let (definitions, symbols) = (draft.before.definitions(), draft.before.symbols());
     let second = |entry: &Entry| both_names(entry)?.1.cloned();
     let mut fates = BTreeMap::<_, BTreeMap<_, _>>::new();
-    for (kind, used) in [
-        (Kind::Role, &symbols.roles),
-        (Kind::Policy, &symbols.policies),
-        (Kind::Unit, &symbols.units),
-    ] {
+    for (kind, used) in [(Kind::Role, &symbols.roles), (Kind::Policy, &symbols.policies), (Kind::Unit, &symbols.units)]
+    {
         let is_new = |key: &Key| definitions.get(kind, &key.name).is_none();
         let arriving: BTreeSet<&Key> = (draft.wanted_of(kind))
             .filter_map(|(key, wanted)| (wanted.is_some() && is_new(key)).then_some(key))

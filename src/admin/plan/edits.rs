@@ -34,23 +34,14 @@ pub fn admit(
 }
 
 /// Enters one tenant's edits, in order.
-pub fn enter(
-    draft: &mut Draft<'_>,
-    mut edits: Vec<Edit>,
-    batch: &Batch,
-    warnings: &mut Findings,
-) -> Result<(), Error> {
+pub fn enter(draft: &mut Draft<'_>, mut edits: Vec<Edit>, batch: &Batch, warnings: &mut Findings) -> Result<(), Error> {
     let (mut names, mut errors) = (Names::of(draft.before), Findings::default());
     let mut may_found = batch.is_file;
     for edit in &mut edits {
         match edit {
             Edit::Put(_, entry) => {
                 for problem in entry.prepare(&Origin::Store) {
-                    let findings = if problem.is_error() {
-                        &mut errors
-                    } else {
-                        &mut *warnings
-                    };
+                    let findings = if problem.is_error() { &mut errors } else { &mut *warnings };
                     findings.add(|| in_words(&problem));
                 }
                 if let Entry::Permission(it) = entry
@@ -86,12 +77,7 @@ pub fn enter(
                 names.resolve_key(&mut key)?;
                 delete(draft, key, warnings);
             }
-            Edit::Amend {
-                holder,
-                permissions,
-                capabilities,
-                revoke,
-            } => {
+            Edit::Amend { holder, permissions, capabilities, revoke } => {
                 let grants = amend::grants(draft, permissions, &capabilities, warnings)?;
                 amend::amend(draft, &names, holder, grants, revoke, warnings)?;
             }
@@ -103,15 +89,11 @@ pub fn enter(
 fn verify_new_tenant(id: &str, may_found: bool) -> Result<(), Error> {
     plain_text("tenant", id)?;
     if id.len() > TENANT_BYTES {
-        Err(Error::Invalid(format!(
-            "a tenant's id has at most {TENANT_BYTES} bytes"
-        )))
+        Err(Error::Invalid(format!("a tenant's id has at most {TENANT_BYTES} bytes")))
     } else if may_found {
         Ok(())
     } else {
-        Err(Error::NotFound(format!(
-            "unknown tenant `{id}`; create it first"
-        )))
+        Err(Error::NotFound(format!("unknown tenant `{id}`; create it first")))
     }
 }
 
@@ -119,9 +101,7 @@ fn put(draft: &mut Draft<'_>, mode: Mode, mut entry: Entry, is_file: bool) -> Re
     let key = entry.key();
     if is_file && let Some(Some(earlier)) = draft.wanted.get(&key) {
         entry = merged(earlier, entry).ok_or_else(|| {
-            Error::Invalid(format!(
-                "{key} is given twice, differently, and the store keeps one of each"
-            ))
+            Error::Invalid(format!("{key} is given twice, differently, and the store keeps one of each"))
         })?;
     }
     if mode != Mode::Upsert {

@@ -14,30 +14,20 @@ use crate::store::Step;
 
 /// Refuses a plan that names what does not exist, makes a name ambiguous, drops a veto in passing
 /// or cannot be compiled. `cascade` accepts the dropped veto.
-pub fn verify(
-    before: &Snapshot,
-    plan: &Plan,
-    cascade: bool,
-    warnings: &mut Findings,
-) -> Result<(), Error> {
+pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Findings) -> Result<(), Error> {
     let mut errors = Findings::default();
     let mut removed = BTreeMap::<&str, Vec<&str>>::new();
     let (mut redefined, mut types) = (BTreeSet::new(), BTreeSet::new());
     for step in plan.steps() {
         let id = step.change.tenant();
         let after = tenant_or_empty(&plan.after, id);
-        if step
-            .before
-            .or(step.after())
-            .is_some_and(|it| it.kind().is_definition())
-        {
+        if step.before.or(step.after()).is_some_and(|it| it.kind().is_definition()) {
             redefined.insert(id);
         }
         match (step.before, step.after()) {
             // Its SQL would run against the application's own database.
             (_, Some(Entry::Type(it))) if it.lookup.is_some() => {
-                errors
-                    .add(|| format!("type `{}` can have a lookup only in a policy file", it.name));
+                errors.add(|| format!("type `{}` can have a lookup only in a policy file", it.name));
             }
             (_, Some(entry)) => {
                 references(after, entry, &mut errors, warnings);
@@ -56,11 +46,7 @@ pub fn verify(
         let known = Vec::from_iter(tenant_or_empty(before, id).problems());
         for problem in tenant_or_empty(&plan.after, id).problems() {
             if !known.contains(&problem) {
-                let findings = if problem.is_error() {
-                    &mut errors
-                } else {
-                    &mut *warnings
-                };
+                let findings = if problem.is_error() { &mut errors } else { &mut *warnings };
                 findings.add(|| in_words(problem));
             }
         }
@@ -68,10 +54,7 @@ pub fn verify(
     errors.refuse(Error::Invalid)?;
     let mut lifted = Findings::default();
     for (id, removed) in removed {
-        let (before, after) = (
-            tenant_or_empty(before, id),
-            tenant_or_empty(&plan.after, id),
-        );
+        let (before, after) = (tenant_or_empty(before, id), tenant_or_empty(&plan.after, id));
         let findings = if cascade { &mut *warnings } else { &mut lifted };
         lifted_vetoes(before, after, &removed, findings);
     }
@@ -138,9 +121,8 @@ fn second_names(after: &Tenant, step: Step<'_>, errors: &mut Findings) {
             return is_other(after.find_user(name)) || is_other(after.find_by_username(name));
         }
         let others = after.definitions().of_kind(kind);
-        (others.filter_map(|(other, _)| both_names(other))).any(|(other, its_second)| {
-            other != first && (other == *name || its_second == Some(name))
-        })
+        (others.filter_map(|(other, _)| both_names(other)))
+            .any(|(other, its_second)| other != first && (other == *name || its_second == Some(name)))
     };
     if let Some(name) = [first].into_iter().chain(second).find(is_shared) {
         let (key, noun) = (Key::new(kind, first, ""), kind.noun());
@@ -157,9 +139,7 @@ fn lifted_vetoes(before: &Tenant, after: &Tenant, removed: &[&str], findings: &m
         let still = closure(after, [(&*veto, false)]);
         let mut freed = at_risk.difference(&still);
         if let Some(name) = freed.find(|name| after.catalog().permission(name).is_some()) {
-            findings.add(|| {
-                format!("`{veto}` is denied or forbidden, and would no longer take in `{name}`")
-            });
+            findings.add(|| format!("`{veto}` is denied or forbidden, and would no longer take in `{name}`"));
         }
     }
 }

@@ -51,9 +51,7 @@ pub fn remember_renames(draft: &mut Draft<'_>) {
             matches!(draft.wanted.get(&key), Some(None))
         };
         let own = definitions.get(Kind::Permission, &new.name);
-        let own = own
-            .filter(|(_, origin)| origin.is_store())
-            .map(|_| &new.name);
+        let own = own.filter(|(_, origin)| origin.is_store()).map(|_| &new.name);
         let earlier = own.into_iter().chain(new.replaces.iter().filter(is_gone));
         let earlier = earlier.filter_map(|name| definitions.permission(name));
         let mut replaces = Vec::new();
@@ -63,10 +61,7 @@ pub fn remember_renames(draft: &mut Draft<'_>) {
             }
         }
         if replaces.iter().any(|name| !new.replaces.contains(name)) {
-            let permission = Permission {
-                replaces,
-                ..Permission::clone(new)
-            };
+            let permission = Permission { replaces, ..Permission::clone(new) };
             remembered.push((key.clone(), Some(Entry::Permission(Box::new(permission)))));
         }
     }

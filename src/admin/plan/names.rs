@@ -44,12 +44,7 @@ fn note(seconds: &mut Seconds, entry: &Entry) {
 impl<'a> Names<'a> {
     /// The names of a tenant.
     pub fn of(tenant: &'a Tenant) -> Self {
-        Self {
-            tenant,
-            firsts: HashSet::default(),
-            seconds: Seconds::default(),
-            defined_seconds: OnceCell::new(),
-        }
+        Self { tenant, firsts: HashSet::default(), seconds: Seconds::default(), defined_seconds: OnceCell::new() }
     }
 
     /// Adds the names of an entry that is about to be written.
@@ -87,9 +82,7 @@ impl<'a> Names<'a> {
     pub fn resolve(&self, kind: Kind, name: &mut String) -> Result<(), Error> {
         make_canonical(name);
         let is_first = match kind {
-            Kind::Role | Kind::Policy | Kind::Unit => {
-                self.tenant.definitions().get(kind, name).is_some()
-            }
+            Kind::Role | Kind::Policy | Kind::Unit => self.tenant.definitions().get(kind, name).is_some(),
             Kind::User => {
                 matches!(self.tenant.find_user(name), FoundUser::Known(id, _) if id == name)
             }
@@ -106,9 +99,7 @@ impl<'a> Names<'a> {
             Some(Some(first)) => *name = first,
             Some(None) => {
                 let noun = kind.noun();
-                return Err(Error::Invalid(format!(
-                    "`{name}` stands for more than one {noun}"
-                )));
+                return Err(Error::Invalid(format!("`{name}` stands for more than one {noun}")));
             }
             None => {}
         }

@@ -26,10 +26,7 @@ pub fn replace(
             continue;
         };
         let said = draft.said(key);
-        let mut in_files = said
-            .iter()
-            .filter(|(_, origin)| !origin.is_store())
-            .peekable();
+        let mut in_files = said.iter().filter(|(_, origin)| !origin.is_store()).peekable();
         if in_files.peek().is_some() && !in_files.any(|(there, _)| is_same(there, entry)) {
             kept.push(key.clone());
             continue;

@@ -5,16 +5,8 @@ use jiff::civil::Date;
 use crate::model::Moment;
 
 /// How spreadsheets show dates, besides year first.
-const DATES: [&str; 8] = [
-    "%d.%m.%Y",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d %b %Y",
-    "%d %B %Y",
-    "%d-%b-%Y",
-    "%b %d, %Y",
-    "%B %d, %Y",
-];
+const DATES: [&str; 8] =
+    ["%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%b %d, %Y", "%B %d, %Y"];
 const LIST_SEPARATORS: [char; 3] = [';', ',', '|'];
 
 /// Whether a character is space, seen or not.
@@ -40,20 +32,10 @@ pub fn text(cell: &str) -> String {
 /// [`text`], unless a spreadsheet has plainly lost the name that was there.
 pub fn name(cell: &str) -> Result<String, String> {
     let cell = cell.trim_matches(is_space);
-    let is_digits = |it: &str| {
-        !it.is_empty()
-            && it
-                .chars()
-                .all(|it| it.is_ascii_digit() || ".,".contains(it))
-    };
+    let is_digits = |it: &str| !it.is_empty() && it.chars().all(|it| it.is_ascii_digit() || ".,".contains(it));
     let upper = cell.to_uppercase();
-    let errors = [
-        "#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!",
-    ];
-    if upper
-        .split_once("E+")
-        .is_some_and(|(a, b)| is_digits(a) && is_digits(b))
-    {
+    let errors = ["#N/A", "#REF!", "#NAME?", "#VALUE!", "#DIV/0!", "#NUM!", "#NULL!"];
+    if upper.split_once("E+").is_some_and(|(a, b)| is_digits(a) && is_digits(b)) {
         Err(format!(
             "`{cell}` is a number that a spreadsheet has rounded; format the column as text and enter it again"
         ))
@@ -81,16 +63,12 @@ pub fn list(cell: &str) -> Result<Vec<String>, String> {
 pub fn moment(cell: &str) -> Result<Moment, String> {
     let text = text(cell);
     text.parse().or_else(|refusal| {
-        let readings = DATES
-            .iter()
-            .filter_map(|form| Date::strptime(form, &text).ok());
+        let readings = DATES.iter().filter_map(|form| Date::strptime(form, &text).ok());
         let mut readings = Vec::from_iter(readings.filter(|date| date.year() >= 1000));
         readings.dedup();
         match readings[..] {
             [date] => Ok(Moment::Local(date.at(0, 0, 0, 0))),
-            [one, other] => Err(format!(
-                "`{text}` could be {one} or {other}; write the year first"
-            )),
+            [one, other] => Err(format!("`{text}` could be {one} or {other}; write the year first")),
             _ => Err(refusal),
         }
     })
@@ -106,30 +84,18 @@ pub fn flag(cell: &str) -> Result<bool, String> {
 
 /// What [`list`] reads back.
 pub fn joined(names: &[String]) -> String {
-    let is_plain = |it: &String| {
-        !it.contains(LIST_SEPARATORS) && !it.starts_with('[') && it.trim_matches(is_space) == it
-    };
-    if names.iter().all(is_plain) {
-        names.join("; ")
-    } else {
-        serde_json::json!(names).to_string()
-    }
+    let is_plain =
+        |it: &String| !it.contains(LIST_SEPARATORS) && !it.starts_with('[') && it.trim_matches(is_space) == it;
+    if names.iter().all(is_plain) { names.join("; ") } else { serde_json::json!(names).to_string() }
 }
 
 /// `text`, behind an apostrophe if a spreadsheet would run it, or take it for a number or a date.
 pub fn guarded(text: &str) -> String {
-    let is_kept_number =
-        text.len() < 12 && text.parse::<u64>().is_ok_and(|it| it.to_string() == text);
+    let is_kept_number = text.len() < 12 && text.parse::<u64>().is_ok_and(|it| it.to_string() == text);
     let is_numeric = text.contains(|it: char| it.is_ascii_digit())
-        && text
-            .chars()
-            .all(|it| it.is_ascii_digit() || ".,-+/:%$()eE ".contains(it));
+        && text.chars().all(|it| it.is_ascii_digit() || ".,-+/:%$()eE ".contains(it));
     let is_misread = text.starts_with(|it| is_space(it) || "=+-@'#＝＋－＠".contains(it))
         || is_numeric && !is_kept_number
         || ["true", "false"].contains(&&*text.to_lowercase());
-    if is_misread {
-        format!("'{text}")
-    } else {
-        text.into()
-    }
+    if is_misread { format!("'{text}") } else { text.into() }
 }

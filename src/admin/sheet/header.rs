@@ -52,9 +52,7 @@ columns! {
 
 /// Letter case, spaces and punctuation play no part in a title.
 fn letters(title: &str) -> String {
-    title
-        .to_lowercase()
-        .replace(|it: char| !it.is_alphanumeric(), "")
+    title.to_lowercase().replace(|it: char| !it.is_alphanumeric(), "")
 }
 
 /// The columns of a kind of sheet. The first two after the tenant tell it from the others.
@@ -64,9 +62,7 @@ pub fn columns(kind: Kind) -> Option<&'static [Column]> {
         Kind::Assignment => &[Tenant, User, Role, Units, Expires, Policy],
         Kind::Grant => &[Tenant, User, Permission, Alone, Units, Expires, Policy],
         Kind::Membership => &[Tenant, User, Units],
-        Kind::Record => &[
-            Tenant, Type, Id, Units, ParentType, ParentId, Owners, Public, Attributes,
-        ],
+        Kind::Record => &[Tenant, Type, Id, Units, ParentType, ParentId, Owners, Public, Attributes],
         _ => return None,
     })
 }
@@ -88,14 +84,8 @@ type Fault = (u64, String, String);
 /// The rows of a text. Reading text with rows of any length cannot fail.
 pub fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = StringRecord> {
     let mut builder = csv::ReaderBuilder::new();
-    builder
-        .delimiter(delimiter)
-        .has_headers(false)
-        .flexible(true);
-    builder
-        .from_reader(text.as_bytes())
-        .into_records()
-        .flatten()
+    builder.delimiter(delimiter).has_headers(false).flexible(true);
+    builder.from_reader(text.as_bytes()).into_records().flatten()
 }
 
 impl Header {
@@ -103,9 +93,7 @@ impl Header {
     pub fn find(text: &str, ignored: &[String]) -> Result<Self, Fault> {
         let candidates = b",;\t|".iter().filter_map(|delimiter| {
             let mut top = rows(text, *delimiter).take(TITLE_ROWS).enumerate();
-            top.find_map(|(row, titles)| {
-                Some((Self::of(&titles, ignored, *delimiter, row)?, titles))
-            })
+            top.find_map(|(row, titles)| Some((Self::of(&titles, ignored, *delimiter, row)?, titles)))
         });
         let Some((header, titles)) = candidates.min_by_key(|(header, _)| header.row) else {
             let help = "the header needs the columns `user` and `role`, `user` and `permission`, \
@@ -134,34 +122,20 @@ impl Header {
                             Vec::from_iter(known()).join(", ")
                         ),
                     };
-                    return Err((
-                        line,
-                        format!("unknown column `{title}` in a sheet of {noun}s"),
-                        help,
-                    ));
+                    return Err((line, format!("unknown column `{title}` in a sheet of {noun}s"), help));
                 }
             }
         }
         let places = [Column::Units, Column::ParentId].map(|it| header.place_of(it));
         if header.kind == Kind::Record && places == [None; 2] {
             let message = "the records would be in no unit, and so unprotected".into();
-            return Err((
-                line,
-                message,
-                "add a `units` column, empty if that is meant".into(),
-            ));
+            return Err((line, message, "add a `units` column, empty if that is meant".into()));
         }
         // A row above the header is taken for a title, which one as wide as the header is not.
-        let is_full = |row: &StringRecord| {
-            row.iter().filter(|it| !cell::is_blank(it)).count() >= titles.len().max(3)
-        };
+        let is_full = |row: &StringRecord| row.iter().filter(|it| !cell::is_blank(it)).count() >= titles.len().max(3);
         if let Some(row) = rows(text, header.delimiter).take(header.row).find(is_full) {
             let message = "this row is above the header, and would be skipped".into();
-            return Err((
-                Lines::new(text).of(&row),
-                message,
-                "move or remove it".into(),
-            ));
+            return Err((Lines::new(text).of(&row), message, "move or remove it".into()));
         }
         Ok(header)
     }
@@ -169,21 +143,14 @@ impl Header {
     fn of(titles: &StringRecord, ignored: &[String], delimiter: u8, row: usize) -> Option<Self> {
         let column = |title| {
             let is_ignored = ignored.iter().any(|it| letters(it) == letters(title));
-            is_ignored
-                .then_some(Column::Note)
-                .or_else(|| Column::titled(title))
+            is_ignored.then_some(Column::Note).or_else(|| Column::titled(title))
         };
         let found: Vec<Option<Column>> = titles.iter().map(column).collect();
         let is_found = |kind: &Kind| {
             let mut needed = columns(*kind).unwrap_or_default().iter().skip(1).take(2);
             needed.all(|it| found.contains(&Some(*it)))
         };
-        let kinds = [
-            Kind::Assignment,
-            Kind::Grant,
-            Kind::Membership,
-            Kind::Record,
-        ];
+        let kinds = [Kind::Assignment, Kind::Grant, Kind::Membership, Kind::Record];
         Some(Self {
             kind: kinds.into_iter().find(is_found)?,
             delimiter,
@@ -199,28 +166,18 @@ impl Header {
 
     /// Whether a row is the header again, as where two files were joined.
     pub fn is_repeated_by(&self, row: &StringRecord) -> bool {
-        row.iter()
-            .map(cell::text)
-            .eq(self.titles.iter().map(String::as_str))
+        row.iter().map(cell::text).eq(self.titles.iter().map(String::as_str))
     }
 
     /// Refuses a row that is cut short, or has something where no column is.
     pub fn fits(&self, row: &StringRecord) -> Result<(), String> {
         let is_read = |it: &Option<Column>| it.is_some_and(|it| it != Column::Note);
-        let needed = self
-            .columns
-            .iter()
-            .rposition(is_read)
-            .map_or(0, |last| last + 1);
+        let needed = self.columns.iter().rposition(is_read).map_or(0, |last| last + 1);
         if row.len() < needed {
-            return Err(format!(
-                "the row has {} cells, where the header has {needed}",
-                row.len()
-            ));
+            return Err(format!("the row has {} cells, where the header has {needed}", row.len()));
         }
-        let is_stray = |(at, cell): &(usize, &str)| {
-            !cell::is_blank(cell) && self.columns.get(*at).is_none_or(Option::is_none)
-        };
+        let is_stray =
+            |(at, cell): &(usize, &str)| !cell::is_blank(cell) && self.columns.get(*at).is_none_or(Option::is_none);
         match row.iter().enumerate().find(is_stray) {
             Some((_, cell)) => Err(format!("`{cell}` is in a column without a title")),
             None => Ok(()),

@@ -15,15 +15,12 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// Writes the header, after the byte-order mark without which Excel misreads accents.
     pub fn new(mut out: W, kind: Kind) -> io::Result<Self> {
-        let columns = columns(kind).ok_or_else(|| {
-            io::Error::other("CSV is for assignments, grants, memberships and records")
-        })?;
+        let columns =
+            columns(kind).ok_or_else(|| io::Error::other("CSV is for assignments, grants, memberships and records"))?;
         out.write_all("\u{feff}".as_bytes())?;
         // Quoted, a cell stays whole also where a spreadsheet splits at semicolons.
         let mut builder = csv::WriterBuilder::new();
-        let mut rows = builder
-            .quote_style(csv::QuoteStyle::Always)
-            .from_writer(out);
+        let mut rows = builder.quote_style(csv::QuoteStyle::Always).from_writer(out);
         rows.write_record(columns.iter().map(|column| column.title()))?;
         Ok(Self { rows, columns })
     }

@@ -52,8 +52,7 @@ pub struct Export {
 }
 
 fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
-    Encoding::for_label_no_replacement(label.as_bytes())
-        .ok_or("give a name such as `windows-1252` or `utf-16le`")
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or("give a name such as `windows-1252` or `utf-16le`")
 }
 
 impl Apply {
@@ -74,9 +73,8 @@ impl Apply {
         }
         for path in sheets {
             let name = path.to_string_lossy();
-            let text = load::text::read(path, self.encoding).wrap_err_with(|| {
-                format!("cannot read the sheet `{name}`; `--encoding` names a code page")
-            })?;
+            let text = load::text::read(path, self.encoding)
+                .wrap_err_with(|| format!("cannot read the sheet `{name}`; `--encoding` names a code page"))?;
             let (rows, report) = sheet::read(&name, &text, tenant, &self.ignore_column);
             items.extend(rows);
             reports.push(report);
@@ -89,8 +87,7 @@ impl Apply {
             note(report);
         }
         let source = self.source.as_deref().unwrap_or_default();
-        self.target
-            .apply_with(items, grants, &self.how, source, tenant)
+        self.target.apply_with(items, grants, &self.how, source, tenant)
     }
 }
 
@@ -120,13 +117,7 @@ fn is_sheet(path: &Path) -> bool {
 impl Target {
     /// Writes `items` in one transaction, and prints what came of it. Under a `source` label they
     /// replace what was written under it in their tenants, or in `tenant` if there are none.
-    pub fn apply(
-        &self,
-        items: Vec<Item>,
-        how: &WriteFlags,
-        source: &str,
-        tenant: &str,
-    ) -> miette::Result<()> {
+    pub fn apply(&self, items: Vec<Item>, how: &WriteFlags, source: &str, tenant: &str) -> miette::Result<()> {
         self.apply_with(items, Vec::new(), how, source, tenant)
     }
 
@@ -145,27 +136,17 @@ impl Target {
             tenant: tenant.into(),
             ..v1::ApplyRequest::default()
         };
-        let bar = progress(
-            "{spinner} {msg} {human_pos} of {human_len} entries, {elapsed}",
-            items.len(),
-        );
+        let bar = progress("{spinner} {msg} {human_pos} of {human_len} entries, {elapsed}", items.len());
         let entries = (items.into_iter()).map(|item| convert::entry_to(&item.tenant, item.entry));
-        let parts = chunks(entries).map(|entries| v1::ApplyRequest {
-            entries,
-            ..v1::ApplyRequest::default()
-        });
-        let parts = parts.chain(chunks(grants.into_iter()).map(|grants| v1::ApplyRequest {
-            grants,
-            ..v1::ApplyRequest::default()
-        }));
+        let parts = chunks(entries).map(|entries| v1::ApplyRequest { entries, ..v1::ApplyRequest::default() });
+        let parts = parts
+            .chain(chunks(grants.into_iter()).map(|grants| v1::ApplyRequest { grants, ..v1::ApplyRequest::default() }));
         let sent = bar.clone();
         let parts = parts.chain([last]).inspect(move |part| {
             sent.inc(part.entries.len() as u64);
             sent.set_message(if part.last { "committing" } else { "sending" });
         });
-        let outcome = self.call(async |mut client| {
-            (client.apply(tokio_stream::iter(parts)).await).map_err(refused)
-        });
+        let outcome = self.call(async |mut client| (client.apply(tokio_stream::iter(parts)).await).map_err(refused));
         bar.finish_and_clear();
         how.report(outcome?.into_inner().outcome.unwrap_or_default())
     }
@@ -173,9 +154,7 @@ impl Target {
 
 impl Export {
     pub fn run(self) -> miette::Result<()> {
-        let request = v1::ExportRequest {
-            tenant: self.tenant.unwrap_or_default(),
-        };
+        let request = v1::ExportRequest { tenant: self.tenant.unwrap_or_default() };
         let bar = progress("{spinner} {human_pos} entries, {elapsed}", 0);
         let (mut items, mut revision) = (Vec::<Item>::new(), 0);
         self.target.call(async |mut client| {
@@ -185,11 +164,7 @@ impl Export {
                 bar.inc(part.entries.len() as u64);
                 for entry in part.entries {
                     let (tenant, entry) = super::show::entry(Some(entry))?;
-                    items.push(Item {
-                        tenant: tenant.into(),
-                        entry,
-                        origin: Origin::Store,
-                    });
+                    items.push(Item { tenant: tenant.into(), entry, origin: Origin::Store });
                 }
             }
             Ok(())

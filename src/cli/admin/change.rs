@@ -82,11 +82,7 @@ pub struct Amendment {
     #[arg(long = "capability", env = "POSTERN_CAPABILITY", value_name = "NAME")]
     capabilities: Vec<String>,
     /// A capability set, by name or id; may be repeated
-    #[arg(
-        long = "capability-set",
-        env = "POSTERN_CAPABILITY_SET",
-        value_name = "NAME"
-    )]
+    #[arg(long = "capability-set", env = "POSTERN_CAPABILITY_SET", value_name = "NAME")]
     capability_sets: Vec<String>,
 }
 
@@ -123,10 +119,7 @@ impl Command {
 }
 
 fn put(tenant: &str, body: Body) -> Action {
-    Action::Put(v1::Entry {
-        tenant: tenant.into(),
-        body: Some(body),
-    })
+    Action::Put(v1::Entry { tenant: tenant.into(), body: Some(body) })
 }
 
 impl<T: clap::Args> Writing<T> {
@@ -140,15 +133,9 @@ impl Whole {
     fn entry(self, tenant: &str) -> miette::Result<v1::Entry> {
         if self.kind == Kind::Module {
             let help = "`postern apply` takes its descriptor";
-            return Err(miette!(
-                help = help,
-                "a module is written with its permissions"
-            ));
+            return Err(miette!(help = help, "a module is written with its permissions"));
         }
-        let (kind, fields) = (
-            convert::to_word(self.kind),
-            self.fields.replace('\n', "\n  "),
-        );
+        let (kind, fields) = (convert::to_word(self.kind), self.fields.replace('\n', "\n  "));
         let entry: Entry = load::from_yaml_text("the fields", &format!("{kind}:\n  {fields}"))?;
         Ok(convert::entry_to(tenant, entry))
     }

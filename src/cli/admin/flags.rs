@@ -21,21 +21,11 @@ pub struct ServeFlags {
     #[arg(long, env = "POSTERN_ADMIN", value_name = "ADDR")]
     admin: Option<Address>,
     /// The bootstrap credential, which may do anything; prefer the variable to the flag
-    #[arg(
-        long,
-        env = "POSTERN_ADMIN_TOKEN",
-        value_name = "TOKEN",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_ADMIN_TOKEN", value_name = "TOKEN", hide_env_values = true)]
     admin_token: Option<String>,
     /// sqlite:PATH or postgres://...; sqlite:postern.db with --admin, and only followed without
     // Text, because clap would repeat a URL that it cannot parse, password and all.
-    #[arg(
-        long,
-        env = "POSTERN_STORE",
-        value_name = "URL",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_STORE", value_name = "URL", hide_env_values = true)]
     store: Option<String>,
     /// Ask the store for news at least this often
     #[arg(long, env = "POSTERN_STORE_POLL", value_name = "TIME", default_value = "1s", value_parser = values::timeout)]
@@ -63,16 +53,13 @@ impl ServeFlags {
         let location = self.store.as_deref().or(usual).map(str::parse).transpose();
         let location = location.map_err(|why| miette!("cannot use `--store`: {why}"))?;
         if location.is_none() && (self.store_copy.is_some() || self.max_staleness.is_some()) {
-            return Err(miette!(
-                "`--store-copy` and `--max-staleness` need `--store`"
-            ));
+            return Err(miette!("`--store-copy` and `--max-staleness` need `--store`"));
         }
         Ok(Config {
             store: location.map(|location| Following {
                 location,
                 // A healthy sidecar must hear from the store well within the staleness allowed.
-                poll: (self.max_staleness)
-                    .map_or(self.store_poll, |it| self.store_poll.min(it / 4)),
+                poll: (self.max_staleness).map_or(self.store_poll, |it| self.store_poll.min(it / 4)),
                 timeout: self.store_timeout,
                 listens: !self.store_poll_only,
                 max_staleness: self.max_staleness,
@@ -88,9 +75,9 @@ impl ServeFlags {
 /// The token without the line end that a secret's file leaves; none if it is empty.
 pub fn token(given: Option<&str>) -> miette::Result<Option<&str>> {
     match given.map(str::trim).filter(|it| !it.is_empty()) {
-        Some(token) if !token.bytes().all(|it| matches!(it, b' '..=b'~')) => Err(miette!(
-            "the admin token travels in a header, so it must be printable ASCII"
-        )),
+        Some(token) if !token.bytes().all(|it| matches!(it, b' '..=b'~')) => {
+            Err(miette!("the admin token travels in a header, so it must be printable ASCII"))
+        }
         token => Ok(token),
     }
 }

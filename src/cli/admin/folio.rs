@@ -34,12 +34,7 @@ pub enum Command {
 impl Command {
     pub fn run(self) -> miette::Result<()> {
         match self {
-            Self::Capabilities {
-                words,
-                sets,
-                format,
-                asking,
-            } => capabilities(&words.join(" "), sets, format, &asking),
+            Self::Capabilities { words, sets, format, asking } => capabilities(&words.join(" "), sets, format, &asking),
             Self::Keycloak { format, asking } => keycloak(format, &asking),
         }
     }
@@ -80,27 +75,15 @@ fn capabilities(search: &str, sets: bool, format: Format, asking: &Asking) -> mi
     for problem in problems.iter().filter(|_| search.is_empty()) {
         note(format_args!("warning: {}", printable(problem)));
     }
-    let width = found
-        .iter()
-        .map(|it| it.name.len())
-        .max()
-        .unwrap_or(0)
-        .min(60);
-    print_lines(found.iter().map(|it| {
-        format!(
-            "{:width$}  {:10}  {}  {}",
-            it.name, it.r#type, it.id, it.permission
-        )
-    }))
+    let width = found.iter().map(|it| it.name.len()).max().unwrap_or(0).min(60);
+    print_lines(found.iter().map(|it| format!("{:width$}  {:10}  {}  {}", it.name, it.r#type, it.id, it.permission)))
 }
 
 fn keycloak(format: Format, asking: &Asking) -> miette::Result<()> {
     let tenant = asking.tenant.clone();
     let (mut policies, mut permissions) = (Vec::new(), Vec::new());
     asking.target.call(async |mut client| {
-        let parts = client
-            .list_keycloak(v1::ListKeycloakRequest { tenant })
-            .await;
+        let parts = client.list_keycloak(v1::ListKeycloakRequest { tenant }).await;
         let mut parts = parts.map_err(refused)?.into_inner();
         while let Some(part) = parts.message().await.map_err(refused)? {
             policies.extend(part.policies);
@@ -112,11 +95,10 @@ fn keycloak(format: Format, asking: &Asking) -> miette::Result<()> {
         let names = policies.iter().map(|it| &it.name);
         return print_lines(names.chain(permissions.iter().map(|it| &it.name)));
     }
-    let policies = (policies.iter())
-        .map(|it| json!({"name": it.name, "type": it.r#type, "holder": it.holder}));
-    let permissions = permissions.iter().map(|it| {
-        json!({"name": it.name, "policy": it.policy, "resource": it.resource, "scope": it.scope})
-    });
+    let policies = (policies.iter()).map(|it| json!({"name": it.name, "type": it.r#type, "holder": it.holder}));
+    let permissions = permissions
+        .iter()
+        .map(|it| json!({"name": it.name, "policy": it.policy, "resource": it.resource, "scope": it.scope}));
     print_json(&json!({
         "policies": Value::from_iter(policies), "permissions": Value::from_iter(permissions),
     }))

@@ -86,12 +86,7 @@ pub struct KeyArguments {
 #[derive(clap::Args)]
 pub struct Asking {
     /// The tenant; otherwise the token's own
-    #[arg(
-        long,
-        env = "POSTERN_TENANT",
-        default_value = "",
-        hide_default_value = true
-    )]
+    #[arg(long, env = "POSTERN_TENANT", default_value = "", hide_default_value = true)]
     pub tenant: String,
     #[command(flatten)]
     pub target: Target,
@@ -119,26 +114,13 @@ impl KeyArguments {
 impl Command {
     pub fn run(self) -> miette::Result<()> {
         match self {
-            Self::List {
-                key,
-                format,
-                asking,
-            } => list(key, format, &asking),
+            Self::List { key, format, asking } => list(key, format, &asking),
             Self::Get { key, asking } => asking.target.call(async |mut client| {
                 let key = Some(key.in_tenant(&asking.tenant));
                 let answer = client.get(v1::GetRequest { key }).await.map_err(refused)?;
-                print_json(&show::listed_json(
-                    answer.into_inner().found.unwrap_or_default(),
-                )?)
+                print_json(&show::listed_json(answer.into_inner().found.unwrap_or_default())?)
             }),
-            Self::History {
-                kind,
-                name,
-                part,
-                limit,
-                format,
-                asking,
-            } => {
+            Self::History { kind, name, part, limit, format, asking } => {
                 let request = v1::HistoryRequest {
                     tenant: asking.tenant,
                     kind: kind.unwrap_or_default(),
@@ -149,15 +131,8 @@ impl Command {
                 };
                 history(request, format, &asking.target)
             }
-            Self::Watch {
-                after_revision,
-                format,
-                asking,
-            } => {
-                let request = v1::WatchRequest {
-                    tenant: asking.tenant,
-                    after_revision,
-                };
+            Self::Watch { after_revision, format, asking } => {
+                let request = v1::WatchRequest { tenant: asking.tenant, after_revision };
                 watch(request, format, &asking.target)
             }
             Self::Status { format, target } => status(format, &target),
@@ -181,11 +156,7 @@ fn list(key: KeyArguments, format: ListFormat, asking: &Asking) -> miette::Resul
     let mut all = Vec::new();
     asking.target.call(async |mut client| {
         loop {
-            let page = client
-                .list(request.clone())
-                .await
-                .map_err(refused)?
-                .into_inner();
+            let page = client.list(request.clone()).await.map_err(refused)?.into_inner();
             let mut lines = Vec::new();
             for listed in page.entries {
                 if let Some(sheet) = &mut sheet {
@@ -204,10 +175,7 @@ fn list(key: KeyArguments, format: ListFormat, asking: &Asking) -> miette::Resul
             request.page_token = page.next_page_token;
         }
     })?;
-    sheet
-        .map(sheet::Writer::finish)
-        .transpose()
-        .into_diagnostic()?;
+    sheet.map(sheet::Writer::finish).transpose().into_diagnostic()?;
     match format {
         ListFormat::Text => Ok(()),
         ListFormat::Json => print_json(&Value::Array(all)),
@@ -219,11 +187,7 @@ fn history(mut request: v1::HistoryRequest, format: Format, target: &Target) -> 
     let (limit, mut events) = (request.page_size as usize, Vec::new());
     target.call(async |mut client| {
         loop {
-            let page = client
-                .history(request.clone())
-                .await
-                .map_err(refused)?
-                .into_inner();
+            let page = client.history(request.clone()).await.map_err(refused)?.into_inner();
             events.extend(page.events);
             if page.next_page_token.is_empty() || events.len() >= limit {
                 return Ok(());
@@ -258,9 +222,7 @@ fn watch(request: v1::WatchRequest, format: Format, target: &Target) -> miette::
 }
 
 fn status(format: Format, target: &Target) -> miette::Result<()> {
-    let asking = async |mut client: super::target::Client| {
-        client.status(v1::StatusRequest {}).await.map_err(refused)
-    };
+    let asking = async |mut client: super::target::Client| client.status(v1::StatusRequest {}).await.map_err(refused);
     let status = target.call(asking)?.into_inner();
     if format == Format::Json {
         return print_json(&json!({
@@ -271,10 +233,8 @@ fn status(format: Format, target: &Target) -> miette::Result<()> {
         }));
     }
     let (revision, staleness) = (status.revision, status.staleness_seconds);
-    let lines = [
-        format!("you are {}", status.caller),
-        format!("revision {revision}, the store's latest {staleness:.1} s ago"),
-    ];
+    let lines =
+        [format!("you are {}", status.caller), format!("revision {revision}, the store's latest {staleness:.1} s ago")];
     let overridden = status.overridden.iter().map(show::key);
     print_lines((lines.into_iter()).chain(overridden.map(|it| format!("a file overrides {it}"))))
 }

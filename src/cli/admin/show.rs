@@ -37,9 +37,7 @@ fn body(entry: &Entry) -> Value {
 }
 
 fn time(stamp: &v1::Stamp) -> String {
-    let time = stamp
-        .at
-        .and_then(|at| Timestamp::new(at.seconds, at.nanos).ok());
+    let time = stamp.at.and_then(|at| Timestamp::new(at.seconds, at.nanos).ok());
     time.map(|it| it.to_string()).unwrap_or_default()
 }
 
@@ -112,11 +110,7 @@ pub fn event(event: &v1::Event) -> miette::Result<Vec<String>> {
     };
     let written = event.written.clone().unwrap_or_default();
     let (at, by, what) = (time(&written), &written.by, event.key.as_ref().map(key));
-    let mut first = format!(
-        "{} {at} {by} {verb} {}",
-        event.revision,
-        what.unwrap_or_default()
-    );
+    let mut first = format!("{} {at} {by} {verb} {}", event.revision, what.unwrap_or_default());
     if !event.comment.is_empty() {
         first += &format!(": {}", event.comment);
     }

@@ -23,12 +23,7 @@ pub struct Target {
     #[arg(long, env = "POSTERN_ADMIN", value_name = "ADDR")]
     admin: Option<String>,
     /// The bootstrap token, or a JWT; prefer the variable to the flag
-    #[arg(
-        long,
-        env = "POSTERN_ADMIN_TOKEN",
-        value_name = "TOKEN",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_ADMIN_TOKEN", value_name = "TOKEN", hide_env_values = true)]
     admin_token: Option<String>,
     #[command(flatten)]
     tls: TlsFlags,
@@ -72,9 +67,7 @@ pub type Client = AdminClient<InterceptedService<Channel, Bearer>>;
 
 impl Interceptor for Bearer {
     fn call(&mut self, mut request: tonic::Request<()>) -> tonic::Result<tonic::Request<()>> {
-        request
-            .metadata_mut()
-            .insert("authorization", self.0.clone());
+        request.metadata_mut().insert("authorization", self.0.clone());
         Ok(request)
     }
 }
@@ -86,24 +79,14 @@ impl Target {
     }
 
     /// Connects, and runs `calls` to their end.
-    pub fn call<T>(
-        &self,
-        calls: impl AsyncFnOnce(Client) -> miette::Result<T>,
-    ) -> miette::Result<T> {
-        let address = self.admin.as_deref().ok_or_else(|| {
-            miette!(
-                help = "give `--admin ADDR` or set POSTERN_ADMIN",
-                "no sidecar is named"
-            )
-        })?;
+    pub fn call<T>(&self, calls: impl AsyncFnOnce(Client) -> miette::Result<T>) -> miette::Result<T> {
+        let address = self
+            .admin
+            .as_deref()
+            .ok_or_else(|| miette!(help = "give `--admin ADDR` or set POSTERN_ADMIN", "no sidecar is named"))?;
         let token = flags::token(self.admin_token.as_deref())?;
         let header = token.and_then(|it| format!("Bearer {it}").parse().ok());
-        let header = header.ok_or_else(|| {
-            miette!(
-                help = "set POSTERN_ADMIN_TOKEN",
-                "the admin API needs a token"
-            )
-        })?;
+        let header = header.ok_or_else(|| miette!(help = "set POSTERN_ADMIN_TOKEN", "the admin API needs a token"))?;
         client::block_on(async {
             let channel = self.tls.connect(address).await?;
             let client = AdminClient::with_interceptor(channel, Bearer(header));
@@ -113,12 +96,8 @@ impl Target {
 
     /// Writes one change, and prints what came of it.
     pub fn write(&self, action: v1::change::Action, how: &WriteFlags) -> miette::Result<()> {
-        let request = v1::WriteRequest {
-            changes: vec![v1::Change {
-                action: Some(action),
-            }],
-            options: Some(how.options()),
-        };
+        let request =
+            v1::WriteRequest { changes: vec![v1::Change { action: Some(action) }], options: Some(how.options()) };
         let outcome = self.call(async |mut client| client.write(request).await.map_err(refused))?;
         how.report(outcome.into_inner())
     }
@@ -161,30 +140,19 @@ impl WriteFlags {
         for warning in &outcome.warnings {
             note(format_args!("warning: {}", printable(warning)));
         }
-        let entries = format!(
-            "{changed} {}",
-            if changed == 1 { "entry" } else { "entries" }
-        );
+        let entries = format!("{changed} {}", if changed == 1 { "entry" } else { "entries" });
         let Some(preview) = outcome.preview else {
             return print_lines([match changed {
                 0 => format!("nothing changed; the store is at revision {revision}"),
                 _ => format!("changed {entries}; the store is at revision {revision}"),
             }]);
         };
-        let puts = preview
-            .puts
-            .iter()
-            .map(|it| format!("put {}", show::key(it)));
-        let deletes = preview
-            .deletes
-            .iter()
-            .map(|it| format!("delete {}", show::key(it)));
+        let puts = preview.puts.iter().map(|it| format!("put {}", show::key(it)));
+        let deletes = preview.deletes.iter().map(|it| format!("delete {}", show::key(it)));
         print_lines(puts.chain(deletes))?;
         if !preview.access.is_empty() {
             print(format_args!("\n{}\n", preview.access.trim_end()))?;
         }
-        print_lines([format!(
-            "dry run: {entries} would change after revision {revision}; nothing was written"
-        )])
+        print_lines([format!("dry run: {entries} would change after revision {revision}; nothing was written")])
     }
 }

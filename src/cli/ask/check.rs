@@ -38,13 +38,7 @@ impl Check {
                 if resource.is_some() {
                     bail!("a request's route says which record it is about, so none can be given");
                 }
-                return request(
-                    &self.common.open()?,
-                    user,
-                    self.caller.system,
-                    [method, url],
-                    self.explain,
-                );
+                return request(&self.common.open()?, user, self.caller.system, [method, url], self.explain);
             }
             _ => return Err(wrong_arguments("PERMISSION, or USER METHOD URL")),
         };
@@ -58,9 +52,7 @@ impl Check {
             system: self.caller.system,
             at: setting.time(),
         };
-        let answer = setting
-            .source
-            .ask(request, async |sidecar, it| sidecar.explain(it).await)?;
+        let answer = setting.source.ask(request, async |sidecar, it| sidecar.explain(it).await)?;
         if setting.json {
             print_json(&to_json(&answer, self.explain))?;
         } else {
@@ -71,36 +63,19 @@ impl Check {
 }
 
 /// Decides a request as a gateway would.
-fn request(
-    setting: &Setting,
-    user: &str,
-    system: bool,
-    [method, url]: [&str; 2],
-    explain: bool,
-) -> Outcome {
+fn request(setting: &Setting, user: &str, system: bool, [method, url]: [&str; 2], explain: bool) -> Outcome {
     let Source::Files(snapshot) = &setting.source else {
         bail!(
-            help =
-                "give `--policy PATH`; `postern export` writes a store's content as a policy file",
+            help = "give `--policy PATH`; `postern export` writes a store's content as a policy file",
             "a method and a URL are checked against files, not against a sidecar"
         );
     };
     if setting.at_least_revision > 0 {
         bail!("`--at-least-revision` needs a sidecar with a store");
     }
-    let caller = gateway::Caller {
-        tenant: &setting.tenant,
-        user,
-        system,
-        at: setting.at,
-        ..Default::default()
-    };
+    let caller = gateway::Caller { tenant: &setting.tenant, user, system, at: setting.at, ..Default::default() };
     let answer = RouteAnswer::of(snapshot, &caller, method, url);
-    let story = answer
-        .explanation
-        .clone()
-        .filter(|_| explain)
-        .map(|it| v1::ExplainResponse::of(it, 0));
+    let story = answer.explanation.clone().filter(|_| explain).map(|it| v1::ExplainResponse::of(it, 0));
     if setting.json {
         let mut whole = json!(answer);
         if let (Value::Object(members), Some(story)) = (&mut whole, &story) {
@@ -137,11 +112,7 @@ fn to_json(answer: &v1::ExplainResponse, explain: bool) -> Value {
 }
 
 fn to_lines(answer: &v1::ExplainResponse, explain: bool) -> Vec<String> {
-    let mut lines = vec![if answer.allowed {
-        "allowed".into()
-    } else {
-        format!("denied: {}", code(answer.reason))
-    }];
+    let mut lines = vec![if answer.allowed { "allowed".into() } else { format!("denied: {}", code(answer.reason)) }];
     if !explain {
         return lines;
     }
@@ -157,15 +128,8 @@ fn to_lines(answer: &v1::ExplainResponse, explain: bool) -> Vec<String> {
 fn chain(answer: &v1::ExplainResponse) -> Vec<String> {
     let mut lines = Vec::new();
     let mut row = |passed, kind: &str, name: &str, note: &str| {
-        let note = if note.is_empty() {
-            String::new()
-        } else {
-            format!(" ({note})")
-        };
-        lines.push(format!(
-            "  {} {kind:<10} {name}{note}",
-            if passed { "✓" } else { "✗" }
-        ));
+        let note = if note.is_empty() { String::new() } else { format!(" ({note})") };
+        lines.push(format!("  {} {kind:<10} {name}{note}", if passed { "✓" } else { "✗" }));
     };
     for step in &answer.path {
         row(step.passed, &kind(step), &step.name, &step.note);

@@ -16,23 +16,13 @@ pub struct Filter {
     #[arg(value_name = "ARGUMENTS", required = true)]
     words: Vec<String>,
     /// The language to write the condition in
-    #[arg(
-        long,
-        env = "POSTERN_FILTER_FORMAT",
-        value_enum,
-        default_value = "text"
-    )]
+    #[arg(long, env = "POSTERN_FILTER_FORMAT", value_enum, default_value = "text")]
     format: Format,
     /// With --format cql: a client's query to combine with the filter
     #[arg(long, env = "POSTERN_QUERY", value_name = "CQL")]
     query: Option<String>,
     /// With --format sql: the number of the first placeholder
-    #[arg(
-        long,
-        env = "POSTERN_FIRST_PARAMETER",
-        value_name = "N",
-        default_value = "1"
-    )]
+    #[arg(long, env = "POSTERN_FIRST_PARAMETER", value_name = "N", default_value = "1")]
     first_parameter: u16,
     #[command(flatten)]
     caller: Caller,
@@ -77,9 +67,7 @@ impl Filter {
             cql_query: self.query.unwrap_or_default(),
             sql_first_parameter: self.first_parameter.into(),
         };
-        let answer = setting
-            .source
-            .ask(request, async |sidecar, it| sidecar.filter(it).await)?;
+        let answer = setting.source.ask(request, async |sidecar, it| sidecar.filter(it).await)?;
         let can_match = matches!(answer.extent(), Extent::Conditional | Extent::Everything);
         if setting.json {
             print_json(&to_json(&answer, self.format)?)?;
@@ -92,9 +80,7 @@ impl Filter {
             Format::Sql => {
                 let sql = answer.sql.unwrap_or_default();
                 print(&sql.clause)?;
-                for (number, parameter) in
-                    (u32::from(self.first_parameter.max(1))..).zip(sql.parameters)
-                {
+                for (number, parameter) in (u32::from(self.first_parameter.max(1))..).zip(sql.parameters) {
                     print(format_args!("-- ${number} = {}", json!(parameter.values)))?;
                 }
             }
@@ -108,10 +94,7 @@ impl Filter {
 
 fn to_json(answer: &v1::FilterResponse, format: Format) -> miette::Result<Value> {
     let mut members = vec![
-        (
-            "extent",
-            json!(bare(answer.extent().as_str_name(), "EXTENT_")),
-        ),
+        ("extent", json!(bare(answer.extent().as_str_name(), "EXTENT_"))),
         ("reason", json!(code(answer.reason))),
         ("revision", json!(answer.revision)),
         ("summary", json!(answer.summary)),
@@ -122,10 +105,7 @@ fn to_json(answer: &v1::FilterResponse, format: Format) -> miette::Result<Value>
         Format::Text => None,
         Format::Sql => Some(("sql", json!(answer.sql.as_ref().map(sql)))),
         Format::Cql => Some(("cql", json!(answer.cql))),
-        Format::Opensearch => Some((
-            "opensearch",
-            serde_json::from_str(&answer.opensearch).into_diagnostic()?,
-        )),
+        Format::Opensearch => Some(("opensearch", serde_json::from_str(&answer.opensearch).into_diagnostic()?)),
     });
     Ok(Value::from_iter(members))
 }

@@ -80,9 +80,7 @@ impl Common {
         let source = self.source.open()?;
         let instant = |moment: Moment| {
             let zone = match (&source, moment) {
-                (Source::Files(snapshot), _) => snapshot
-                    .tenant(&self.tenant)
-                    .and_then(|it| it.catalog().zone()),
+                (Source::Files(snapshot), _) => snapshot.tenant(&self.tenant).and_then(|it| it.catalog().zone()),
                 (Source::Sidecar { .. }, Moment::Exact(_)) => None,
                 (Source::Sidecar { .. }, Moment::Local(local)) => {
                     bail!(
@@ -108,13 +106,7 @@ impl Common {
 impl Setting {
     /// The time, as it is sent.
     pub fn time(&self) -> Option<prost_types::Timestamp> {
-        self.at.map(|at| {
-            prost_types::Timestamp {
-                seconds: at.as_second(),
-                nanos: at.subsec_nanosecond(),
-            }
-            .normalized()
-        })
+        self.at.map(|at| prost_types::Timestamp { seconds: at.as_second(), nanos: at.subsec_nanosecond() }.normalized())
     }
 }
 
@@ -125,26 +117,16 @@ impl Caller {
             (true, true, _) => {
                 bail!("`--system` and `--anonymous` are both given, and only one can be asking")
             }
-            (false, false, []) => bail!(
-                help = "name a user, or give `--anonymous` or `--system`",
-                "nobody is asking"
-            ),
+            (false, false, []) => bail!(help = "name a user, or give `--anonymous` or `--system`", "nobody is asking"),
             (false, false, [user, rest @ ..]) => Ok((user, rest)),
             _ => Ok(("", words)),
         }
     }
 
     /// [`Self::split`] for a command whose other arguments are these.
-    pub fn and<const N: usize>(
-        &self,
-        words: &[String],
-        names: [&str; N],
-    ) -> miette::Result<(String, [String; N])> {
+    pub fn and<const N: usize>(&self, words: &[String], names: [&str; N]) -> miette::Result<(String, [String; N])> {
         let (user, rest) = self.split(words)?;
-        let rest = rest
-            .to_vec()
-            .try_into()
-            .map_err(|_| wrong_arguments(&names.join(" ")))?;
+        let rest = rest.to_vec().try_into().map_err(|_| wrong_arguments(&names.join(" ")))?;
         Ok((user.into(), rest))
     }
 }
@@ -162,36 +144,24 @@ impl RecordFlags {
     /// Facts replace all that is registered, so they must say where the record is: forgetting
     /// its units must not open it.
     pub fn resource(self) -> miette::Result<Option<v1::Resource>> {
-        let places = [!self.unit.is_empty(), self.no_units, self.parent.is_some()]
-            .into_iter()
-            .filter(|it| *it)
-            .count();
+        let places = [!self.unit.is_empty(), self.no_units, self.parent.is_some()].into_iter().filter(|it| *it).count();
         if places > 1 {
             bail!("only one of `--unit`, `--no-units` and `--parent` can say where the record is");
-        } else if places == 0
-            && (self.public || !self.owner.is_empty() || !self.attribute.is_empty())
-        {
+        } else if places == 0 && (self.public || !self.owner.is_empty() || !self.attribute.is_empty()) {
             bail!(
                 help = "add `--unit`, `--no-units` or `--parent`",
                 "these facts replace the registered ones, and do not say which units the record is in"
             );
         }
-        let attributes = self
-            .attribute
-            .into_iter()
-            .map(|(name, value)| (name, to_proto_value(value)));
+        let attributes = self.attribute.into_iter().map(|(name, value)| (name, to_proto_value(value)));
         let facts = (places == 1).then(|| v1::Facts {
             units: self.unit,
             owners: self.owner,
             public: self.public,
             parent: self.parent,
-            attributes: Some(prost_types::Struct {
-                fields: attributes.collect(),
-            }),
+            attributes: Some(prost_types::Struct { fields: attributes.collect() }),
         });
-        let record = self
-            .resource
-            .or_else(|| facts.is_some().then(Default::default));
+        let record = self.resource.or_else(|| facts.is_some().then(Default::default));
         Ok(record.map(|v1::RecordRef { r#type, id }| v1::Resource { r#type, id, facts }))
     }
 }
@@ -199,24 +169,13 @@ impl RecordFlags {
 /// An id may hold slashes; a type may not.
 fn reference(text: &str) -> Result<v1::RecordRef, &'static str> {
     match text.split_once('/') {
-        Some((r#type, id)) if !r#type.is_empty() => Ok(v1::RecordRef {
-            r#type: r#type.into(),
-            id: id.into(),
-        }),
+        Some((r#type, id)) if !r#type.is_empty() => Ok(v1::RecordRef { r#type: r#type.into(), id: id.into() }),
         _ => Err("give a type, a slash and an id, such as `order/8309`"),
     }
 }
 
 fn attribute(text: &str) -> Result<(String, Value), &'static str> {
-    let (name, value) = text
-        .split_once('=')
-        .ok_or("give a name, `=` and a value, such as `status=draft`")?;
-    let typed = serde_json::from_str(value)
-        .ok()
-        .as_ref()
-        .and_then(Value::from_json);
-    Ok((
-        name.into(),
-        typed.unwrap_or_else(|| Value::Text(value.into())),
-    ))
+    let (name, value) = text.split_once('=').ok_or("give a name, `=` and a value, such as `status=draft`")?;
+    let typed = serde_json::from_str(value).ok().as_ref().and_then(Value::from_json);
+    Ok((name.into(), typed.unwrap_or_else(|| Value::Text(value.into()))))
 }

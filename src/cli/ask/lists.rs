@@ -96,15 +96,11 @@ macro_rules! all_pages {
     ($setting:ident.$method:ident($request:expr).$names:ident) => {{
         let mut request = $request;
         request.page_size = u32::MAX;
-        let mut all = $setting.source.ask(request.clone(), async |sidecar, it| {
-            sidecar.$method(it).await
-        })?;
+        let mut all = $setting.source.ask(request.clone(), async |sidecar, it| sidecar.$method(it).await)?;
         searched(all.reason)?;
         request.page_token = std::mem::take(&mut all.next_page_token);
         while !request.page_token.is_empty() {
-            let page = $setting.source.ask(request.clone(), async |sidecar, it| {
-                sidecar.$method(it).await
-            })?;
+            let page = $setting.source.ask(request.clone(), async |sidecar, it| sidecar.$method(it).await)?;
             searched(page.reason)?;
             all.$names.extend(page.$names);
             request.page_token = page.next_page_token;
@@ -118,19 +114,15 @@ impl Permissions {
         let (user, []) = self.caller.and(&self.words, [])?;
         let setting = self.common.open()?;
         let request = request!(ListPermissionsRequest { user, system: self.caller.system, visible_only: self.visible } in setting);
-        let answer = setting.source.ask(request, async |sidecar, it| {
-            sidecar.list_permissions(it).await
-        })?;
+        let answer = setting.source.ask(request, async |sidecar, it| sidecar.list_permissions(it).await)?;
         searched(answer.reason)?;
         let line = |it: &v1::HeldPermission| match it.units.as_slice() {
             [] => it.name.clone(),
             units => format!("{} (in {})", it.name, units.join(", ")),
         };
         let object = |it: &v1::HeldPermission| {
-            let (display_name, units) = (
-                Some(&it.display_name).filter(|it| !it.is_empty()),
-                Some(&it.units).filter(|it| !it.is_empty()),
-            );
+            let (display_name, units) =
+                (Some(&it.display_name).filter(|it| !it.is_empty()), Some(&it.units).filter(|it| !it.is_empty()));
             json!({"name": it.name, "display_name": display_name, "visible": it.visible, "units": units})
         };
         let held = answer.permissions.iter();
@@ -153,13 +145,9 @@ impl Users {
     fn run(self) -> Outcome {
         let resource = self.record.resource()?;
         let setting = self.common.open()?;
-        let request =
-            request!(SearchUsersRequest { permission: self.permission, resource } in setting);
+        let request = request!(SearchUsersRequest { permission: self.permission, resource } in setting);
         let found = all_pages!(setting.search_users(request).users);
-        for (can, who) in [
-            (found.any_signed_in, "any other signed-in user"),
-            (found.anonymous, "anonymous callers"),
-        ] {
+        for (can, who) in [(found.any_signed_in, "any other signed-in user"), (found.anonymous, "anonymous callers")] {
             if can && !setting.json {
                 note(format_args!("{who} can too"));
             }
@@ -173,13 +161,10 @@ impl Records {
     fn run(self) -> Outcome {
         let (user, [permission, r#type]) = self.caller.and(&self.words, ["PERMISSION", "TYPE"])?;
         let setting = self.common.open()?;
-        let request = request!(SearchRecordsRequest { user, system: self.caller.system, permission, r#type } in setting);
+        let request =
+            request!(SearchRecordsRequest { user, system: self.caller.system, permission, r#type } in setting);
         let found = all_pages!(setting.search_records(request).ids);
-        show(
-            setting.json,
-            &json!({"ids": found.ids, "revision": found.revision}),
-            &found.ids,
-        )
+        show(setting.json, &json!({"ids": found.ids, "revision": found.revision}), &found.ids)
     }
 }
 
@@ -190,11 +175,7 @@ impl Actions {
         let setting = self.common.open()?;
         let request = request!(SearchActionsRequest { user, system: self.caller.system, resource, prefix } in setting);
         let found = all_pages!(setting.search_actions(request).permissions);
-        show(
-            setting.json,
-            &json!({"permissions": found.permissions, "revision": found.revision}),
-            &found.permissions,
-        )
+        show(setting.json, &json!({"permissions": found.permissions, "revision": found.revision}), &found.permissions)
     }
 }
 
@@ -202,19 +183,10 @@ impl Actions {
 fn searched(reason: i32) -> miette::Result<()> {
     match reason_of(reason) {
         Some(Reason::Allowed) => Ok(()),
-        known => bail!(
-            help = known.map_or("", Reason::meaning),
-            "there is nothing to list: {}",
-            code(reason)
-        ),
+        known => bail!(help = known.map_or("", Reason::meaning), "there is nothing to list: {}", code(reason)),
     }
 }
 
 fn show(as_json: bool, whole: &Value, lines: &[String]) -> Outcome {
-    if as_json {
-        print_json(whole)
-    } else {
-        print_lines(lines)
-    }
-    .map(|()| ExitCode::SUCCESS)
+    if as_json { print_json(whole) } else { print_lines(lines) }.map(|()| ExitCode::SUCCESS)
 }

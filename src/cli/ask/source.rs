@@ -62,18 +62,17 @@ impl Source {
         call: impl AsyncFnOnce(&mut AuthorizerClient<Channel>, Q) -> Result<Response<Q::Answer>, Status>,
     ) -> miette::Result<Q::Answer> {
         match self {
-            Self::Files(snapshot) => {
-                queries::answer(snapshot, &query, &Fetched::default()).map_err(client::failed)
-            }
+            Self::Files(snapshot) => queries::answer(snapshot, &query, &Fetched::default()).map_err(client::failed),
             Self::Sidecar { address, tls } => client::block_on(async {
                 let channel = tls.connect(address).await.map_err(|error| {
-                    miette!(help = "name a running sidecar with `--grpc` and its TLS flags, or files with `--policy`", "{error}")
+                    miette!(
+                        help = "name a running sidecar with `--grpc` and its TLS flags, or files with `--policy`",
+                        "{error}"
+                    )
                 })?;
-                let mut sidecar =
-                    AuthorizerClient::new(channel).max_decoding_message_size(usize::MAX);
+                let mut sidecar = AuthorizerClient::new(channel).max_decoding_message_size(usize::MAX);
                 let answer = tokio::time::timeout(PATIENCE, call(&mut sidecar, query)).await;
-                let answer = answer
-                    .map_err(|_| miette!("`{address}` did not answer within {PATIENCE:?}"))?;
+                let answer = answer.map_err(|_| miette!("`{address}` did not answer within {PATIENCE:?}"))?;
                 answer.map(Response::into_inner).map_err(client::failed)
             }),
         }
@@ -86,10 +85,7 @@ impl FromArgMatches for SourceFlags {
         let is_typed = |flag| matches.value_source(flag) == Some(ValueSource::CommandLine);
         if is_typed("grpc") && is_typed("policy") {
             let message = "`--policy` and `--grpc` are both given, and only one can answer\n";
-            return Err(clap::Error::raw(
-                clap::error::ErrorKind::ArgumentConflict,
-                message,
-            ));
+            return Err(clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message));
         } else if is_typed("grpc") {
             given.policy.clear();
         }

@@ -50,9 +50,7 @@ impl Load {
             first_failure: None,
         });
         let (start, sent) = (Instant::now(), Cell::new(0));
-        let pace = self
-            .rate
-            .map(|rate| (rate, pacer(start, rate, self.duration)));
+        let pace = self.rate.map(|rate| (rate, pacer(start, rate, self.duration)));
         let (questions, pace) = (&RefCell::new(questions.iter().cycle()), &pace);
         let worker = async |channel: &Channel| {
             let mut client = AuthorizerClient::new(channel.clone());
@@ -67,26 +65,15 @@ impl Load {
                         start + due_after(sent.replace(sent.get() + 1), *rate)
                     }
                 };
-                let asked: Vec<&Drawn> = questions
-                    .borrow_mut()
-                    .by_ref()
-                    .take(self.batch.unwrap_or(1).into())
-                    .collect();
+                let asked: Vec<&Drawn> = questions.borrow_mut().by_ref().take(self.batch.unwrap_or(1).into()).collect();
                 let answer = timeout(PATIENCE, self.call(&mut client, &asked)).await;
                 let answer = answer.unwrap_or_else(|_| Err(Status::deadline_exceeded("no answer")));
                 tally.borrow_mut().add(&asked, answer, due.elapsed());
             }
         };
-        let workers = channels
-            .iter()
-            .cycle()
-            .take(self.concurrency.into())
-            .map(worker);
+        let workers = channels.iter().cycle().take(self.concurrency.into()).map(worker);
         futures_util::future::join_all(workers).await;
-        Ok(Tally {
-            elapsed: start.elapsed(),
-            ..tally.into_inner()
-        })
+        Ok(Tally { elapsed: start.elapsed(), ..tally.into_inner() })
     }
 
     async fn call(
@@ -96,20 +83,9 @@ impl Load {
     ) -> Result<Vec<v1::CheckResponse>, Status> {
         let mut checks = asked.iter().map(|it| it.request.clone());
         if self.batch.is_some() {
-            Ok(client
-                .batch_check(v1::BatchCheckRequest {
-                    checks: checks.collect(),
-                })
-                .await?
-                .into_inner()
-                .results)
+            Ok(client.batch_check(v1::BatchCheckRequest { checks: checks.collect() }).await?.into_inner().results)
         } else {
-            Ok(vec![
-                client
-                    .check(checks.next().unwrap_or_default())
-                    .await?
-                    .into_inner(),
-            ])
+            Ok(vec![client.check(checks.next().unwrap_or_default()).await?.into_inner()])
         }
     }
 }
@@ -120,10 +96,7 @@ fn pacer(start: Instant, rate: u32, duration: Duration) -> std::sync::Arc<Semaph
     let turns = std::sync::Arc::new(Semaphore::new(0));
     let given = turns.clone();
     std::thread::spawn(move || {
-        for due in (0..)
-            .map(|call| due_after(call, rate))
-            .take_while(|due| *due < duration)
-        {
+        for due in (0..).map(|call| due_after(call, rate)).take_while(|due| *due < duration) {
             std::thread::sleep(due.saturating_sub(start.elapsed()));
             given.add_permits(1);
         }
@@ -138,12 +111,7 @@ fn due_after(calls: u64, rate: u32) -> Duration {
 }
 
 impl Tally {
-    fn add(
-        &mut self,
-        asked: &[&Drawn],
-        answer: Result<Vec<v1::CheckResponse>, Status>,
-        took: Duration,
-    ) {
+    fn add(&mut self, asked: &[&Drawn], answer: Result<Vec<v1::CheckResponse>, Status>, took: Duration) {
         match answer {
             Ok(results) => {
                 // The histogram grows to hold any value.
@@ -156,8 +124,7 @@ impl Tally {
             }
             Err(status) => {
                 self.failed += 1;
-                self.first_failure
-                    .get_or_insert_with(|| crate::cli::client::failed(status).to_string());
+                self.first_failure.get_or_insert_with(|| crate::cli::client::failed(status).to_string());
             }
         }
     }

@@ -29,40 +29,22 @@ pub fn draw(snapshot: &Snapshot, tenant_id: &str, count: u32) -> Option<Vec<Draw
     let permissions = tenant.catalog().permissions().map(|(name, _)| name);
     let permissions = sorted(permissions.filter(|name| built_in.iter().all(|it| it.name != *name)));
     let units = Vec::from_iter(tenant.definitions().names(Kind::Unit));
-    let records: Vec<(&str, Cow<'_, str>)> = sorted(
-        tenant
-            .record_types()
-            .flat_map(|(name, _)| tenant.record_ids(name).map(move |id| (name, id))),
-    );
+    let records: Vec<(&str, Cow<'_, str>)> =
+        sorted(tenant.record_types().flat_map(|(name, _)| tenant.record_ids(name).map(move |id| (name, id))));
 
     let mut rng = Rng::with_seed(1);
     let mut one = || {
-        let (user, record, unit) = (
-            rng.choice(&users)?,
-            rng.choice(&records),
-            rng.choice(&units),
-        );
+        let (user, record, unit) = (rng.choice(&users)?, rng.choice(&records), rng.choice(&units));
         let given = Vec::from_iter(unit.copied());
         let resource = match record {
             Some((name, id)) => Some(Resource::new(name, id)),
-            None => unit.map(|_| {
-                Resource::new("record", "").with_facts(Facts::new().units(given.as_slice()))
-            }),
+            None => unit.map(|_| Resource::new("record", "").with_facts(Facts::new().units(given.as_slice()))),
         };
         let allows = |permission, resource| {
-            check(
-                snapshot,
-                &Question {
-                    resource,
-                    ..Question::new(user, permission).in_tenant(tenant_id)
-                },
-            )
-            .is_allowed()
+            check(snapshot, &Question { resource, ..Question::new(user, permission).in_tenant(tenant_id) }).is_allowed()
         };
         let tries = if rng.bool() { TRIES } else { 0 };
-        let held = (0..tries)
-            .filter_map(|_| rng.choice(&permissions))
-            .find(|name| allows(name, None));
+        let held = (0..tries).filter_map(|_| rng.choice(&permissions)).find(|name| allows(name, None));
         let permission = *held.or_else(|| rng.choice(&permissions))?;
         let request = v1::CheckRequest {
             user: user.to_string(),
@@ -78,10 +60,7 @@ pub fn draw(snapshot: &Snapshot, tenant_id: &str, count: u32) -> Option<Vec<Draw
             }),
             ..v1::CheckRequest::default()
         };
-        Some(Drawn {
-            request,
-            allowed: allows(permission, resource),
-        })
+        Some(Drawn { request, allowed: allows(permission, resource) })
     };
     (0..count).map(|_| one()).collect()
 }
@@ -95,13 +74,7 @@ fn sorted<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 impl Drawn {
     /// The request as protobuf JSON.
     pub fn to_json(&self) -> Value {
-        let v1::CheckRequest {
-            user,
-            permission,
-            tenant,
-            resource,
-            ..
-        } = &self.request;
+        let v1::CheckRequest { user, permission, tenant, resource, .. } = &self.request;
         let resource = resource.as_ref().map(|resource| match &resource.facts {
             Some(facts) => json!({"type": resource.r#type, "facts": {"units": facts.units}}),
             None => json!({"type": resource.r#type, "id": resource.id}),

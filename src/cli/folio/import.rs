@@ -45,36 +45,16 @@ pub struct Folio {
 #[command(next_help_heading = "A running FOLIO")]
 struct Live {
     /// A FOLIO access token
-    #[arg(
-        long,
-        env = "POSTERN_FOLIO_TOKEN",
-        value_name = "TOKEN",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_FOLIO_TOKEN", value_name = "TOKEN", hide_env_values = true)]
     folio_token: Option<String>,
     /// Sign in as this user, and again whenever the token expires
-    #[arg(
-        long,
-        env = "POSTERN_FOLIO_USERNAME",
-        value_name = "NAME",
-        requires = "folio_password"
-    )]
+    #[arg(long, env = "POSTERN_FOLIO_USERNAME", value_name = "NAME", requires = "folio_password")]
     folio_username: Option<String>,
     /// That user's password; the variable keeps it out of the process list
-    #[arg(
-        long,
-        env = "POSTERN_FOLIO_PASSWORD",
-        value_name = "PASSWORD",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_FOLIO_PASSWORD", value_name = "PASSWORD", hide_env_values = true)]
     folio_password: Option<String>,
     /// Records to ask for at a time
-    #[arg(
-        long,
-        env = "POSTERN_PAGE_SIZE",
-        value_name = "N",
-        default_value_t = 500
-    )]
+    #[arg(long, env = "POSTERN_PAGE_SIZE", value_name = "N", default_value_t = 500)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..))]
     page_size: u32,
     /// Leave out a collection; repeat it for several
@@ -86,19 +66,14 @@ struct Live {
 impl Folio {
     pub fn run(self) -> miette::Result<()> {
         self.output.check(COMMAND)?;
-        let is_url = |it: &PathBuf| {
-            it.to_str()
-                .is_some_and(|it| it.starts_with("http://") || it.starts_with("https://"))
-        };
+        let is_url =
+            |it: &PathBuf| it.to_str().is_some_and(|it| it.starts_with("http://") || it.starts_with("https://"));
         let (urls, paths): (Vec<_>, Vec<_>) = self.source.into_iter().partition(is_url);
         let texts = match (urls.as_slice(), &self.tenant) {
             ([], _) => Vec::new(),
             ([url], Some(tenant)) => self.live.fetch(&url.to_string_lossy(), tenant)?,
             ([_], None) => {
-                return Err(miette!(
-                    help = "pass --tenant",
-                    "a URL needs FOLIO's tenant"
-                ));
+                return Err(miette!(help = "pass --tenant", "a URL needs FOLIO's tenant"));
             }
             _ => return Err(miette!("only one source can be a URL")),
         };
@@ -110,15 +85,10 @@ impl Folio {
             note(&report);
         }
         if items.is_empty() {
-            let help =
-                "check the source; an empty import would remove all that an earlier one brought";
+            let help = "check the source; an empty import would remove all that an earlier one brought";
             return Err(miette!(help = help, "there is nothing to import"));
         }
-        note(format_args!(
-            "tenant {}: {}",
-            load::printable(tenant),
-            census(&items)
-        ));
+        note(format_args!("tenant {}: {}", load::printable(tenant), census(&items)));
         // POSTERN_ADMIN may be set for other commands, so a file that is asked for wins.
         match (self.target.is_given(), &self.output.output) {
             (true, None) => return self.target.apply(items, &self.writing, SOURCE, tenant),
@@ -131,22 +101,13 @@ impl Folio {
 
 impl Live {
     fn fetch(self, url: &str, tenant: &str) -> miette::Result<Vec<(String, String)>> {
-        let credentials = Credentials {
-            token: self.folio_token,
-            login: self.folio_username.zip(self.folio_password),
-        };
+        let credentials = Credentials { token: self.folio_token, login: self.folio_username.zip(self.folio_password) };
         let mut session = Session::open(url, tenant, credentials)?;
-        let style =
-            ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}").into_diagnostic()?;
+        let style = ProgressStyle::with_template("{msg} {wide_bar} {pos}/{len}").into_diagnostic()?;
         let mut texts = Vec::new();
-        for collection in COLLECTIONS
-            .iter()
-            .filter(|it| !self.skip.iter().any(|path| path == it.path))
-        {
+        for collection in COLLECTIONS.iter().filter(|it| !self.skip.iter().any(|path| path == it.path)) {
             let path = collection.path;
-            let bar = ProgressBar::new(0)
-                .with_style(style.clone())
-                .with_message(path);
+            let bar = ProgressBar::new(0).with_style(style.clone()).with_message(path);
             let fetched = collection.fetch(&mut session, self.page_size as usize, |done, total| {
                 bar.set_length(total.max(done) as u64);
                 bar.set_position(done as u64);
@@ -170,8 +131,6 @@ fn census(items: &[Item]) -> String {
     for item in items {
         *counts.entry(item.entry.kind()).or_default() += 1;
     }
-    let counts = counts
-        .into_iter()
-        .map(|(kind, number)| count(number, kind.noun()));
+    let counts = counts.into_iter().map(|(kind, number)| count(number, kind.noun()));
     counts.collect::<Vec<_>>().join(", ")
 }

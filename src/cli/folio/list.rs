@@ -49,20 +49,9 @@ impl Source {
         let (snapshot, _) = engine::compile(&self.policy)?;
         let tenant = snapshot.tenant(&self.tenant).filter(|it| !it.is_empty());
         tenant.cloned().ok_or_else(|| {
-            let known: Vec<_> = snapshot
-                .tenants()
-                .filter(|(_, it)| !it.is_empty())
-                .map(|(id, _)| id)
-                .collect();
-            let help = printable(&format!(
-                "pass --tenant with one of `{}`",
-                known.join("`, `")
-            ));
-            miette!(
-                help = help,
-                "the policy has nothing for tenant `{}`",
-                printable(&self.tenant)
-            )
+            let known: Vec<_> = snapshot.tenants().filter(|(_, it)| !it.is_empty()).map(|(id, _)| id).collect();
+            let help = printable(&format!("pass --tenant with one of `{}`", known.join("`, `")));
+            miette!(help = help, "the policy has nothing for tenant `{}`", printable(&self.tenant))
         })
     }
 }
@@ -72,10 +61,7 @@ impl Capabilities {
         let all = capability::Capabilities::derive(self.source.load()?.definitions().iter());
         let found = all.search(&self.words.join(" "), self.sets);
         let members = |set: &Capability| -> Vec<&str> {
-            all.members(&set.permission)
-                .into_iter()
-                .map(|it| it.name.as_str())
-                .collect()
+            all.members(&set.permission).into_iter().map(|it| it.name.as_str()).collect()
         };
         if self.source.json {
             let found = found.map(|it| {
@@ -87,66 +73,29 @@ impl Capabilities {
                 object
             });
             let unmappable = all.unmappable.iter().map(|permission| {
-let naming = Naming::of(permission);
-json!({"permission": permission, "type": naming.r#type, "resource": naming.resource})
-});
+                let naming = Naming::of(permission);
+                json!({"permission": permission, "type": naming.r#type, "resource": naming.resource})
+            });
             let unmappable: Vec<_> = unmappable.collect();
-            let key = if self.sets {
-                "capability_sets"
-            } else {
-                "capabilities"
-            };
+            let key = if self.sets { "capability_sets" } else { "capabilities" };
             let all = json!({key: found.collect::<Vec<_>>(), "unmappable": unmappable, "collisions": all.collisions});
             return print_json(&all);
         }
-        let last = if self.sets {
-            "capabilities"
-        } else {
-            "endpoints"
-        };
-        print(format_args!(
-            "name\ttype\tresource\taction\tpermission\tmodule\t{last}"
-        ))?;
+        let last = if self.sets { "capabilities" } else { "endpoints" };
+        print(format_args!("name\ttype\tresource\taction\tpermission\tmodule\t{last}"))?;
         for it in found {
-            let endpoints = || {
-                it.endpoints
-                    .iter()
-                    .map(|it| format!("{} {}", it.method, it.path))
-                    .collect::<Vec<_>>()
-            };
-            let last = if self.sets {
-                members(it).join(", ")
-            } else {
-                endpoints().join(", ")
-            };
+            let endpoints = || it.endpoints.iter().map(|it| format!("{} {}", it.method, it.path)).collect::<Vec<_>>();
+            let last = if self.sets { members(it).join(", ") } else { endpoints().join(", ") };
             let module = it.module.clone().unwrap_or_default();
-            let cells = [
-                &it.name,
-                &it.r#type,
-                &it.resource,
-                &it.action,
-                &it.permission,
-                &module,
-                &last,
-            ];
+            let cells = [&it.name, &it.r#type, &it.resource, &it.action, &it.permission, &module, &last];
             print(cells.map(|cell| printable(cell)).join("\t"))?;
         }
 
         for name in &all.unmappable {
-            note(printable(&format!(
-                "unmappable: `{name}` has no capability; grant it by its own name"
-            )));
+            note(printable(&format!("unmappable: `{name}` has no capability; grant it by its own name")));
         }
-        for Collision {
-            name,
-            kept,
-            dropped,
-            ..
-        } in &all.collisions
-        {
-            note(printable(&format!(
-                "collision: `{name}` grants `{kept}`, and not `{dropped}`"
-            )));
+        for Collision { name, kept, dropped, .. } in &all.collisions {
+            note(printable(&format!("collision: `{name}` grants `{kept}`, and not `{dropped}`")));
         }
         Ok(())
     }
@@ -157,17 +106,12 @@ impl Keycloak {
         let tenant = self.source.load()?;
         let mut view = keycloak::view(&tenant);
         if let Some(holder) = &self.holder {
-            view.keep(&tenant, holder)
-                .ok_or_else(|| miette!("no role or user is named `{}`", printable(holder)))?;
+            view.keep(&tenant, holder).ok_or_else(|| miette!("no role or user is named `{}`", printable(holder)))?;
         }
         if self.source.json {
             return print_json(&json!(view));
         }
-        let names = view
-            .policies
-            .iter()
-            .map(|it| &it.name)
-            .chain(view.permissions.iter().map(|it| &it.name));
+        let names = view.policies.iter().map(|it| &it.name).chain(view.permissions.iter().map(|it| &it.name));
         print_lines(names)
     }
 }

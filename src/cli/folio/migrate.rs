@@ -34,34 +34,19 @@ pub struct Migrate {
 impl Migrate {
     pub fn run(self) -> miette::Result<()> {
         self.output.check(COMMAND)?;
-        let mut loaded = load::for_import(
-            &self.policy,
-            self.output.output.as_deref(),
-            Vec::new(),
-            DEFAULT_TENANT,
-        );
+        let mut loaded = load::for_import(&self.policy, self.output.output.as_deref(), Vec::new(), DEFAULT_TENANT);
         let extras = std::mem::take(&mut loaded.extras);
         let (mut items, report) = import::items(loaded)?;
         if !report.is_empty() {
             note(&report);
         }
-        if self.extra_grants
-            && (extras.view_permissions.is_empty() || extras.view_capabilities.is_empty())
-        {
+        if self.extra_grants && (extras.view_permissions.is_empty() || extras.view_capabilities.is_empty()) {
             let help = "add --policy with the two files under `permissions-view-edit-mapping` in mod-roles-keycloak";
-            return Err(miette!(
-                help = help,
-                "--extra-grants needs FOLIO's tables of view and edit grants"
-            ));
+            return Err(miette!(help = help, "--extra-grants needs FOLIO's tables of view and edit grants"));
         }
         let before = Snapshot::compile(items.iter().cloned(), 0);
         let bar = ProgressBar::new(before.tenants().map(|(_, it)| it.user_count() as u64).sum());
-        let migration = migrate(
-            &mut items,
-            &before,
-            self.extra_grants.then_some(&extras),
-            || bar.inc(1),
-        );
+        let migration = migrate(&mut items, &before, self.extra_grants.then_some(&extras), || bar.inc(1));
         bar.finish_and_clear();
         let migration = migration?;
         self.output.write(COMMAND, &items)?;
@@ -75,10 +60,7 @@ impl Migrate {
 
 fn describe(migration: &Migration) {
     for role in &migration.roles {
-        let (permissions, users) = (
-            count(role.permissions.len(), "permission"),
-            count(role.users.len(), "user"),
-        );
+        let (permissions, users) = (count(role.permissions.len(), "permission"), count(role.users.len(), "user"));
         note(format_args!("role {}: {permissions}, {users}", role.name));
         if !role.extra_permissions.is_empty() {
             let (users, extra) = (role.users.join(", "), role.extra_permissions.join(", "));
@@ -86,22 +68,13 @@ fn describe(migration: &Migration) {
         }
     }
     for name in &migration.unknown_extras {
-        note(printable(&format!(
-            "extra capability `{name}` was not granted: no permission gives it"
-        )));
+        note(printable(&format!("extra capability `{name}` was not granted: no permission gives it")));
     }
-    let has_extras = migration
-        .roles
-        .iter()
-        .any(|it| !it.extra_permissions.is_empty());
+    let has_extras = migration.roles.iter().any(|it| !it.extra_permissions.is_empty());
     note(format_args!(
         "{}; compared every permission of {}: nobody's effective permissions changed{}",
         count(migration.roles.len(), "role"),
         count(migration.users_compared, "user"),
-        if has_extras {
-            ", apart from the extra grants above"
-        } else {
-            ""
-        }
+        if has_extras { ", apart from the extra grants above" } else { "" }
     ));
 }

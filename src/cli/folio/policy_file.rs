@@ -29,28 +29,17 @@ impl Output {
         let Some(path) = &self.output else {
             return Ok(());
         };
-        if path
-            .extension()
-            .is_some_and(|it| it.eq_ignore_ascii_case("json"))
-        {
-            return Err(miette!(
-                help = "end the name in `.yaml`",
-                "the policy is written as YAML"
-            ));
+        if path.extension().is_some_and(|it| it.eq_ignore_ascii_case("json")) {
+            return Err(miette!(help = "end the name in `.yaml`", "the policy is written as YAML"));
         }
         let (header, mut start) = (header(command), Vec::new());
         if path.is_file() && !self.force {
-            let read = fs::File::open(path)
-                .and_then(|it| it.take(header.len() as u64).read_to_end(&mut start));
+            let read = fs::File::open(path).and_then(|it| it.take(header.len() as u64).read_to_end(&mut start));
             read.map_err(|error| miette!("cannot read `{}`: {error}", path.display()))?;
         }
         if !start.is_empty() && start != header.as_bytes() {
             let help = "name another file, or pass --force to replace it";
-            return Err(miette!(
-                help = help,
-                "`{}` was not written by `postern {command}`",
-                path.display()
-            ));
+            return Err(miette!(help = help, "`{}` was not written by `postern {command}`", path.display()));
         }
         Ok(())
     }
@@ -58,17 +47,14 @@ impl Output {
     /// Writes `items`, once they are known to load. A file is replaced whole, and only if it differs.
     pub fn write(&self, command: &str, items: &[Item]) -> miette::Result<()> {
         let text = format!("{}\n{}", header(command), load::write::native(items));
-        engine::build(load::whole_text("the result", text.as_bytes()), |it| {
-            Snapshot::compile(it, 0)
-        })?;
+        engine::build(load::whole_text("the result", text.as_bytes()), |it| Snapshot::compile(it, 0))?;
         let Some(path) = &self.output else {
             return print(text.trim_end());
         };
         if path.is_file() && fs::read(path).is_ok_and(|former| former == text.as_bytes()) {
             note(format_args!("{} is up to date", path.display()));
         } else {
-            replace(path, &text)
-                .map_err(|error| miette!("cannot write `{}`: {error}", path.display()))?;
+            replace(path, &text).map_err(|error| miette!("cannot write `{}`: {error}", path.display()))?;
             note(format_args!("wrote {}", path.display()));
         }
         Ok(())

@@ -50,9 +50,7 @@ impl RouteAnswer {
         let verdict = &story.verdict;
         let definitions = snapshot.tenant(caller.tenant).map(|it| it.definitions());
         let has_lookup = |it: &RecordRef| {
-            definitions
-                .and_then(|all| all.resource_type(&it.r#type))
-                .is_some_and(|it| it.lookup.is_some())
+            definitions.and_then(|all| all.resource_type(&it.r#type)).is_some_and(|it| it.lookup.is_some())
         };
         let notes = [
             (
@@ -77,36 +75,19 @@ impl RouteAnswer {
                 origin: route.origin.to_string(),
                 public: route.access == Access::Public,
                 shadow: route.shadow,
-                module_permissions: route
-                    .handler
-                    .iter()
-                    .flat_map(|it| it.module_permissions.clone())
-                    .collect(),
+                module_permissions: route.handler.iter().flat_map(|it| it.module_permissions.clone()).collect(),
             }),
             permissions: verdict.required.to_vec(),
-            resource: verdict.record.clone().map(|(r#type, id)| RecordRef {
-                r#type: r#type.into(),
-                id,
-            }),
+            resource: verdict.record.clone().map(|(r#type, id)| RecordRef { r#type: r#type.into(), id }),
             units: verdict.units.iter().map(|it| (*it).into()).collect(),
             filter: verdict.handoff.clone().map(|it| match it {
                 Handoff::Header(value) => value,
                 Handoff::Parameter { name, value } => {
                     let query = format!("{name}={value}");
-                    format!(
-                        "{name}={}",
-                        url::parameter(&query, &name)
-                            .ok()
-                            .flatten()
-                            .unwrap_or(value)
-                    )
+                    format!("{name}={}", url::parameter(&query, &name).ok().flatten().unwrap_or(value))
                 }
             }),
-            notes: notes
-                .into_iter()
-                .filter(|(applies, _)| *applies)
-                .map(|(_, note)| note.into())
-                .collect(),
+            notes: notes.into_iter().filter(|(applies, _)| *applies).map(|(_, note)| note.into()).collect(),
             summary: story.summary,
             remedy: story.remedy,
             explanation: story.explanation,
@@ -117,10 +98,7 @@ impl RouteAnswer {
 impl fmt::Display for RouteAnswer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut line = |label: &str, text: &str| writeln!(f, "{label:<9}{}", printable(text));
-        line(
-            if self.allowed { "allowed" } else { "denied" },
-            &self.summary,
-        )?;
+        line(if self.allowed { "allowed" } else { "denied" }, &self.summary)?;
         if !self.allowed {
             line("  answer", &format!("{} {}", self.status, self.reason))?;
         }
@@ -131,20 +109,12 @@ impl fmt::Display for RouteAnswer {
             line("  needs", &self.permissions.join(" and "))?;
         }
         if let Some(RecordRef { r#type, id }) = &self.resource {
-            let name = if id.is_empty() {
-                format!("a new {type}")
-            } else {
-                format!("{type} {id}")
-            };
+            let name = if id.is_empty() { format!("a new {type}") } else { format!("{type} {id}") };
             let place = if self.units.is_empty() { "" } else { " in " };
-            line(
-                "  record",
-                &format!("{name}{place}{}", self.units.join(", ")),
-            )?;
+            line("  record", &format!("{name}{place}{}", self.units.join(", ")))?;
         }
         let rest = [("  filter", &self.filter), ("  remedy", &self.remedy)];
-        rest.into_iter()
-            .try_for_each(|(label, text)| text.iter().try_for_each(|it| line(label, it)))?;
+        rest.into_iter().try_for_each(|(label, text)| text.iter().try_for_each(|it| line(label, it)))?;
         self.notes.iter().try_for_each(|note| line("  note", note))
     }
 }

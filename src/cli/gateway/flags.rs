@@ -9,9 +9,7 @@ use jsonwebtoken::Algorithm;
 use miette::{bail, miette};
 
 use crate::cli::values::{duration, timeout};
-use crate::gateway::identity::{
-    ClaimRules, IdentitySettings, KeySource, Layout, Secret, TokenSettings,
-};
+use crate::gateway::identity::{ClaimRules, IdentitySettings, KeySource, Layout, Secret, TokenSettings};
 use crate::gateway::lookup::LookupSettings;
 use crate::server::gateway::Config;
 use crate::store::connector::{Connector, is_postgres};
@@ -68,12 +66,7 @@ struct TokenFlags {
     #[arg(long, env = "POSTERN_JWT_KEYS", value_name = "URL|FILE", value_parser = KeySource::parse, value_delimiter = ',')]
     jwt_keys: Vec<KeySource>,
     /// Verify HS256 tokens with this secret; prefer the variable to the flag
-    #[arg(
-        long,
-        env = "POSTERN_JWT_SECRET",
-        value_name = "SECRET",
-        hide_env_values = true
-    )]
+    #[arg(long, env = "POSTERN_JWT_SECRET", value_name = "SECRET", hide_env_values = true)]
     jwt_secret: Option<String>,
     /// Accept tokens of this issuer; repeatable in the keycloak layout, once for each realm
     #[arg(long, env = "POSTERN_JWT_ISSUER", value_name = "ISSUER", value_parser = Filled::new(), value_delimiter = ',')]
@@ -82,13 +75,7 @@ struct TokenFlags {
     #[arg(long, env = "POSTERN_JWT_AUDIENCE", value_name = "AUDIENCE", value_parser = Filled::new(), value_delimiter = ',')]
     jwt_audience: Vec<String>,
     /// Where tokens name their user and tenant
-    #[arg(
-        long,
-        env = "POSTERN_JWT_LAYOUT",
-        value_name = "LAYOUT",
-        default_value = "standard",
-        ignore_case = true
-    )]
+    #[arg(long, env = "POSTERN_JWT_LAYOUT", value_name = "LAYOUT", default_value = "standard", ignore_case = true)]
     jwt_layout: LayoutFlag,
     /// Take the user from this claim instead; dots lead into objects
     #[arg(long, env = "POSTERN_JWT_USER_CLAIM", value_name = "CLAIM", value_parser = Filled::new())]
@@ -112,12 +99,7 @@ struct TokenFlags {
     #[arg(long, env = "POSTERN_JWT_REFRESH", value_name = "DURATION", value_parser = duration, default_value = "5m")]
     jwt_refresh: Duration,
     /// Remember this many verified tokens
-    #[arg(
-        long,
-        env = "POSTERN_JWT_CACHE",
-        value_name = "COUNT",
-        default_value_t = 100_000
-    )]
+    #[arg(long, env = "POSTERN_JWT_CACHE", value_name = "COUNT", default_value_t = 100_000)]
     jwt_cache: usize,
     /// Sign tokens that lend FOLIO modules their `modulePermissions` with this secret, the same on every sidecar
     #[arg(
@@ -152,23 +134,14 @@ struct LookupFlags {
     #[arg(long, env = "POSTERN_LOOKUP_TTL", value_name = "DURATION", value_parser = duration, default_value = "5s")]
     lookup_ttl: Duration,
     /// Remember this many looked-up records
-    #[arg(
-        long,
-        env = "POSTERN_LOOKUP_CACHE",
-        value_name = "COUNT",
-        default_value_t = 100_000
-    )]
+    #[arg(long, env = "POSTERN_LOOKUP_CACHE", value_name = "COUNT", default_value_t = 100_000)]
     lookup_cache: usize,
 }
 
 impl ServeFlags {
     /// Refuses flags that would accept more tokens than the operator can have meant.
     pub fn config(self) -> miette::Result<Config> {
-        let Self {
-            identity,
-            tokens,
-            lookups,
-        } = self;
+        let Self { identity, tokens, lookups } = self;
         let name = |header: Option<http::HeaderName>| header.map(|it| it.as_str().to_owned());
         Ok(Config {
             identity: IdentitySettings {
@@ -203,12 +176,7 @@ impl TokenFlags {
     fn settings(&self, envoy_verifies: bool) -> miette::Result<TokenSettings> {
         let secret = |flag, text: &Option<String>| {
             let secret = text.clone().map(Secret::new).transpose();
-            secret.map_err(|why| {
-                miette!(
-                    help = "make one with `openssl rand -hex 32`",
-                    "cannot use `{flag}`: {why}"
-                )
-            })
+            secret.map_err(|why| miette!(help = "make one with `openssl rand -hex 32`", "cannot use `{flag}`: {why}"))
         };
         let settings = TokenSettings {
             sources: self.sources(envoy_verifies)?,
@@ -226,23 +194,16 @@ impl TokenFlags {
                 "verifying tokens needs `--jwt-issuer` and `--jwt-audience`"
             );
         }
-        let wants_keys =
-            self.module_secret.is_some() || !self.jwt_issuer.is_empty() && !envoy_verifies;
+        let wants_keys = self.module_secret.is_some() || !self.jwt_issuer.is_empty() && !envoy_verifies;
         if wants_keys && !has_keys {
-            bail!(
-                help = "give `--jwt-keys` or `--jwt-secret`",
-                "there are no keys to verify tokens with"
-            );
+            bail!(help = "give `--jwt-keys` or `--jwt-secret`", "there are no keys to verify tokens with");
         }
         Ok(settings)
     }
 
     /// A user is a name at an issuer, so several issuers must be kept apart: by tenant and by key.
     fn sources(&self, envoy_verifies: bool) -> miette::Result<Vec<(Option<String>, KeySource)>> {
-        let (issuers, is_keycloak) = (
-            &self.jwt_issuer,
-            matches!(self.jwt_layout, LayoutFlag::Keycloak),
-        );
+        let (issuers, is_keycloak) = (&self.jwt_issuer, matches!(self.jwt_layout, LayoutFlag::Keycloak));
         let realms = BTreeSet::from_iter(issuers.iter().map(|it| ClaimRules::realm(it)));
         let are_apart = is_keycloak
             && realms.len() == issuers.len()
@@ -257,10 +218,7 @@ impl TokenFlags {
         let mut keys = self.jwt_keys.clone();
         if keys.is_empty() && is_keycloak && self.jwt_secret.is_none() && !envoy_verifies {
             for issuer in issuers {
-                let url = format!(
-                    "{}/protocol/openid-connect/certs",
-                    issuer.trim_end_matches('/')
-                );
+                let url = format!("{}/protocol/openid-connect/certs", issuer.trim_end_matches('/'));
                 keys.push(KeySource::parse(&url).map_err(|why| miette!("{why}"))?);
             }
         }
@@ -280,17 +238,10 @@ impl LookupFlags {
     fn settings(self) -> miette::Result<LookupSettings> {
         let mut databases = BTreeMap::new();
         for given in self.lookup_database.iter().filter(|it| !it.is_empty()) {
-            let (name, url) = given
-                .split_once('=')
-                .filter(|_| !is_postgres(given))
-                .unwrap_or(("", given));
-            let connector = Connector::parse(url)
-                .map_err(|why| miette!("cannot use a `--lookup-database`: {why}"))?;
+            let (name, url) = given.split_once('=').filter(|_| !is_postgres(given)).unwrap_or(("", given));
+            let connector = Connector::parse(url).map_err(|why| miette!("cannot use a `--lookup-database`: {why}"))?;
             if databases.insert(name.to_owned(), connector).is_some() {
-                bail!(
-                    help = "write `NAME=URL`",
-                    "two `--lookup-database` URLs have the same name, or none"
-                );
+                bail!(help = "write `NAME=URL`", "two `--lookup-database` URLs have the same name, or none");
             }
         }
         Ok(LookupSettings {
@@ -304,6 +255,5 @@ impl LookupFlags {
 }
 
 fn algorithm(name: &str) -> Result<Algorithm, &'static str> {
-    name.parse()
-        .map_err(|_| "write it as in a token's header, such as RS256 or EdDSA")
+    name.parse().map_err(|_| "write it as in a token's header, such as RS256 or EdDSA")
 }

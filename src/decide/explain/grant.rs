@@ -15,45 +15,19 @@ impl Case<'_> {
         let (subject, who, name) = (&self.subject, self.who, self.question.permission);
         let definitions = subject.tenant.definitions();
         let (starts, whom) = if self.permission.forbidden {
-            (
-                self.symbols(definitions.forbidden().map(|(it, _)| &it.permission)),
-                "forbidden to everyone".to_owned(),
-            )
+            (self.symbols(definitions.forbidden().map(|(it, _)| &it.permission)), "forbidden to everyone".to_owned())
         } else if let Some(role) = subject.denying_role(self.permission.symbol) {
             let role = subject.tenant.symbols().roles.name(role);
             story.step(StepKind::Role, role, "denies", false);
-            let denied = definitions
-                .role(role)
-                .into_iter()
-                .flat_map(|role| &role.deny);
-            (
-                self.symbols(denied),
-                format!("denied to {who} through {role}"),
-            )
+            let denied = definitions.role(role).into_iter().flat_map(|role| &role.deny);
+            (self.symbols(denied), format!("denied to {who} through {role}"))
         } else {
-            (
-                subject
-                    .user
-                    .denials()
-                    .iter()
-                    .map(|denial| denial.symbol)
-                    .collect(),
-                format!("denied to {who}"),
-            )
+            (subject.user.denials().iter().map(|denial| denial.symbol).collect(), format!("denied to {who}"))
         };
         let sets = self.tell_sets(starts, false, story);
-        story.step(
-            StepKind::Permission,
-            name,
-            story.decision.reason().code(),
-            false,
-        );
+        story.step(StepKind::Permission, name, story.decision.reason().code(), false);
         let vetoed = sets.first().copied().unwrap_or(name);
-        let within = if sets.is_empty() {
-            String::new()
-        } else {
-            format!(", as part of {vetoed}")
-        };
+        let within = if sets.is_empty() { String::new() } else { format!(", as part of {vetoed}") };
         story.say(
             format!("{name} is {whom}{within}"),
             Some(format!("lift the veto on {vetoed}; no grant overrides it")),
@@ -67,11 +41,7 @@ impl Case<'_> {
         // The way that counts, or else the one that came nearest, as in the check.
         let mut best: Option<(Reason, Way<'_>)> = None;
         self.subject.any_way(self.permission.symbol, |way| {
-            let in_scope = if is_within(target, way.scope()) {
-                Reason::Allowed
-            } else {
-                Reason::OutOfScope
-            };
+            let in_scope = if is_within(target, way.scope()) { Reason::Allowed } else { Reason::OutOfScope };
             let reason = self.subject.in_force(&way).err().unwrap_or(in_scope);
             if reason == Reason::Allowed || best.is_none_or(|(nearest, _)| reason > nearest) {
                 best = Some((reason, way));
@@ -84,22 +54,13 @@ impl Case<'_> {
         }
     }
 
-    fn tell_way(
-        &self,
-        way: &Way<'_>,
-        reason: Reason,
-        target: Option<&Target<'_>>,
-        story: &mut Explanation,
-    ) {
+    fn tell_way(&self, way: &Way<'_>, reason: Reason, target: Option<&Target<'_>>, story: &mut Explanation) {
         let (subject, who, name) = (&self.subject, self.who, self.question.permission);
         let symbols = subject.tenant.symbols();
         let role = way.role.map(|role| symbols.roles.name(role));
         let scope = way.scope().map(|units| self.units_in_words(units, "and"));
         let expires = way.limit.and_then(|limit| limit.expires);
-        let note = [
-            scope.as_ref().map(|units| format!("in {units}")),
-            expires.map(|moment| format!("until {moment}")),
-        ];
+        let note = [scope.as_ref().map(|units| format!("in {units}")), expires.map(|moment| format!("until {moment}"))];
         let note = note.into_iter().flatten().collect::<Vec<_>>().join(", ");
         let within_limits = !matches!(reason, Reason::Expired | Reason::OutOfScope);
 
@@ -107,20 +68,10 @@ impl Case<'_> {
             story.step(StepKind::Role, role, &*note, within_limits);
         }
         for policy in way.policies() {
-            story.step(
-                StepKind::Policy,
-                symbols.policies.name(policy),
-                "",
-                subject.meets(policy),
-            );
+            story.step(StepKind::Policy, symbols.policies.name(policy), "", subject.meets(policy));
         }
         let sets = self.tell_sets(self.granted_by(way), true, story);
-        story.step(
-            StepKind::Permission,
-            name,
-            if role.is_none() { &*note } else { "" },
-            reason == Reason::Allowed,
-        );
+        story.step(StepKind::Permission, name, if role.is_none() { &*note } else { "" }, reason == Reason::Allowed);
 
         let through: Vec<&str> = role.into_iter().chain(sets).collect();
         let how = match through.as_slice() {
@@ -130,29 +81,19 @@ impl Case<'_> {
             }
             _ => format!("through {}", through.join(" > ")),
         };
-        let what = if role.is_some() {
-            "assignment"
-        } else {
-            "grant"
-        };
-        let policies: Vec<&str> = (way
-            .policies()
-            .filter(|policy| reason == Reason::Allowed || !subject.meets(*policy)))
-        .map(|policy| symbols.policies.name(policy))
-        .collect();
+        let what = if role.is_some() { "assignment" } else { "grant" };
+        let policies: Vec<&str> =
+            (way.policies().filter(|policy| reason == Reason::Allowed || !subject.meets(*policy)))
+                .map(|policy| symbols.policies.name(policy))
+                .collect();
         let policies = list(&policies, "and");
         let (summary, remedy) = match (reason, expires, scope) {
-            (Reason::Expired, Some(moment), _) => (
-                format!("{who} held {name} {how} until {moment}"),
-                Some(format!("renew the {what}")),
-            ),
+            (Reason::Expired, Some(moment), _) => {
+                (format!("{who} held {name} {how} until {moment}"), Some(format!("renew the {what}")))
+            }
             (Reason::PolicyNotMet, ..) => (
-                format!(
-                    "{who} holds {name} {how}, but only under policy {policies}, which does not hold"
-                ),
-                Some(format!(
-                    "ask when {policies} holds, or grant {name} without it"
-                )),
+                format!("{who} holds {name} {how}, but only under policy {policies}, which does not hold"),
+                Some(format!("ask when {policies} holds, or grant {name} without it")),
             ),
             (Reason::OutOfScope, _, Some(scope)) => {
                 let units = target.map(Target::units).unwrap_or_default();
@@ -160,28 +101,14 @@ impl Case<'_> {
                     [] => ("no unit".into(), format!("grant {name} without a scope")),
                     _ => (
                         self.units_in_words(&units, "and"),
-                        format!(
-                            "add {} to the {what}'s units",
-                            self.units_in_words(&units, "or")
-                        ),
+                        format!("add {} to the {what}'s units", self.units_in_words(&units, "or")),
                     ),
                 };
-                (
-                    format!(
-                        "{who} holds {name} {how} only in {scope}, and the record is in {place}"
-                    ),
-                    Some(remedy),
-                )
+                (format!("{who} holds {name} {how} only in {scope}, and the record is in {place}"), Some(remedy))
             }
             (_, _, scope) => {
-                let scope = scope
-                    .map(|units| format!(" in {units}"))
-                    .unwrap_or_default();
-                let under = if policies.is_empty() {
-                    policies
-                } else {
-                    format!(" under policy {policies}")
-                };
+                let scope = scope.map(|units| format!(" in {units}")).unwrap_or_default();
+                let under = if policies.is_empty() { policies } else { format!(" under policy {policies}") };
                 (format!("{who} holds {name} {how}{scope}{under}"), None)
             }
         };
@@ -193,14 +120,7 @@ impl Case<'_> {
         story.step(StepKind::Permission, name, "not held", false);
         let holders = subject.catalog.holders(self.permission.symbol);
         let mut roles: Vec<_> = (subject.tenant.definitions().roles().map(|(role, _)| role))
-            .filter(|role| {
-                subject
-                    .tenant
-                    .symbols()
-                    .roles
-                    .get(&role.name)
-                    .is_some_and(|role| has(holders, role))
-            })
+            .filter(|role| subject.tenant.symbols().roles.get(&role.name).is_some_and(|role| has(holders, role)))
             .collect();
         roles.sort_by_key(|role| role.permissions.len());
         let roles: Vec<&str> = roles.iter().map(|role| role.name.as_str()).collect();
@@ -208,28 +128,17 @@ impl Case<'_> {
             _ if subject.system => format!("give {name} record rules that admit `system`"),
             _ if subject.id.is_empty() => "ask as a signed-in user".into(),
             [] => format!("grant {name} to {who} or to one of their roles"),
-            _ => format!(
-                "give {who} the role {}, or grant {name} directly",
-                list(&roles, "or")
-            ),
+            _ => format!("give {who} the role {}, or grant {name} directly", list(&roles, "or")),
         };
-        let is_unknown = !subject.id.is_empty()
-            && matches!(subject.tenant.find_user(subject.id), FoundUser::Unknown);
-        let aside = if is_unknown {
-            " is not a known user, and so"
-        } else {
-            ""
-        };
+        let is_unknown = !subject.id.is_empty() && matches!(subject.tenant.find_user(subject.id), FoundUser::Unknown);
+        let aside = if is_unknown { " is not a known user, and so" } else { "" };
         story.say(format!("{who}{aside} does not hold {name}"), Some(remedy));
     }
 
     fn tell_rule(&self, ruling: &Ruling, target: Option<&Target<'_>>, story: &mut Explanation) {
         let (who, name) = (self.who, self.question.permission);
         let holds = |clause: &Clause| evaluate(&clause.expr, &self.subject, &Known(target));
-        let verdict = (
-            ruling.spares.iter().find(|it| !holds(it)),
-            ruling.admits.iter().find(|it| holds(it)),
-        );
+        let verdict = (ruling.spares.iter().find(|it| !holds(it)), ruling.admits.iter().find(|it| holds(it)));
         match verdict {
             (None, Some(rule)) => {
                 story.step(StepKind::Rule, &rule.label, "admits", true);
@@ -238,29 +147,16 @@ impl Case<'_> {
             (Some(rule), _) => {
                 story.step(StepKind::Rule, &rule.label, "excludes", false);
                 let remedy = "change the rule or the facts that it reads; an exclude beats every grant, and a missing attribute counts against the caller";
-                story.say(
-                    format!("{who} is excluded from {name} by the rule `{}`", rule.label),
-                    Some(remedy.into()),
-                );
+                story.say(format!("{who} is excluded from {name} by the rule `{}`", rule.label), Some(remedy.into()));
             }
             (None, None) => {
-                let labels: Vec<String> = ruling
-                    .admits
-                    .iter()
-                    .map(|rule| format!("`{}`", rule.label))
-                    .collect();
+                let labels: Vec<String> = ruling.admits.iter().map(|rule| format!("`{}`", rule.label)).collect();
                 let labels: Vec<&str> = labels.iter().map(String::as_str).collect();
-                let remedy =
-                    (!labels.is_empty()).then(|| format!("meet the rule {}", list(&labels, "or")));
+                let remedy = (!labels.is_empty()).then(|| format!("meet the rule {}", list(&labels, "or")));
                 story.say(format!("no rule of {name} admits {who}"), remedy);
             }
         }
-        story.step(
-            StepKind::Permission,
-            name,
-            "",
-            matches!(verdict, (None, Some(_))),
-        );
+        story.step(StepKind::Permission, name, "", matches!(verdict, (None, Some(_))));
     }
 
     /// The names granted on this way that give the permission.
@@ -269,19 +165,11 @@ impl Case<'_> {
             return vec![granted];
         }
         let (tenant, wanted) = (self.subject.tenant, self.permission.symbol);
-        let role = way
-            .role
-            .and_then(|role| tenant.definitions().role(tenant.symbols().roles.name(role)));
-        let grants = role
-            .into_iter()
-            .flat_map(|role| &role.permissions)
-            .filter(|grant| grant.policy.is_none());
+        let role = way.role.and_then(|role| tenant.definitions().role(tenant.symbols().roles.name(role)));
+        let grants = role.into_iter().flat_map(|role| &role.permissions).filter(|grant| grant.policy.is_none());
         let gives = |grant: &crate::model::RoleGrant| {
             let granted = tenant.symbols().permissions.get(&grant.permission)?;
-            tenant
-                .catalog()
-                .gives(granted, grant.alone, wanted)
-                .then_some(granted)
+            tenant.catalog().gives(granted, grant.alone, wanted).then_some(granted)
         };
         grants.filter_map(gives).collect()
     }
@@ -291,11 +179,7 @@ impl Case<'_> {
         let sets = chain::shortest(self.subject.catalog, starts, self.permission.symbol);
         let tell = |set: Symbol| {
             let name = self.subject.tenant.symbols().permissions.name(set);
-            let note = if self.subject.catalog.permission_at(set).is_none() {
-                "renamed"
-            } else {
-                ""
-            };
+            let note = if self.subject.catalog.permission_at(set).is_none() { "renamed" } else { "" };
             story.step(StepKind::Set, name, note, passed);
             name
         };
@@ -303,9 +187,7 @@ impl Case<'_> {
     }
 
     fn symbols<'n>(&self, permissions: impl Iterator<Item = &'n String>) -> Vec<Symbol> {
-        permissions
-            .filter_map(|name| self.subject.tenant.symbols().permissions.get(name))
-            .collect()
+        permissions.filter_map(|name| self.subject.tenant.symbols().permissions.get(name)).collect()
     }
 
     fn units_in_words(&self, units: &[Symbol], word: &str) -> String {

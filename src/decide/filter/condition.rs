@@ -76,11 +76,7 @@ pub enum Field {
 impl Field {
     /// What a rule means by `record: name`.
     pub(super) fn named(name: &str) -> Self {
-        if name == "id" {
-            Self::Id
-        } else {
-            Self::Attribute(name.to_owned())
-        }
+        if name == "id" { Self::Id } else { Self::Attribute(name.to_owned()) }
     }
 }
 
@@ -99,13 +95,7 @@ impl Condition {
     /// All of `parts`, flattened, without a part that another implies.
     pub fn all(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut kept: Vec<Self> = Vec::new();
-        for part in parts.into_iter().flat_map(|part| {
-            if let Self::All(inner) = part {
-                inner
-            } else {
-                vec![part]
-            }
-        }) {
+        for part in parts.into_iter().flat_map(|part| if let Self::All(inner) = part { inner } else { vec![part] }) {
             if part == Self::Never || kept.iter().any(|other| other.is_opposite(&part)) {
                 return Self::Never;
             }
@@ -120,21 +110,11 @@ impl Condition {
     /// Any of `parts`, flattened, with one list per field and without a part that implies another.
     pub fn any(parts: impl IntoIterator<Item = Self>) -> Self {
         let mut kept: Vec<Self> = Vec::new();
-        for part in parts.into_iter().flat_map(|part| {
-            if let Self::Any(inner) = part {
-                inner
-            } else {
-                vec![part]
-            }
-        }) {
+        for part in parts.into_iter().flat_map(|part| if let Self::Any(inner) = part { inner } else { vec![part] }) {
             if part == Self::Always || kept.iter().any(|other| other.is_opposite(&part)) {
                 return Self::Always;
             }
-            if part != Self::Never
-                && !kept
-                    .iter_mut()
-                    .any(|other| part.implies(other) || other.absorbs(&part))
-            {
+            if part != Self::Never && !kept.iter_mut().any(|other| part.implies(other) || other.absorbs(&part)) {
                 kept.retain(|other| !other.implies(&part));
                 kept.push(part);
             }
@@ -143,31 +123,17 @@ impl Condition {
     }
 
     pub(super) fn or_refuse(self, reason: Reason) -> Result<Self, Reason> {
-        if self == Self::Never {
-            Err(reason)
-        } else {
-            Ok(self)
-        }
+        if self == Self::Never { Err(reason) } else { Ok(self) }
     }
 
     fn joined(parts: Vec<Self>, join: fn(Vec<Self>) -> Self, empty: Self) -> Self {
-        if parts.is_empty() {
-            empty
-        } else {
-            <[Self; 1]>::try_from(parts).map_or_else(join, |[only]| only)
-        }
+        if parts.is_empty() { empty } else { <[Self; 1]>::try_from(parts).map_or_else(join, |[only]| only) }
     }
 
     /// Takes the values of another list on the same field into this one.
     fn absorbs(&mut self, other: &Self) -> bool {
         match (self, other) {
-            (
-                Self::HasAny { field, values },
-                Self::HasAny {
-                    field: same,
-                    values: more,
-                },
-            ) if field == same => {
+            (Self::HasAny { field, values }, Self::HasAny { field: same, values: more }) if field == same => {
                 values.extend(more.iter().cloned());
                 true
             }
@@ -182,13 +148,9 @@ impl Condition {
     /// True only if every record that matches this matches `other`. It may miss an implication.
     fn implies(&self, other: &Self) -> bool {
         match (self, other) {
-            (
-                Self::HasAny { field, values },
-                Self::HasAny {
-                    field: same,
-                    values: more,
-                },
-            ) => field == same && values.is_subset(more),
+            (Self::HasAny { field, values }, Self::HasAny { field: same, values: more }) => {
+                field == same && values.is_subset(more)
+            }
             (Self::Any(parts), _) => parts.iter().all(|part| part.implies(other)),
             (_, Self::Any(parts)) => parts.iter().any(|part| self.implies(part)),
             (Self::All(parts), _) => self == other || parts.iter().any(|part| part.implies(other)),
@@ -232,16 +194,8 @@ impl fmt::Display for Condition {
             }
             Self::NoUnits => f.write_str("in no unit"),
             Self::Public => f.write_str("public"),
-            Self::Number {
-                attribute,
-                comparison,
-                value,
-            } => {
-                write!(
-                    f,
-                    "{attribute} {} {value}",
-                    super::fields::operator(*comparison)
-                )
+            Self::Number { attribute, comparison, value } => {
+                write!(f, "{attribute} {} {value}", super::fields::operator(*comparison))
             }
             Self::Flag { attribute, value } => write!(f, "{attribute} is {value}"),
         }

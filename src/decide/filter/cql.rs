@@ -20,32 +20,20 @@ pub fn render(filter: &Filter, query: &str) -> Result<String, RenderError> {
     let joined = match (&filter.condition, search) {
         (condition, "") => clause(condition, &filter.fields.cql)?,
         (Condition::Always, search) => search.to_owned(),
-        (condition, search) => format!(
-            "({}) and ({search})",
-            clause(condition, &filter.fields.cql)?
-        ),
+        (condition, search) => format!("({}) and ({search})", clause(condition, &filter.fields.cql)?),
     };
-    Ok(if sort.is_empty() {
-        joined
-    } else {
-        format!("{joined} {sort}")
-    })
+    Ok(if sort.is_empty() { joined } else { format!("{joined} {sort}") })
 }
 
 fn clause(condition: &Condition, names: &FieldNames) -> Result<String, RenderError> {
     let attribute = |name| Index::parse(fields::attribute(names, name));
     let index = |field| {
         let index = Index::parse(fields::name_of(names, field, "acqUnitIds", "owners"))?;
-        Ok(Index {
-            is_list: index.is_list || matches!(field, Field::Units | Field::Owners),
-            ..index
-        })
+        Ok(Index { is_list: index.is_list || matches!(field, Field::Units | Field::Owners), ..index })
     };
     // CQL's operators all bind alike, so every part that has one is bracketed.
     let join = |parts: &[Condition], word| {
-        let parts = parts
-            .iter()
-            .map(|part| Ok(format!("({})", clause(part, names)?)));
+        let parts = parts.iter().map(|part| Ok(format!("({})", clause(part, names)?)));
         Ok(parts.collect::<Result<Vec<_>, _>>()?.join(word))
     };
     Ok(match condition {
@@ -57,38 +45,16 @@ fn clause(condition: &Condition, names: &FieldNames) -> Result<String, RenderErr
         Condition::HasAny { field, values } => {
             index(field)?.has_any(values, matches!(field, Field::Units | Field::Owners))
         }
-        Condition::HasNone {
-            attribute: name,
-            values,
-        } => {
+        Condition::HasNone { attribute: name, values } => {
             let index = attribute(name)?;
-            let present = format!(
-                "{}{}",
-                index.name,
-                if index.is_list { " <> []" } else { "=\"\"" }
-            );
-            if values.is_empty() {
-                present
-            } else {
-                format!("{present} not ({})", index.has_any(values, false))
-            }
+            let present = format!("{}{}", index.name, if index.is_list { " <> []" } else { "=\"\"" });
+            if values.is_empty() { present } else { format!("{present} not ({})", index.has_any(values, false)) }
         }
         Condition::NoUnits => format!("{ALL} not {} <> []", index(&Field::Units)?.name),
         Condition::Public => format!("{}==true", Index::parse(fields::public(names))?.name),
-        Condition::Flag {
-            attribute: name,
-            value,
-        } => format!("{}=={value}", attribute(name)?.name),
-        Condition::Number {
-            attribute: name,
-            comparison,
-            value,
-        } => {
-            let operator = if *comparison == Comparison::Equals {
-                "=="
-            } else {
-                fields::operator(*comparison)
-            };
+        Condition::Flag { attribute: name, value } => format!("{}=={value}", attribute(name)?.name),
+        Condition::Number { attribute: name, comparison, value } => {
+            let operator = if *comparison == Comparison::Equals { "==" } else { fields::operator(*comparison) };
             format!("{} {operator}/number {value}", attribute(name)?.name)
         }
     })
@@ -104,52 +70,21 @@ impl<'a> Index<'a> {
     fn parse(text: &'a str) -> Result<Self, RenderError> {
         let list = text.strip_suffix("[]");
         let name = list.unwrap_or(text);
-        let is_keyword = ["and", "or", "not", "prox", "sortby"]
-            .iter()
-            .any(|word| name.eq_ignore_ascii_case(word));
-        if name.is_empty()
-            || is_keyword
-            || !name
-                .chars()
-                .all(|it| it.is_alphanumeric() || "._-".contains(it))
-        {
-            return Err(RenderError::Field {
-                language: "cql",
-                name: text.to_owned(),
-            });
+        let is_keyword = ["and", "or", "not", "prox", "sortby"].iter().any(|word| name.eq_ignore_ascii_case(word));
+        if name.is_empty() || is_keyword || !name.chars().all(|it| it.is_alphanumeric() || "._-".contains(it)) {
+            return Err(RenderError::Field { language: "cql", name: text.to_owned() });
         }
-        Ok(Self {
-            name,
-            is_list: list.is_some(),
-        })
+        Ok(Self { name, is_list: list.is_some() })
     }
 
     fn has_any(&self, values: &BTreeSet<String>, of_ids: bool) -> String {
-        let (operator, terms): (_, Vec<String>) =
-            if of_ids && values.iter().all(|it| parse_uuid(it).is_some()) {
-                (
-                    "=",
-                    BTreeSet::from_iter(values.iter().map(|it| it.to_ascii_lowercase()))
-                        .into_iter()
-                        .collect(),
-                )
-            } else if self.is_list {
-                (
-                    "==",
-                    values
-                        .iter()
-                        .flat_map(|value| item_patterns(value))
-                        .collect(),
-                )
-            } else {
-                (
-                    "==",
-                    values
-                        .iter()
-                        .map(|value| format!("\"{}\"", escape(value)))
-                        .collect(),
-                )
-            };
+        let (operator, terms): (_, Vec<String>) = if of_ids && values.iter().all(|it| parse_uuid(it).is_some()) {
+            ("=", BTreeSet::from_iter(values.iter().map(|it| it.to_ascii_lowercase())).into_iter().collect())
+        } else if self.is_list {
+            ("==", values.iter().flat_map(|value| item_patterns(value)).collect())
+        } else {
+            ("==", values.iter().map(|value| format!("\"{}\"", escape(value))).collect())
+        };
         format!("{}{operator}({})", self.name, terms.join(" or "))
     }
 }
@@ -177,10 +112,7 @@ fn escape(text: &str) -> String {
 /// bracket it did not open. What parsers read differently is refused too, not interpreted.
 fn split(query: &str) -> Result<(&str, &str), RenderError> {
     let refuse = |why| Err(RenderError::Query(why));
-    if query
-        .chars()
-        .any(|it| it.is_control() && !matches!(it, '\t' | '\n' | '\r'))
-    {
+    if query.chars().any(|it| it.is_control() && !matches!(it, '\t' | '\n' | '\r')) {
         return refuse("it holds a control character");
     }
     let is_gap = |it: char| it.is_ascii_whitespace() || "()".contains(it);
@@ -198,27 +130,20 @@ fn split(query: &str) -> Result<(&str, &str), RenderError> {
                     None => return refuse("a quote is not closed"),
                 }
             },
-            '\\' if query
-                .get(at + 1..)
-                .is_none_or(|rest| !rest.starts_with(['*', '?', '^'])) =>
-            {
+            '\\' if query.get(at + 1..).is_none_or(|rest| !rest.starts_with(['*', '?', '^'])) => {
                 return refuse("a backslash stands outside quotes");
             }
             '(' | ')' if sort.is_some() => return refuse("a bracket follows `sortBy`"),
             '(' => depth += 1,
             ')' if depth == 0 => return refuse("a bracket is closed that was not opened"),
             ')' => depth -= 1,
-            '>' if query.get(..at).is_some_and(|before| {
-                before.trim_end().is_empty() || before.trim_end().ends_with('(')
-            }) =>
+            '>' if query
+                .get(..at)
+                .is_some_and(|before| before.trim_end().is_empty() || before.trim_end().ends_with('(')) =>
             {
                 return refuse("it assigns a prefix");
             }
-            _ if sort.is_none()
-                && depth == 0
-                && (is_gap(previous) || previous == '"')
-                && is_sort_by(query, at) =>
-            {
+            _ if sort.is_none() && depth == 0 && (is_gap(previous) || previous == '"') && is_sort_by(query, at) => {
                 sort = Some(at);
             }
             _ => {}
@@ -228,9 +153,7 @@ fn split(query: &str) -> Result<(&str, &str), RenderError> {
     if depth > 0 {
         return refuse("a bracket is not closed");
     }
-    let (search, sort) = query
-        .split_at_checked(sort.unwrap_or(query.len()))
-        .unwrap_or((query, ""));
+    let (search, sort) = query.split_at_checked(sort.unwrap_or(query.len())).unwrap_or((query, ""));
     if sort.contains(['"', '=', '<', '>']) {
         return refuse("`sortBy` is followed by more than index names");
     }

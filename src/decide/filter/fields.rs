@@ -8,9 +8,7 @@ use crate::snapshot::rules::Comparison;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RenderError {
     /// A field's name, configured or implied by an attribute, is not one that the language has.
-    #[error(
-        "`{name}` is not a {language} field name; name the field under the type's `fields.{language}`"
-    )]
+    #[error("`{name}` is not a {language} field name; name the field under the type's `fields.{language}`")]
     Field {
         /// `sql`, `cql` or `opensearch`.
         language: &'static str,
@@ -23,12 +21,7 @@ pub enum RenderError {
 }
 
 /// The configured name of a field, or else its default; `units` is the default for the units.
-pub(super) fn name_of<'a>(
-    names: &'a FieldNames,
-    field: &'a Field,
-    units: &'a str,
-    owners: &'a str,
-) -> &'a str {
+pub(super) fn name_of<'a>(names: &'a FieldNames, field: &'a Field, units: &'a str, owners: &'a str) -> &'a str {
     match field {
         Field::Id => names.id.as_deref().unwrap_or("id"),
         Field::Units => names.units.as_deref().unwrap_or(units),

@@ -12,14 +12,10 @@ pub fn render(filter: &Filter) -> Value {
 }
 
 fn query(condition: &Condition, names: &FieldNames) -> Value {
-    let each = |parts: &[Condition]| {
-        parts
-            .iter()
-            .map(|part| query(part, names))
-            .collect::<Vec<_>>()
-    };
+    let each = |parts: &[Condition]| parts.iter().map(|part| query(part, names)).collect::<Vec<_>>();
     let name_of = |field| fields::name_of(names, field, "units", "owners");
-    let present_but_not = |name: &str, other| json!({"bool": {"filter": [{"exists": {"field": name}}], "must_not": [other]}});
+    let present_but_not =
+        |name: &str, other| json!({"bool": {"filter": [{"exists": {"field": name}}], "must_not": [other]}});
     match condition {
         Condition::Always => json!({"match_all": {}}),
         Condition::Never => json!({"match_none": {}}),
@@ -40,11 +36,7 @@ fn query(condition: &Condition, names: &FieldNames) -> Value {
         Condition::Flag { attribute, value } => {
             json!({"term": {fields::attribute(names, attribute): value}})
         }
-        Condition::Number {
-            attribute,
-            comparison,
-            value,
-        } => {
+        Condition::Number { attribute, comparison, value } => {
             let name = fields::attribute(names, attribute);
             let bound = match comparison {
                 Comparison::Equals => return json!({"term": {name: value}}),

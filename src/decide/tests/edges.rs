@@ -61,9 +61,18 @@ fn explanations_name_callers_who_are_no_users_and_shorten_long_lists() {
         let story = explain(&published.load(), &question.on(Resource::new("t", id)));
         format!("{} | {}", story.summary(), story.remedy().unwrap_or_default())
     };
-    assert!(told(Question::new("", "open.get"), "a").ends_with("an anonymous caller is not a member | ask as a signed-in member"));
-    assert_eq!(told(Question::new("", "o.put"), "a"), "an anonymous caller does not hold o.put | ask as a signed-in user");
-    assert_eq!(told(Question::by_system("o.put"), "a"), "the system process does not hold o.put | give o.put record rules that admit `system`");
+    assert!(
+        told(Question::new("", "open.get"), "a")
+            .ends_with("an anonymous caller is not a member | ask as a signed-in member")
+    );
+    assert_eq!(
+        told(Question::new("", "o.put"), "a"),
+        "an anonymous caller does not hold o.put | ask as a signed-in user"
+    );
+    assert_eq!(
+        told(Question::by_system("o.put"), "a"),
+        "the system process does not hold o.put | give o.put record rules that admit `system`"
+    );
     assert!(told(Question::new("wide", "o.put"), "free").contains("only in a, b, c, d, e and 2 others,"));
     assert!(told(Question::new("less", "o.put"), "free").contains("only in a, b, c, d, e and f,"));
     published.set_stale(true);

@@ -23,34 +23,17 @@ const FUNDS: &str = "
 #[test]
 fn fund_lists_show_what_the_design_says() {
     let snapshot = policy(FUNDS);
-    let list = |user| {
-        search::records(
-            &snapshot,
-            &Question::new(user, "funds.get"),
-            "fund",
-            Page::ALL,
-        )
-        .unwrap()
-        .names
-    };
-    assert_eq!(
-        list("in-restrict"),
-        ["allowed", "restricted-1", "restricted-2", "without"]
-    );
+    let list = |user| search::records(&snapshot, &Question::new(user, "funds.get"), "fund", Page::ALL).unwrap().names;
+    assert_eq!(list("in-restrict"), ["allowed", "restricted-1", "restricted-2", "without"]);
     assert_eq!(list("in-allow"), ["allowed", "restricted-2", "without"]);
     assert_eq!(list("in-both"), list("in-restrict"));
 
-    let filter = crate::decide::filter::filter(
-        &snapshot,
-        &Question::new("in-restrict", "funds.get"),
-        "fund",
-    );
+    let filter = crate::decide::filter::filter(&snapshot, &Question::new("in-restrict", "funds.get"), "fund");
     let by_unit = crate::decide::filter::cql::render(&filter, "acqUnitIds=restrict").unwrap();
     let mut shown = list("in-restrict");
     shown.retain(|id| {
         let (fund, _) = snapshot.tenant("").unwrap().record("fund", id).unwrap();
-        super::readers::cql_matches(&by_unit, &serde_json::json!({"acqUnitIds": fund.units}))
-            .unwrap()
+        super::readers::cql_matches(&by_unit, &serde_json::json!({"acqUnitIds": fund.units})).unwrap()
     });
     assert_eq!(shown, ["restricted-1", "restricted-2"]);
 }
@@ -68,27 +51,11 @@ fn a_line_is_saved_unless_it_names_a_fund_that_the_user_cannot_see() {
         ("in-allow", &["restricted-1"], refusal),
         ("in-allow", &["allowed", "restricted-1"], refusal),
     ] {
-        let linked: Vec<_> = funds
-            .iter()
-            .map(|id| Link {
-                permission: "funds.get",
-                resource: Resource::new("fund", id),
-            })
-            .collect();
+        let linked: Vec<_> =
+            funds.iter().map(|id| Link { permission: "funds.get", resource: Resource::new("fund", id) }).collect();
         let question = Question::new(user, "lines.post").on(Resource::new("line", ""));
-        let answer = check_change(
-            &snapshot,
-            &RecordChange {
-                question,
-                create: true,
-                units: None,
-                linked: &linked,
-            },
-        );
-        assert_eq!(
-            (answer.decision.is_allowed(), &*answer.message),
-            (message.is_empty(), message)
-        );
+        let answer = check_change(&snapshot, &RecordChange { question, create: true, units: None, linked: &linked });
+        assert_eq!((answer.decision.is_allowed(), &*answer.message), (message.is_empty(), message));
     }
 }
 
@@ -96,11 +63,7 @@ fn a_line_is_saved_unless_it_names_a_fund_that_the_user_cannot_see() {
 fn brenda_edits_for_main_alone_and_reads_in_both() {
     let (snapshot, _) = crate::engine::compile(&[repo("examples/library")]).unwrap();
     let may = |permission, order| {
-        check(
-            &snapshot,
-            &Question::new("brenda", permission).on(Resource::new("order", order)),
-        )
-        .is_allowed()
+        check(&snapshot, &Question::new("brenda", permission).on(Resource::new("order", order))).is_allowed()
     };
     assert!(may("orders.item.put", "8675") && may("orders.item.get", "9000"));
     assert!(!may("orders.item.put", "9000"));

@@ -75,58 +75,18 @@ fn each_answer_says_what_granted_or_what_is_missing_and_what_would_mend_it() {
         let (asked, words) = line.split_once(": ").unwrap();
         let [user, permission, id] = Vec::from_iter(asked.split(' ')).try_into().unwrap();
         let midnight = std::time::UNIX_EPOCH + std::time::Duration::from_secs(20_000 * 86_400);
-        let story = explain(
-            &snapshot,
-            &Question::new(user, permission)
-                .on(Resource::new("order", id))
-                .at(midnight),
-        );
-        assert_eq!(
-            format!(
-                "{} | {}",
-                story.summary(),
-                story.remedy().unwrap_or_default()
-            )
-            .trim(),
-            words
-        );
+        let story = explain(&snapshot, &Question::new(user, permission).on(Resource::new("order", id)).at(midnight));
+        assert_eq!(format!("{} | {}", story.summary(), story.remedy().unwrap_or_default()).trim(), words);
     }
 }
 
 #[test]
 fn the_path_runs_from_user_through_role_and_sets_to_the_permission() {
-    let story = explain(
-        &policy(POLICY),
-        &Question::new("ben", "o.get").on(Resource::new("order", "both")),
-    );
-    let path: Vec<String> = story
-        .path
-        .iter()
-        .map(|step| format!("{:?} {}", step.kind, step.name))
-        .collect();
-    assert_eq!(
-        path,
-        [
-            "User ben",
-            "Role buyer",
-            "Set o.all",
-            "Set o.view",
-            "Permission o.get"
-        ]
-    );
-    let units: Vec<_> = story
-        .units
-        .iter()
-        .map(|it| (&*it.id, it.protects, it.member, it.deleted))
-        .collect();
-    assert_eq!(
-        units,
-        [
-            ("art", true, false, false),
-            ("gone", false, false, true),
-            ("u2", true, true, false)
-        ]
-    );
+    let story = explain(&policy(POLICY), &Question::new("ben", "o.get").on(Resource::new("order", "both")));
+    let path: Vec<String> = story.path.iter().map(|step| format!("{:?} {}", step.kind, step.name)).collect();
+    assert_eq!(path, ["User ben", "Role buyer", "Set o.all", "Set o.view", "Permission o.get"]);
+    let units: Vec<_> = story.units.iter().map(|it| (&*it.id, it.protects, it.member, it.deleted)).collect();
+    assert_eq!(units, [("art", true, false, false), ("gone", false, false, true), ("u2", true, true, false)]);
 }
 
 #[test]
@@ -139,50 +99,26 @@ fn a_users_permissions_come_with_their_scope() {
         (Some("View"), true, &Some(vec!["main".into()]))
     );
     let reach = |user| search::reach(snapshot.tenant("").unwrap(), &Question::new(user, "o.get"));
-    assert_eq!(
-        ["joe", "bad", "temp"].map(reach),
-        [Reach::Everywhere, Reach::Nowhere, Reach::Nowhere]
-    );
+    assert_eq!(["joe", "bad", "temp"].map(reach), [Reach::Everywhere, Reach::Nowhere, Reach::Nowhere]);
 }
 
 #[test]
 fn fetched_records_stand_in_for_missing_ones_and_never_for_registered_ones() {
     let snapshot = policy(POLICY);
     let line = Question::new("joe", "o.get").on(Resource::new("order", "line"));
-    assert_eq!(
-        missing_record(&snapshot, &line),
-        Some(RecordRef {
-            r#type: "order".into(),
-            id: "lost".into()
-        })
-    );
-    assert_eq!(
-        missing_record(&snapshot, &line.on(Resource::new("order", ""))),
-        None
-    );
+    assert_eq!(missing_record(&snapshot, &line), Some(RecordRef { r#type: "order".into(), id: "lost".into() }));
+    assert_eq!(missing_record(&snapshot, &line.on(Resource::new("order", ""))), None);
     let record = |r#type: &str, id: &str, unit: &str| Record {
         r#type: r#type.into(),
         id: id.into(),
         units: vec![unit.into()],
         ..Record::default()
     };
-    let fetched = [
-        record("note", "lost", "main"),
-        record("order", "law", "main"),
-        record("order", "lost", "art"),
-    ];
-    let line = Question {
-        fetched: &fetched,
-        ..line
-    };
+    let fetched = [record("note", "lost", "main"), record("order", "law", "main"), record("order", "lost", "art")];
+    let line = Question { fetched: &fetched, ..line };
     let units = |resource| record_units(snapshot.tenant("").unwrap(), &line.on(resource));
     assert_eq!(missing_record(&snapshot, &line), None);
     assert_eq!(units(Resource::new("order", "line")), ["art"]);
     assert_eq!(units(Resource::new("order", "law")), ["u2"]);
-    assert_eq!(
-        units(
-            Resource::new("x", "").with_facts(Facts::new().units(&["main"]).parent("order", "law"))
-        ),
-        ["u2"]
-    );
+    assert_eq!(units(Resource::new("x", "").with_facts(Facts::new().units(&["main"]).parent("order", "law"))), ["u2"]);
 }

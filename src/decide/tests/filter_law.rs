@@ -11,24 +11,13 @@ use crate::testing::support::postgres::Postgres;
 use crate::testing::*;
 
 /// Records, and filters each with the positions of the records that a check allows.
-fn cases(
-    seed: u64,
-    mixed_kinds: bool,
-    most_units: usize,
-) -> (Vec<Record>, Vec<(Filter, Vec<usize>)>) {
+fn cases(seed: u64, mixed_kinds: bool, most_units: usize) -> (Vec<Record>, Vec<(Filter, Vec<usize>)>) {
     let mut random = Generator::new(seed);
     random.mixed_kinds = mixed_kinds;
     let snapshot = compile(&random.policy());
     let mut records: Vec<Record> = (0..40).map(|_| random.record()).collect();
     for record in &mut records {
-        record.units.retain(|unit| {
-            snapshot
-                .tenant("")
-                .unwrap()
-                .definitions()
-                .unit(unit)
-                .is_some()
-        });
+        record.units.retain(|unit| snapshot.tenant("").unwrap().definitions().unit(unit).is_some());
         record.units.truncate(most_units);
     }
     let filters = (0..30).map(|_| {
@@ -39,23 +28,11 @@ fn cases(
             ..Question::new(&user, &permission)
         };
         let allows = |record: &Record| {
-            check(
-                &snapshot,
-                &question.on(Resource::new(&r#type, &record.id).with_facts(record.facts())),
-            )
-            .is_allowed()
+            check(&snapshot, &question.on(Resource::new(&r#type, &record.id).with_facts(record.facts()))).is_allowed()
         };
         let filter = filter(&snapshot, &question, &r#type);
-        assert_eq!(
-            filter.condition == Condition::Never,
-            filter.reason != Reason::Allowed
-        );
-        (
-            filter,
-            (0..records.len())
-                .filter(|at| allows(&records[*at]))
-                .collect(),
-        )
+        assert_eq!(filter.condition == Condition::Never, filter.reason != Reason::Allowed);
+        (filter, (0..records.len()).filter(|at| allows(&records[*at])).collect())
     });
     let filters = filters.collect();
     (records, filters)
@@ -63,7 +40,8 @@ fn cases(
 
 /// The record as a store might hold it: what is empty or false is there in every other one.
 fn document(at: usize, record: &Record) -> Json {
-    let mut document = json!({"id": record.id, "units": record.units, "owners": record.owners, "public": record.public});
+    let mut document =
+        json!({"id": record.id, "units": record.units, "owners": record.owners, "public": record.public});
     document
         .as_object_mut()
         .unwrap()
@@ -80,22 +58,17 @@ fn names(name: impl Fn(&str) -> String) -> FieldNames {
         units: Some(name("units")),
         owners: Some(name("owners")),
         public: Some(name("public")),
-        attributes: ATTRIBUTES
-            .iter()
-            .map(|it| (it.to_string(), name(it)))
-            .collect(),
+        attributes: ATTRIBUTES.iter().map(|it| (it.to_string(), name(it))).collect(),
     }
 }
 
 #[tokio::test]
 async fn postgresql_returns_exactly_the_rows_that_check_allows() {
     let postgres = Postgres::start();
-    let (client, connection) =
-        tokio_postgres::connect(&postgres.url("postgres"), tokio_postgres::NoTls)
-            .await
-            .unwrap();
+    let (client, connection) = tokio_postgres::connect(&postgres.url("postgres"), tokio_postgres::NoTls).await.unwrap();
     tokio::spawn(connection);
-    let table = "CREATE TABLE records (at int, unit text, doc jsonb, id text, units text[], owners varchar[], public bool,
+    let table =
+        "CREATE TABLE records (at int, unit text, doc jsonb, id text, units text[], owners varchar[], public bool,
                                        text text, list text[], number numeric, flag bool)";
     client.batch_execute(table).await.unwrap();
     let mut telling = 0;
@@ -103,61 +76,29 @@ async fn postgresql_returns_exactly_the_rows_that_check_allows() {
         let (layout, mixed_kinds, most_units) = match seed % 3 {
             0 => (names(|name| format!("records.doc->{name}")), true, 8),
             1 => (FieldNames::default(), false, 8),
-            _ => (
-                FieldNames {
-                    units: Some("unit".into()),
-                    ..FieldNames::default()
-                },
-                false,
-                1,
-            ),
+            _ => (FieldNames { units: Some("unit".into()), ..FieldNames::default() }, false, 1),
         };
         let (records, filters) = cases(seed, mixed_kinds, most_units);
-        let mut rows: Vec<Json> = records
-            .iter()
-            .enumerate()
-            .map(|(at, record)| document(at, record))
-            .collect();
+        let mut rows: Vec<Json> = records.iter().enumerate().map(|(at, record)| document(at, record)).collect();
         for row in rows.iter_mut().filter(|_| !mixed_kinds) {
             let columns = row["doc"].as_object().unwrap().clone();
             row.as_object_mut().unwrap().extend(columns);
         }
         // What no rule can compare counts as missing.
-        let odd = [
-            json!([["x"]]),
-            json!([[]]),
-            json!(["x", 1]),
-            json!({"x": 1}),
-            json!(null),
-        ];
-        for (row, odd) in rows
-            .iter_mut()
-            .zip(odd.iter().cycle())
-            .filter(|_| mixed_kinds)
-        {
-            row["doc"]
-                .as_object_mut()
-                .unwrap()
-                .entry("list")
-                .or_insert(odd.clone());
+        let odd = [json!([["x"]]), json!([[]]), json!(["x", 1]), json!({"x": 1}), json!(null)];
+        for (row, odd) in rows.iter_mut().zip(odd.iter().cycle()).filter(|_| mixed_kinds) {
+            row["doc"].as_object_mut().unwrap().entry("list").or_insert(odd.clone());
         }
         client.batch_execute("DELETE FROM records").await.unwrap();
-        let insert =
-            "INSERT INTO records SELECT * FROM jsonb_populate_recordset(NULL::records, $1)";
+        let insert = "INSERT INTO records SELECT * FROM jsonb_populate_recordset(NULL::records, $1)";
         client.execute(insert, &[&Json::from(rows)]).await.unwrap();
 
         for (mut filter, allowed) in filters {
             filter.fields.sql = layout.clone();
             let rendered = sql::render(&filter, 2).unwrap();
             let own = [&0 as &(dyn ToSql + Sync)];
-            let parameters: Vec<_> = own
-                .into_iter()
-                .chain(rendered.parameters.iter().map(|it| it as _))
-                .collect();
-            let query = format!(
-                "SELECT at FROM records WHERE at >= $1 AND {} ORDER BY at",
-                rendered.clause
-            );
+            let parameters: Vec<_> = own.into_iter().chain(rendered.parameters.iter().map(|it| it as _)).collect();
+            let query = format!("SELECT at FROM records WHERE at >= $1 AND {} ORDER BY at", rendered.clause);
             let found: Vec<usize> = client
                 .query(&query, &parameters)
                 .await
@@ -176,33 +117,19 @@ async fn postgresql_returns_exactly_the_rows_that_check_allows() {
 fn cql_and_opensearch_match_exactly_the_records_that_check_allows() {
     for seed in 0..80 {
         let (records, filters) = cases(seed, false, 8);
-        let documents: Vec<Json> = records
-            .iter()
-            .enumerate()
-            .map(|(at, record)| document(at, record))
-            .collect();
-        for (mut filter, allowed) in filters
-            .into_iter()
-            .filter(|(filter, _)| seed < 5 || filter.condition != Condition::Never)
+        let documents: Vec<Json> = records.iter().enumerate().map(|(at, record)| document(at, record)).collect();
+        for (mut filter, allowed) in
+            filters.into_iter().filter(|(filter, _)| seed < 5 || filter.condition != Condition::Never)
         {
             filter.fields.opensearch = names(|name| format!("doc.{name}"));
-            filter.fields.cql =
-                names(|name| format!("doc.{name}{}", if name == "list" { "[]" } else { "" }));
+            filter.fields.cql = names(|name| format!("doc.{name}{}", if name == "list" { "[]" } else { "" }));
             let matching = |matches: &dyn Fn(&Json) -> bool| {
                 Vec::from_iter((0..documents.len()).filter(|at| matches(&documents[*at])))
             };
             let query = opensearch::render(&filter);
-            assert_eq!(
-                matching(&|document| opensearch_matches(&query, document)),
-                allowed,
-                "seed {seed}: {query}"
-            );
+            assert_eq!(matching(&|document| opensearch_matches(&query, document)), allowed, "seed {seed}: {query}");
             let query = cql::render(&filter, "").unwrap();
-            assert_eq!(
-                matching(&|document| cql_matches(&query, document).unwrap()),
-                allowed,
-                "seed {seed}: {query}"
-            );
+            assert_eq!(matching(&|document| cql_matches(&query, document).unwrap()), allowed, "seed {seed}: {query}");
         }
     }
 }
@@ -227,23 +154,13 @@ fn no_client_query_escapes_the_filter() {
         "/",
         "\u{e9}",
     ];
-    let only_public = Filter {
-        condition: Condition::Public,
-        reason: Reason::Allowed,
-        fields: Default::default(),
-    };
+    let only_public = Filter { condition: Condition::Public, reason: Reason::Allowed, fields: Default::default() };
     let mut rng = fastrand::Rng::with_seed(7);
     let mut served = 0;
     for _ in 0..60_000 {
-        let query: String = (0..rng.usize(1..9))
-            .map(|_| PIECES[rng.usize(..PIECES.len())])
-            .collect();
+        let query: String = (0..rng.usize(1..9)).map(|_| PIECES[rng.usize(..PIECES.len())]).collect();
         if let Ok(joined) = cql::render(&only_public, &query) {
-            assert_ne!(
-                cql_matches(&joined, &json!({"public": false})),
-                Some(true),
-                "{query} became {joined}"
-            );
+            assert_ne!(cql_matches(&joined, &json!({"public": false})), Some(true), "{query} became {joined}");
             served += usize::from(cql_matches(&joined, &json!({"public": true})) == Some(true));
         }
     }

@@ -27,101 +27,47 @@ fn filter_of(user: &str, permission: &str, r#type: &str) -> Filter {
 #[test]
 fn the_cql_is_folios_own_with_the_clients_sort_last() {
     let joe = filter_of("joe", "o.get", "line");
-    let own = format!(
-        "(purchaseOrder.acqUnitIds=({MAIN})) or (cql.allRecords=1 not purchaseOrder.acqUnitIds <> [])"
-    );
+    let own = format!("(purchaseOrder.acqUnitIds=({MAIN})) or (cql.allRecords=1 not purchaseOrder.acqUnitIds <> [])");
     for (query, expected) in [
         ("", own.clone()),
         ("a==1 or b==2", format!("({own}) and (a==1 or b==2)")),
-        (
-            "(a==1)SORTBY b/sort.descending c",
-            format!("({own}) and ((a==1)) SORTBY b/sort.descending c"),
-        ),
-        (
-            "title=\") sortBy \\\" x\"",
-            format!("({own}) and (title=\") sortBy \\\" x\")"),
-        ),
-        (
-            "title = sortby and x=y",
-            format!("({own}) and (title = sortby and x=y)"),
-        ),
+        ("(a==1)SORTBY b/sort.descending c", format!("({own}) and ((a==1)) SORTBY b/sort.descending c")),
+        ("title=\") sortBy \\\" x\"", format!("({own}) and (title=\") sortBy \\\" x\")")),
+        ("title = sortby and x=y", format!("({own}) and (title = sortby and x=y)")),
         (" sortBy b", format!("{own} sortBy b")),
     ] {
         assert_eq!(cql::render(&joe, query).unwrap(), expected);
     }
-    assert_eq!(
-        cql::render(&filter_of("ben", "o.get", "line"), "a=1 sortBy b").unwrap(),
-        "a=1 sortBy b"
-    );
-    for query in [
-        "a=1) or (b=2",
-        "(a=1",
-        "a=\"x",
-        "a=x\"(\")",
-        "a=\\(",
-        "a sortBy b)",
-        "a sortBy b or c=1",
-        ">dc=x a",
-        "a\0",
-    ] {
-        assert!(
-            matches!(cql::render(&joe, query), Err(RenderError::Query(_))),
-            "{query}"
-        );
+    assert_eq!(cql::render(&filter_of("ben", "o.get", "line"), "a=1 sortBy b").unwrap(), "a=1 sortBy b");
+    for query in
+        ["a=1) or (b=2", "(a=1", "a=\"x", "a=x\"(\")", "a=\\(", "a sortBy b)", "a sortBy b or c=1", ">dc=x a", "a\0"]
+    {
+        assert!(matches!(cql::render(&joe, query), Err(RenderError::Query(_))), "{query}");
     }
 }
 
 #[test]
 fn conditions_are_simplified() {
-    assert_eq!(
-        filter_of("ben", "o.put", "order").condition.to_string(),
-        format!("units has one of [\"{MAIN}\"]")
-    );
-    assert_eq!(
-        filter_of("ben", "o.get", "order").condition.to_string(),
-        "every record"
-    );
-    for (permission, reason) in [
-        ("o.put", Reason::NotGranted),
-        ("o.gone", Reason::UnknownPermission),
-        ("doc.mine", Reason::NoRuleAdmits),
-    ] {
+    assert_eq!(filter_of("ben", "o.put", "order").condition.to_string(), format!("units has one of [\"{MAIN}\"]"));
+    assert_eq!(filter_of("ben", "o.get", "order").condition.to_string(), "every record");
+    for (permission, reason) in
+        [("o.put", Reason::NotGranted), ("o.gone", Reason::UnknownPermission), ("doc.mine", Reason::NoRuleAdmits)]
+    {
         let nothing = filter_of("joe", permission, "doc");
-        assert_eq!(
-            (nothing.condition.to_string(), nothing.reason),
-            ("no record".into(), reason)
-        );
-        assert_eq!(
-            opensearch::render(&nothing).to_string(),
-            r#"{"match_none":{}}"#
-        );
+        assert_eq!((nothing.condition.to_string(), nothing.reason), ("no record".into(), reason));
+        assert_eq!(opensearch::render(&nothing).to_string(), r#"{"match_none":{}}"#);
     }
 }
 
 #[test]
 fn what_is_kept_out_is_kept_out_in_every_spelling_that_check_knows() {
     let rendered = sql::render(&filter_of("bob", "doc.put", "doc"), 1).unwrap();
-    assert_eq!(
-        rendered.parameters[0],
-        [MAIN.to_uppercase().as_str(), MAIN, "main"]
-    );
+    assert_eq!(rendered.parameters[0], [MAIN.to_uppercase().as_str(), MAIN, "main"]);
 }
 
 #[test]
 fn a_field_name_cannot_carry_a_query() {
     let bad = filter_of("joe", "o.get", "bad");
-    assert!(matches!(
-        sql::render(&bad, 1),
-        Err(RenderError::Field {
-            language: "sql",
-            ..
-        })
-    ));
-    assert!(matches!(
-        cql::render(&bad, ""),
-        Err(RenderError::Field {
-            language: "cql",
-            ..
-        })
-    ));
+    assert!(matches!(sql::render(&bad, 1), Err(RenderError::Field { language: "sql", .. })));
+    assert!(matches!(cql::render(&bad, ""), Err(RenderError::Field { language: "cql", .. })));
 }

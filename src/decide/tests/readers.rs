@@ -13,19 +13,12 @@ fn values<'a>(document: &'a Value, field: &str) -> Vec<&'a Value> {
 
 pub fn opensearch_matches(query: &Value, document: &Value) -> bool {
     let only = |object: &Value| {
-        let [(key, value)] = Vec::from_iter(object.as_object().unwrap().clone())
-            .try_into()
-            .unwrap();
+        let [(key, value)] = Vec::from_iter(object.as_object().unwrap().clone()).try_into().unwrap();
         (key, value)
     };
     let (kind, body) = only(query);
     let each = |key: &str| {
-        body[key]
-            .as_array()
-            .cloned()
-            .unwrap_or_default()
-            .into_iter()
-            .map(|it| opensearch_matches(&it, document))
+        body[key].as_array().cloned().unwrap_or_default().into_iter().map(|it| opensearch_matches(&it, document))
     };
     match kind.as_str() {
         "match_all" => true,
@@ -39,24 +32,17 @@ pub fn opensearch_matches(query: &Value, document: &Value) -> bool {
         }
         _ => {
             let (field, wanted) = only(&body);
-            values(document, &field)
-                .into_iter()
-                .any(|value| match kind.as_str() {
-                    "term" => *value == wanted,
-                    "terms" => wanted.as_array().unwrap().contains(value),
-                    "range" => {
-                        let (bound, limit) = only(&wanted);
-                        let operator = [("lt", "<"), ("lte", "<="), ("gt", ">"), ("gte", ">=")]
-                            .into_iter()
-                            .find(|it| it.0 == bound);
-                        compare(
-                            value.as_f64().unwrap(),
-                            operator.unwrap().1,
-                            limit.as_f64().unwrap(),
-                        )
-                    }
-                    other => panic!("unknown query {other}"),
-                })
+            values(document, &field).into_iter().any(|value| match kind.as_str() {
+                "term" => *value == wanted,
+                "terms" => wanted.as_array().unwrap().contains(value),
+                "range" => {
+                    let (bound, limit) = only(&wanted);
+                    let operator =
+                        [("lt", "<"), ("lte", "<="), ("gt", ">"), ("gte", ">=")].into_iter().find(|it| it.0 == bound);
+                    compare(value.as_f64().unwrap(), operator.unwrap().1, limit.as_f64().unwrap())
+                }
+                other => panic!("unknown query {other}"),
+            })
         }
     }
 }
@@ -75,15 +61,9 @@ fn compare(left: f64, operator: &str, right: f64) -> bool {
 
 /// Whether a CQL query matches; `None` if it does not parse. Its operators all bind alike, from the left.
 pub fn cql_matches(query: &str, document: &Value) -> Option<bool> {
-    let mut parser = Cql {
-        tokens: tokens(query)?,
-        document,
-    };
+    let mut parser = Cql { tokens: tokens(query)?, document };
     let matches = parser.query(None)?;
-    let is_sorted = parser
-        .tokens
-        .last()
-        .is_some_and(|it| it.eq_ignore_ascii_case("sortby"));
+    let is_sorted = parser.tokens.last().is_some_and(|it| it.eq_ignore_ascii_case("sortby"));
     (parser.tokens.is_empty() || is_sorted).then_some(matches)
 }
 
@@ -103,9 +83,7 @@ fn tokens(query: &str) -> Option<Vec<String>> {
                     other => token.push(other),
                 }
             },
-            _ => token.extend(std::iter::from_fn(|| {
-                rest.next_if(|it| !" ()/=<>\"".contains(*it))
-            })),
+            _ => token.extend(std::iter::from_fn(|| rest.next_if(|it| !" ()/=<>\"".contains(*it)))),
         }
         tokens.insert(0, token);
     }
@@ -120,10 +98,7 @@ struct Cql<'a> {
 impl Cql<'_> {
     fn query(&mut self, outer: Option<(&str, &str)>) -> Option<bool> {
         let mut matches = self.clause(outer)?;
-        while let Some(word) = self
-            .tokens
-            .pop_if(|it| ["and", "or", "not"].contains(&it.to_lowercase().as_str()))
-        {
+        while let Some(word) = self.tokens.pop_if(|it| ["and", "or", "not"].contains(&it.to_lowercase().as_str())) {
             let next = self.clause(outer)?;
             matches = match word.to_lowercase().as_str() {
                 "and" => matches && next,
@@ -135,10 +110,7 @@ impl Cql<'_> {
     }
 
     fn clause(&mut self, outer: Option<(&str, &str)>) -> Option<bool> {
-        let token = self
-            .tokens
-            .pop()
-            .filter(|it| !it.starts_with([')', '/', '=', '<', '>']))?;
+        let token = self.tokens.pop().filter(|it| !it.starts_with([')', '/', '=', '<', '>']))?;
         if token == "(" {
             let matches = self.query(outer)?;
             return self.tokens.pop_if(|it| it == ")").map(|_| matches);
@@ -155,30 +127,14 @@ impl Cql<'_> {
 
     /// FOLIO's reading: the field is the text that PostgreSQL's `->>` gives.
     fn test(&self, index: &str, relation: &str, term: &str) -> bool {
-        let text = match index
-            .split('.')
-            .fold(self.document, |value, key| &value[key])
-        {
+        let text = match index.split('.').fold(self.document, |value, key| &value[key]) {
             _ if index == "cql.allRecords" => return true,
             Value::Null => return false,
             Value::String(text) => text.clone(),
-            Value::Array(items) => format!(
-                "[{}]",
-                items
-                    .iter()
-                    .map(Value::to_string)
-                    .collect::<Vec<_>>()
-                    .join(", ")
-            ),
+            Value::Array(items) => format!("[{}]", items.iter().map(Value::to_string).collect::<Vec<_>>().join(", ")),
             other => other.to_string(),
         };
-        let words = |text: &str| {
-            format!(
-                " {} ",
-                text.to_lowercase()
-                    .replace(|it: char| !it.is_alphanumeric(), " ")
-            )
-        };
+        let words = |text: &str| format!(" {} ", text.to_lowercase().replace(|it: char| !it.is_alphanumeric(), " "));
         let like = || is_like(&Vec::from_iter(text.chars()), &Vec::from_iter(term.chars()));
         match (relation, relation.strip_suffix("/number")) {
             (_, Some(operator)) => compare(text.parse().unwrap(), operator, term.parse().unwrap()),
@@ -196,8 +152,6 @@ fn is_like(text: &[char], mask: &[char]) -> bool {
         (['*', rest @ ..], _) => (0..=text.len()).any(|skipped| is_like(&text[skipped..], rest)),
         (_, []) => false,
         (['?', rest @ ..], [_, more @ ..]) => is_like(more, rest),
-        (['\\', wanted, rest @ ..] | [wanted, rest @ ..], [first, more @ ..]) => {
-            wanted == first && is_like(more, rest)
-        }
+        (['\\', wanted, rest @ ..] | [wanted, rest @ ..], [first, more @ ..]) => wanted == first && is_like(more, rest),
     }
 }

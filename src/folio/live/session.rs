@@ -43,19 +43,14 @@ struct Answer {
 impl Session {
     /// Signs in, unless there is a token already.
     pub fn open(url: &str, tenant: &str, credentials: Credentials) -> Result<Self, Failure> {
-        let parsed = Url::parse(url)
-            .map_err(|error| Failure::new(format!("the URL is not valid: {error}")))?;
+        let parsed = Url::parse(url).map_err(|error| Failure::new(format!("the URL is not valid: {error}")))?;
         // A redirect would take the token to wherever it points.
-        let mut client = Client::builder()
-            .redirect(reqwest::redirect::Policy::none())
-            .timeout(TIMEOUT);
+        let mut client = Client::builder().redirect(reqwest::redirect::Policy::none()).timeout(TIMEOUT);
         if matches!(parsed.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
             client = client.no_proxy();
         }
         let mut session = Self {
-            client: client
-                .build()
-                .map_err(|error| Failure::new(causes(&error)))?,
+            client: client.build().map_err(|error| Failure::new(causes(&error)))?,
             base: url.trim_end_matches('/').to_owned(),
             tenant: tenant.to_owned(),
             credentials,
@@ -67,11 +62,7 @@ impl Session {
     }
 
     /// The JSON at `path`; `None` if FOLIO has no such route.
-    pub(super) fn get(
-        &mut self,
-        path: &str,
-        query: &[(&str, String)],
-    ) -> Result<Option<Value>, Failure> {
+    pub(super) fn get(&mut self, path: &str, query: &[(&str, String)]) -> Result<Option<Value>, Failure> {
         let ask = |session: &Self| {
             session.send(path, |url| {
                 let request = session.client.get(url).query(query);
@@ -92,7 +83,8 @@ impl Session {
             }
             StatusCode::NOT_FOUND => return Ok(None),
             StatusCode::UNAUTHORIZED => {
-                "the token is missing, wrong or expired; with --folio-username and POSTERN_FOLIO_PASSWORD it is renewed".into()
+                "the token is missing, wrong or expired; with --folio-username and POSTERN_FOLIO_PASSWORD it is renewed"
+                    .into()
             }
             StatusCode::FORBIDDEN => format!("let the user read this collection, or pass `--skip {path}`"),
             _ => "check the URL and --tenant".into(),
@@ -115,9 +107,7 @@ impl Session {
         if !answer.status.is_success() {
             // Some refusals echo what was sent.
             answer.body.clear();
-            return Err(answer
-                .refusal(path)
-                .help("check --tenant, --folio-username and the password"));
+            return Err(answer.refusal(path).help("check --tenant, --folio-username and the password"));
         }
         let no_token = || Failure::new(format!("the answer of `{path}` holds no token"));
         self.credentials.token = Some(answer.token().ok_or_else(no_token)?);
@@ -125,11 +115,7 @@ impl Session {
     }
 
     /// Sends a request until the answer is one that waiting would not change.
-    fn send(
-        &self,
-        path: &str,
-        request: impl Fn(String) -> RequestBuilder,
-    ) -> Result<Answer, Failure> {
+    fn send(&self, path: &str, request: impl Fn(String) -> RequestBuilder) -> Result<Answer, Failure> {
         let mut attempt = 0;
         loop {
             attempt += 1;
@@ -138,10 +124,7 @@ impl Session {
                 .header("accept", "application/json, text/plain");
             let (failure, asked_pause) = match Answer::to(request) {
                 Ok(answer) if answer.body.len() as u64 > ANSWER_BYTES => {
-                    let message = format!(
-                        "the answer of `{path}` is past the limit of {} MiB",
-                        ANSWER_BYTES >> 20
-                    );
+                    let message = format!("the answer of `{path}` is past the limit of {} MiB", ANSWER_BYTES >> 20);
                     return Err(Failure::new(message).help("lower --page-size"));
                 }
                 Ok(answer) if matches!(answer.status.as_u16(), 408 | 429 | 500 | 502..=504) => {
@@ -151,50 +134,26 @@ impl Session {
                 Err(cause) => (Failure::new(format!("cannot read `{path}`: {cause}")), None),
             };
             if attempt == ATTEMPTS {
-                return Err(failure.help(format!(
-                    "gave up after {ATTEMPTS} attempts; nothing was written"
-                )));
+                return Err(failure.help(format!("gave up after {ATTEMPTS} attempts; nothing was written")));
             }
-            std::thread::sleep(
-                asked_pause
-                    .unwrap_or(FIRST_PAUSE * (1 << (attempt - 1)))
-                    .min(LONGEST_PAUSE),
-            );
+            std::thread::sleep(asked_pause.unwrap_or(FIRST_PAUSE * (1 << (attempt - 1))).min(LONGEST_PAUSE));
         }
     }
 }
 
 impl Answer {
     fn to(request: RequestBuilder) -> Result<Self, String> {
-        let response = request
-            .send()
-            .map_err(|error| causes(&error.without_url()))?;
-        let (status, headers, mut body) =
-            (response.status(), response.headers().clone(), Vec::new());
+        let response = request.send().map_err(|error| causes(&error.without_url()))?;
+        let (status, headers, mut body) = (response.status(), response.headers().clone(), Vec::new());
         let read = response.take(ANSWER_BYTES + 1).read_to_end(&mut body);
         read.map_err(|error| causes(&error))?;
-        Ok(Self {
-            status,
-            headers,
-            body,
-        })
+        Ok(Self { status, headers, body })
     }
 
     fn refusal(&self, path: &str) -> Failure {
-        let said: String = String::from_utf8_lossy(&self.body)
-            .trim()
-            .chars()
-            .take(200)
-            .collect();
-        let said = if said.is_empty() {
-            said
-        } else {
-            format!(": `{}`", printable(&said))
-        };
-        Failure::new(format!(
-            "FOLIO answered `{path}` with {}{said}",
-            self.status.as_u16()
-        ))
+        let said: String = String::from_utf8_lossy(&self.body).trim().chars().take(200).collect();
+        let said = if said.is_empty() { said } else { format!(": `{}`", printable(&said)) };
+        Failure::new(format!("FOLIO answered `{path}` with {}{said}", self.status.as_u16()))
     }
 
     /// `Retry-After`, in seconds or as a date.
@@ -208,11 +167,7 @@ impl Answer {
 
     /// An expiring token comes as a cookie; the older kind in a header or the body.
     fn token(&self) -> Option<String> {
-        let mut cookies = self
-            .headers
-            .get_all(SET_COOKIE)
-            .iter()
-            .filter_map(|it| it.to_str().ok());
+        let mut cookies = self.headers.get_all(SET_COOKIE).iter().filter_map(|it| it.to_str().ok());
         let cookie = cookies.find_map(|it| it.strip_prefix("folioAccessToken=")?.split(';').next());
         let header = || self.headers.get("x-okapi-token")?.to_str().ok();
         cookie.or_else(header).map(str::to_owned).or_else(|| {
@@ -224,8 +179,5 @@ impl Answer {
 
 fn causes(error: &dyn std::error::Error) -> String {
     let chain = std::iter::successors(Some(error), |it| it.source());
-    chain
-        .map(ToString::to_string)
-        .collect::<Vec<_>>()
-        .join(": ")
+    chain.map(ToString::to_string).collect::<Vec<_>>().join(": ")
 }

@@ -42,11 +42,7 @@ pub struct ClaimRules {
 impl ClaimRules {
     /// The rules for the module tokens that this sidecar and its peers sign.
     pub(super) fn of_module_tokens(&self) -> Self {
-        Self {
-            layout: Layout::Okapi,
-            leeway: self.leeway,
-            ..Self::default()
-        }
+        Self { layout: Layout::Okapi, leeway: self.leeway, ..Self::default() }
     }
 
     pub(super) fn is_system(&self, user: &str) -> bool {
@@ -59,8 +55,7 @@ impl ClaimRules {
         if !self.issuers.is_empty() && !self.issuers.iter().any(|it| Some(it.as_str()) == issuer) {
             return Err(TokenFault::Invalid("its `iss` is not an accepted issuer"));
         }
-        if !self.audiences.is_empty()
-            && !texts(claims.get("aud")).any(|aud| self.audiences.iter().any(|it| it == aud))
+        if !self.audiences.is_empty() && !texts(claims.get("aud")).any(|aud| self.audiences.iter().any(|it| it == aud))
         {
             return Err(TokenFault::Invalid("its `aud` holds no accepted audience"));
         }
@@ -81,9 +76,7 @@ impl ClaimRules {
         Ok(Identity {
             system: self.is_system(&user),
             user,
-            tenant: tenant
-                .map(|it| it.ok_or(TokenFault::Invalid("it lacks the tenant claim")))
-                .transpose()?,
+            tenant: tenant.map(|it| it.ok_or(TokenFault::Invalid("it lacks the tenant claim"))).transpose()?,
             lent: lent.map(Into::into).collect(),
             subject: name(claims, "sub"),
             expires,
@@ -92,11 +85,7 @@ impl ClaimRules {
 
     /// The realm of a Keycloak issuer: the last segment of its URL.
     pub fn realm(issuer: &str) -> Option<&str> {
-        issuer
-            .trim_end_matches('/')
-            .rsplit('/')
-            .next()
-            .filter(|it| !it.is_empty())
+        issuer.trim_end_matches('/').rsplit('/').next().filter(|it| !it.is_empty())
     }
 
     /// Refuses every kind of token but an access token or a module's.
@@ -105,11 +94,7 @@ impl ClaimRules {
         if !is_access_type(claims.get("typ")) {
             return other_kind;
         }
-        match claims
-            .get("type")
-            .filter(|_| self.layout == Layout::Okapi)
-            .map(Value::as_str)
-        {
+        match claims.get("type").filter(|_| self.layout == Layout::Okapi).map(Value::as_str) {
             None | Some(Some("access" | "legacy-access")) => Ok(false),
             Some(Some("module")) => Ok(true),
             Some(_) => other_kind,
@@ -135,35 +120,19 @@ impl ClaimRules {
 
 /// Whether a `typ`, in the header or among Keycloak's claims, is absent or that of an access token.
 pub(super) fn is_access_type(r#type: Option<&Value>) -> bool {
-    let known = [
-        "Bearer",
-        "JWT",
-        "at+jwt",
-        "application/jwt",
-        "application/at+jwt",
-    ];
-    r#type.is_none_or(|it| {
-        it.as_str()
-            .is_some_and(|it| known.iter().any(|name| name.eq_ignore_ascii_case(it)))
-    })
+    let known = ["Bearer", "JWT", "at+jwt", "application/jwt", "application/at+jwt"];
+    r#type.is_none_or(|it| it.as_str().is_some_and(|it| known.iter().any(|name| name.eq_ignore_ascii_case(it))))
 }
 
 /// A claim that is one text or a list of them.
 fn texts(claim: Option<&Value>) -> impl Iterator<Item = &str> {
-    let items = claim.map(|it| {
-        it.as_array()
-            .map_or(std::slice::from_ref(it), Vec::as_slice)
-    });
+    let items = claim.map(|it| it.as_array().map_or(std::slice::from_ref(it), Vec::as_slice));
     items.into_iter().flatten().filter_map(Value::as_str)
 }
 
 /// The id in a claim. A name with dots is tried whole first, since claims may be named by URLs.
 fn name(claims: &Value, claim: &str) -> Option<String> {
-    let nested = || {
-        claim
-            .split('.')
-            .try_fold(claims, |value, key| value.get(key))
-    };
+    let nested = || claim.split('.').try_fold(claims, |value, key| value.get(key));
     let name = match claims.get(claim).or_else(nested)? {
         Value::String(text) => text.clone(),
         Value::Number(number) if !number.is_f64() => number.to_string(),

@@ -46,11 +46,8 @@ impl KeySource {
         if !text.contains("://") {
             return Ok(Self::File(text.into()));
         }
-        let url = Url::parse(text)
-            .ok()
-            .filter(|it| matches!(it.scheme(), "http" | "https"));
-        url.map(Self::Url)
-            .ok_or_else(|| format!("`{text}` is not an http or https URL"))
+        let url = Url::parse(text).ok().filter(|it| matches!(it.scheme(), "http" | "https"));
+        url.map(Self::Url).ok_or_else(|| format!("`{text}` is not an http or https URL"))
     }
 }
 
@@ -82,11 +79,7 @@ impl Keyring {
     }
 
     /// Starts refreshing on the current runtime. A file must be good now; a URL may be down.
-    pub(super) fn start(
-        issuer: Option<String>,
-        source: KeySource,
-        every: Duration,
-    ) -> Result<Arc<Self>, String> {
+    pub(super) fn start(issuer: Option<String>, source: KeySource, every: Duration) -> Result<Arc<Self>, String> {
         let ring = Self::new(issuer, false);
         let unusable = |why| format!("cannot use the keys in `{source}`: {why}");
         let mut client = None;
@@ -115,12 +108,7 @@ impl Keyring {
         }
     }
 
-    async fn refresh(
-        self: Arc<Self>,
-        source: KeySource,
-        client: Option<reqwest::Client>,
-        every: Duration,
-    ) {
+    async fn refresh(self: Arc<Self>, source: KeySource, client: Option<reqwest::Client>, every: Duration) {
         let cooldown = COOLDOWN.min(every);
         let mut retry = FIRST_RETRY;
         loop {
@@ -152,25 +140,14 @@ impl Keyring {
     /// Keeps the keys that are still there, so that their tokens stay cached, and withdraws the rest.
     fn replace(&self, new: Vec<Key>) {
         let old = self.keys.load_full().unwrap_or_default();
-        let kept = |key: Key| {
-            old.iter()
-                .find(|it| it.fingerprint == key.fingerprint)
-                .cloned()
-                .unwrap_or_else(|| key.into())
-        };
+        let kept =
+            |key: Key| old.iter().find(|it| it.fingerprint == key.fingerprint).cloned().unwrap_or_else(|| key.into());
         let new: Arc<Vec<Arc<Key>>> = Arc::new(new.into_iter().map(kept).collect());
         let is_first = self.keys.swap(Some(new.clone())).is_none();
-        let gone = old
-            .iter()
-            .filter(|key| !new.iter().any(|it| Arc::ptr_eq(it, key)));
+        let gone = old.iter().filter(|key| !new.iter().any(|it| Arc::ptr_eq(it, key)));
         let withdrawn = gone.map(|key| key.withdraw()).count();
         if is_first || withdrawn > 0 || new.len() != old.len() {
-            tracing::info!(
-                issuer = self.issuer,
-                keys = new.len(),
-                withdrawn,
-                "token keys loaded"
-            );
+            tracing::info!(issuer = self.issuer, keys = new.len(), withdrawn, "token keys loaded");
         }
     }
 }
@@ -181,8 +158,7 @@ fn too_large() -> String {
 
 fn read_file(path: &Path) -> Result<Vec<Key>, String> {
     let mut bytes = Vec::new();
-    let read = std::fs::File::open(path)
-        .and_then(|it| it.take(SET_BYTES as u64 + 1).read_to_end(&mut bytes));
+    let read = std::fs::File::open(path).and_then(|it| it.take(SET_BYTES as u64 + 1).read_to_end(&mut bytes));
     if read.map_err(|it| it.to_string())? > SET_BYTES {
         return Err(too_large());
     }
@@ -190,9 +166,7 @@ fn read_file(path: &Path) -> Result<Vec<Key>, String> {
 }
 
 fn client_for(url: &Url) -> Result<reqwest::Client, String> {
-    let mut builder = reqwest::Client::builder()
-        .timeout(FETCH_TIMEOUT)
-        .redirect(reqwest::redirect::Policy::none());
+    let mut builder = reqwest::Client::builder().timeout(FETCH_TIMEOUT).redirect(reqwest::redirect::Policy::none());
     if matches!(url.host_str(), Some("localhost" | "127.0.0.1" | "[::1]")) {
         builder = builder.no_proxy();
     } else if url.scheme() == "http" {

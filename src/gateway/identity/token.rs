@@ -132,18 +132,9 @@ impl Tokens {
         }
         self.verified.metrics.misses.inc();
         let (identity, key) = self.verify_anew(token)?;
-        let until = identity
-            .expires
-            .map_or(i64::MAX, |it| it.saturating_add(self.rules.leeway));
+        let until = identity.expires.map_or(i64::MAX, |it| it.saturating_add(self.rules.leeway));
         let identity = Arc::new(identity);
-        self.verified.insert(
-            name,
-            Arc::new(Verified {
-                identity: identity.clone(),
-                until,
-                key,
-            }),
-        );
+        self.verified.insert(name, Arc::new(Verified { identity: identity.clone(), until, key }));
         Ok(identity)
     }
 
@@ -153,19 +144,14 @@ impl Tokens {
             let (header, claims) = message.split_once('.')?;
             Some((message, signature, object(header)?, object(claims)?))
         };
-        let (message, signature, header, claims) =
-            parts().ok_or(TokenFault::Invalid("it is not a signed JWT"))?;
+        let (message, signature, header, claims) = parts().ok_or(TokenFault::Invalid("it is not a signed JWT"))?;
         if header.get("crit").is_some() || !is_access_type(header.get("typ")) {
-            return Err(TokenFault::Invalid(
-                "its header has a `crit`, or the `typ` of another kind of token",
-            ));
+            return Err(TokenFault::Invalid("its header has a `crit`, or the `typ` of another kind of token"));
         }
-        let text =
-            |json: &'_ Value, name: &str| json.get(name).and_then(Value::as_str).map(str::to_owned);
+        let text = |json: &'_ Value, name: &str| json.get(name).and_then(Value::as_str).map(str::to_owned);
         let (id, issuer) = (text(&header, "kid"), text(&claims, "iss"));
         let algorithm = text(&header, "alg").and_then(|it| it.parse::<Algorithm>().ok());
-        let signed =
-            |key: &Key| Some(key.algorithm) == algorithm && key.verifies(message, signature);
+        let signed = |key: &Key| Some(key.algorithm) == algorithm && key.verifies(message, signature);
         if let Some((key, _)) = &self.module_keys
             && id.as_deref() == Some(MODULE_KEY_ID)
             && signed(key)
@@ -173,20 +159,12 @@ impl Tokens {
             return Ok((self.rules.of_module_tokens().read(&claims)?, key.clone()));
         }
         if !algorithm.is_some_and(|it| self.algorithms.contains(&it)) {
-            return Err(TokenFault::Invalid(
-                "its `alg` is not an accepted algorithm",
-            ));
+            return Err(TokenFault::Invalid("its `alg` is not an accepted algorithm"));
         }
         let mut fault = TokenFault::Invalid("no key of its issuer verifies its signature");
-        for ring in self
-            .rings
-            .iter()
-            .filter(|it| it.issuer.is_none() || it.issuer == issuer)
-        {
+        for ring in self.rings.iter().filter(|it| it.issuer.is_none() || it.issuer == issuer) {
             let keys = ring.keys.load_full().unwrap_or_default();
-            let mut named = keys
-                .iter()
-                .filter(|key| id.is_none() || key.id.is_none() || key.id == id);
+            let mut named = keys.iter().filter(|key| id.is_none() || key.id.is_none() || key.id == id);
             if let Some(key) = named.find(|key| signed(key)) {
                 return Ok((self.rules.read(&claims)?, key.clone()));
             }
@@ -205,9 +183,7 @@ impl Tokens {
             TokenFault::UnknownKey(ring) if ring.keys.load().is_none() => {
                 (Refusal::KeysUnavailable, "the keys have not been loaded")
             }
-            TokenFault::UnknownKey(_) => {
-                (Refusal::InvalidToken, "no known key verifies its signature")
-            }
+            TokenFault::UnknownKey(_) => (Refusal::InvalidToken, "no known key verifies its signature"),
         };
         if self.refusals.passes() {
             tracing::info!(why, "token refused");
@@ -217,12 +193,7 @@ impl Tokens {
 
     /// The token for a module's own calls while it serves a request, as Okapi makes one. A module
     /// without `modulePermissions` needs one too if its caller is a module, so as not to inherit.
-    pub fn for_module(
-        &self,
-        handler: &HandlerInfo,
-        caller: Option<&Identity>,
-        tenant: &str,
-    ) -> Option<String> {
+    pub fn for_module(&self, handler: &HandlerInfo, caller: Option<&Identity>, tenant: &str) -> Option<String> {
         let (_, key) = self.module_keys.as_ref()?;
         let anonymous = Identity::default();
         let caller = caller.unwrap_or(&anonymous);
@@ -240,10 +211,7 @@ impl Tokens {
             "iat": now,
             "exp": caller.expires.unwrap_or(i64::MAX).min(now + MODULE_TOKEN_SECONDS),
         });
-        let header = Header {
-            kid: Some(MODULE_KEY_ID.into()),
-            ..Header::new(Algorithm::HS256)
-        };
+        let header = Header { kid: Some(MODULE_KEY_ID.into()), ..Header::new(Algorithm::HS256) };
         jsonwebtoken::encode(&header, &claims, key).ok()
     }
 }
@@ -253,7 +221,5 @@ pub(super) fn decode(base64url: &str) -> Option<Vec<u8>> {
 }
 
 fn object(base64url: &str) -> Option<Value> {
-    serde_json::from_slice(&decode(base64url)?)
-        .ok()
-        .filter(Value::is_object)
+    serde_json::from_slice(&decode(base64url)?).ok().filter(Value::is_object)
 }

@@ -31,21 +31,15 @@ impl Verdict<'_> {
     }
 
     /// Calls `with` on the create or update that the request is, if it is one.
-    pub fn as_change<T>(
-        &self,
-        question: Question<'_>,
-        with: impl FnOnce(&RecordChange<'_>) -> T,
-    ) -> Option<T> {
+    pub fn as_change<T>(&self, question: Question<'_>, with: impl FnOnce(&RecordChange<'_>) -> T) -> Option<T> {
         Some(self.wanted.as_ref()?.as_change(self.about(question), with))
     }
 }
 
 impl Wanted<'_> {
     fn as_change<T>(&self, question: Question<'_>, with: impl FnOnce(&RecordChange<'_>) -> T) -> T {
-        let links = self.links.iter().map(|(permission, r#type, id)| Link {
-            permission,
-            resource: Resource::new(r#type, id),
-        });
+        let links =
+            self.links.iter().map(|(permission, r#type, id)| Link { permission, resource: Resource::new(r#type, id) });
         with(&RecordChange {
             question,
             create: self.create,
@@ -73,8 +67,7 @@ impl<'a> Case<'a, '_> {
         captures: &Captures<'_, '_>,
         verdict: &mut Verdict<'a>,
     ) -> Result<(), Refusal> {
-        let fill =
-            |it: &Option<Template>| it.as_ref().map(|it| self.fill(it, captures)).transpose();
+        let fill = |it: &Option<Template>| it.as_ref().map(|it| self.fill(it, captures)).transpose();
         let (id, unit) = (fill(&template.id)?, fill(&template.unit)?);
         let (r#type, create) = (template.r#type.as_str(), id.is_none());
         let id = id.unwrap_or_default();
@@ -95,11 +88,7 @@ impl<'a> Case<'a, '_> {
                 return Ok(());
             };
             self.follow_parent(question, wanted, verdict)?;
-            self.check_change(
-                &question.on(resource(r#type, &id, Some(wanted))),
-                wanted,
-                verdict,
-            )
+            self.check_change(&question.on(resource(r#type, &id, Some(wanted))), wanted, verdict)
         })();
         (verdict.record, verdict.wanted) = (Some((r#type, id)), wanted);
         outcome
@@ -115,26 +104,13 @@ impl<'a> Case<'a, '_> {
         let Some((r#type, id)) = wanted.parent.as_ref().filter(|_| !wanted.create) else {
             return Ok(());
         };
-        let parent = Question {
-            permission: verdict.permission,
-            ..question.on(Resource::new(r#type, id))
-        };
+        let parent = Question { permission: verdict.permission, ..question.on(Resource::new(r#type, id)) };
         let reason = check(self.snapshot, &parent).reason();
-        if matches!(
-            reason,
-            Reason::RecordNotFound | Reason::UnknownUnit | Reason::ParentLoop
-        ) {
-            verdict
-                .missing
-                .extend(missing_record(self.snapshot, &parent));
+        if matches!(reason, Reason::RecordNotFound | Reason::UnknownUnit | Reason::ParentLoop) {
+            verdict.missing.extend(missing_record(self.snapshot, &parent));
             return Err(reason.into());
         }
-        wanted.units = Some(
-            record_units(self.tenant, &parent)
-                .into_iter()
-                .map(Into::into)
-                .collect(),
-        );
+        wanted.units = Some(record_units(self.tenant, &parent).into_iter().map(Into::into).collect());
         Ok(())
     }
 
@@ -146,23 +122,14 @@ impl<'a> Case<'a, '_> {
     ) -> Result<(), Refusal> {
         for permission in verdict.required {
             verdict.permission = permission;
-            let question = Question {
-                permission,
-                ..*question
-            };
+            let question = Question { permission, ..*question };
             wanted.as_change(question, |change| {
                 let answer = check_change(self.snapshot, change);
                 if answer.decision.is_allowed() {
                     return Ok(());
                 }
-                let asked = change
-                    .linked
-                    .iter()
-                    .map(|it| question.on(it.resource))
-                    .chain([question]);
-                verdict
-                    .missing
-                    .extend(asked.filter_map(|it| missing_record(self.snapshot, &it)));
+                let asked = change.linked.iter().map(|it| question.on(it.resource)).chain([question]);
+                verdict.missing.extend(asked.filter_map(|it| missing_record(self.snapshot, &it)));
                 verdict.detail = Some(answer.message);
                 Err(answer.decision.reason())
             })?;
@@ -171,10 +138,7 @@ impl<'a> Case<'a, '_> {
     }
 
     fn wanted(&self, route: &'a CompiledRoute, create: bool) -> Result<Wanted<'a>, Refusal> {
-        let mut wanted = Wanted {
-            create,
-            ..Wanted::default()
-        };
+        let mut wanted = Wanted { create, ..Wanted::default() };
         let Some(fields) = &route.body else {
             return Ok(wanted);
         };
@@ -207,8 +171,7 @@ impl<'a> Case<'a, '_> {
         }
         for link in &fields.links {
             let ids = read(&link.id)?.into_iter().flatten();
-            (wanted.links)
-                .extend(ids.map(|id| (link.permission.as_str(), link.r#type.as_str(), id)));
+            (wanted.links).extend(ids.map(|id| (link.permission.as_str(), link.r#type.as_str(), id)));
         }
         Ok(wanted)
     }

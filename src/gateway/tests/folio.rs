@@ -79,15 +79,7 @@ fn naming_a_module_reaches_its_multiple_interfaces_and_nothing_else() {
         (Some("mod-other"), "GET /fields", "no_route"),
         (Some("mod-shop"), "GET /shop/open", "no_route"),
     ] {
-        let verdict = judge(
-            &snapshot,
-            &Request {
-                module,
-                ..request(line)
-            },
-            &Caller::default(),
-            &[],
-        );
+        let verdict = judge(&snapshot, &Request { module, ..request(line) }, &Caller::default(), &[]);
         assert_eq!(verdict.code(), code, "{module:?} {line}");
     }
 }
@@ -100,20 +92,8 @@ fn desired_permissions_are_those_held_where_it_matters() {
     assert_eq!(desired("bob", "GET /shop/m"), all);
     assert_eq!(desired("joe", "GET /shop/m"), "");
     // Brenda buys for main alone.
-    assert_eq!(
-        [
-            desired("brenda", "GET /shop/m"),
-            desired("brenda", "GET /shop/l")
-        ],
-        [all, ""]
-    );
-    assert_eq!(
-        [
-            desired("bob", "GET /desire"),
-            desired("brenda", "GET /desire")
-        ],
-        ["orders.item.put", ""]
-    );
+    assert_eq!([desired("brenda", "GET /shop/m"), desired("brenda", "GET /shop/l")], [all, ""]);
+    assert_eq!([desired("bob", "GET /desire"), desired("brenda", "GET /desire")], ["orders.item.put", ""]);
 }
 
 #[test]
@@ -129,15 +109,7 @@ fn lent_permissions_add_to_the_users_and_lift_no_veto() {
         ("stranger", "shop.bypass", "GET /shop/l", "not_granted"),
         ("joe", "shop.bypass", "GET /shop/l", "allowed"),
     ] {
-        let caller = Caller {
-            user,
-            lent: &[lent.into()],
-            ..Caller::default()
-        };
-        assert_eq!(
-            judge(&snapshot, &request(line), &caller, &[]).code(),
-            code,
-            "{user} {lent} {line}"
-        );
+        let caller = Caller { user, lent: &[lent.into()], ..Caller::default() };
+        assert_eq!(judge(&snapshot, &request(line), &caller, &[]).code(), code, "{user} {lent} {line}");
     }
 }

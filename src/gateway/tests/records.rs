@@ -52,16 +52,9 @@ fn a_route_decides_on_its_record() {
         ],
     );
     let line = ask(&snapshot, "ben", "GET /order-lines/9000-1");
-    assert_eq!(
-        (line.record, line.units),
-        (Some(("order-line", "9000-1".into())), vec!["law"])
-    );
+    assert_eq!((line.record, line.units), (Some(("order-line", "9000-1".into())), vec!["law"]));
     assert_eq!(ask(&snapshot, "una", "GET /status").user, "u-17");
-    assert_eq!(
-        ask(&snapshot, "", "GET /orders/1").missing,
-        [],
-        "the anonymous cause no lookup"
-    );
+    assert_eq!(ask(&snapshot, "", "GET /orders/1").missing, [], "the anonymous cause no lookup");
 }
 
 #[test]
@@ -71,84 +64,28 @@ fn creates_and_updates_are_checked_against_the_body() {
         &[
             ("bob", r#"POST /orders {"acqUnitIds": ["main"]}"#, "allowed"),
             ("bob", "POST /orders {}", "allowed"),
-            (
-                "bob",
-                r#"POST /orders {"acqUnitIds": ["law"]}"#,
-                "not_a_member",
-            ),
-            (
-                "bob",
-                r#"POST /orders {"acqUnitId\u0073": "law"}"#,
-                "not_a_member",
-            ),
-            (
-                "bob",
-                r#"POST /orders {"acqUnitIds": ["moon"]}"#,
-                "unknown_unit",
-            ),
-            (
-                "brenda",
-                r#"POST /orders {"acqUnitIds": ["law"]}"#,
-                "cannot_assign_units",
-            ),
+            ("bob", r#"POST /orders {"acqUnitIds": ["law"]}"#, "not_a_member"),
+            ("bob", r#"POST /orders {"acqUnitId\u0073": "law"}"#, "not_a_member"),
+            ("bob", r#"POST /orders {"acqUnitIds": ["moon"]}"#, "unknown_unit"),
+            ("brenda", r#"POST /orders {"acqUnitIds": ["law"]}"#, "cannot_assign_units"),
             ("bob", "POST /units/main/orders", "allowed"),
             ("bob", "POST /units/law/orders", "not_a_member"),
-            (
-                "brenda",
-                r#"PUT /orders/8675 {"acqUnitIds": ["main"]}"#,
-                "allowed",
-            ),
-            (
-                "brenda",
-                r#"PUT /orders/8675 {"acqUnitIds": ["main", "law"]}"#,
-                "cannot_manage_units",
-            ),
-            (
-                "bob",
-                r#"PUT /orders/9000 {"acqUnitIds": ["main"]}"#,
-                "not_a_member",
-            ),
-            (
-                "bob",
-                r#"POST /order-lines {"order": {"id": 8675}}"#,
-                "allowed",
-            ),
-            (
-                "bob",
-                r#"POST /order-lines {"order": {"id": "9000"}}"#,
-                "not_a_member",
-            ),
-            (
-                "bob",
-                r#"POST /order-lines {"order": {"id": "1"}}"#,
-                "record_not_found",
-            ),
+            ("brenda", r#"PUT /orders/8675 {"acqUnitIds": ["main"]}"#, "allowed"),
+            ("brenda", r#"PUT /orders/8675 {"acqUnitIds": ["main", "law"]}"#, "cannot_manage_units"),
+            ("bob", r#"PUT /orders/9000 {"acqUnitIds": ["main"]}"#, "not_a_member"),
+            ("bob", r#"POST /order-lines {"order": {"id": 8675}}"#, "allowed"),
+            ("bob", r#"POST /order-lines {"order": {"id": "9000"}}"#, "not_a_member"),
+            ("bob", r#"POST /order-lines {"order": {"id": "1"}}"#, "record_not_found"),
             ("bob", "POST /order-lines {}", "bad_body"),
-            (
-                "bob",
-                r#"POST /order-lines {"order": [{"id": 8675}, {"id": 9000}]}"#,
-                "bad_body",
-            ),
+            ("bob", r#"POST /order-lines {"order": [{"id": 8675}, {"id": 9000}]}"#, "bad_body"),
             (
                 "bob",
                 r#"POST /order-lines {"order": {"id": 8675}, "related": [{"id": 1000}, {"id": 9000}]}"#,
                 "link_refused",
             ),
-            (
-                "bob",
-                r#"PUT /order-lines/8675-1 {"order": {"id": 8675}}"#,
-                "allowed",
-            ),
-            (
-                "bob",
-                r#"PUT /order-lines/8675-1 {"order": {"id": 9000}}"#,
-                "cannot_manage_units",
-            ),
-            (
-                "bob",
-                r#"PUT /order-lines/8675-1 {"order": {"id": 1}}"#,
-                "record_not_found",
-            ),
+            ("bob", r#"PUT /order-lines/8675-1 {"order": {"id": 8675}}"#, "allowed"),
+            ("bob", r#"PUT /order-lines/8675-1 {"order": {"id": 9000}}"#, "cannot_manage_units"),
+            ("bob", r#"PUT /order-lines/8675-1 {"order": {"id": 1}}"#, "record_not_found"),
         ],
     );
 }
@@ -167,23 +104,11 @@ routes:
             ("ed", "PUT /8675 {}", "cannot_manage_units"),
             ("ed", "PATCH /8675 {}", "allowed"),
             ("ed", r#"PATCH /8675 {"a": {"b": 1}}"#, "bad_body"),
-            (
-                "ed",
-                r#"PATCH /8675 {"a": {"b": 1, "units": ["main"]}}"#,
-                "allowed",
-            ),
+            ("ed", r#"PATCH /8675 {"a": {"b": 1, "units": ["main"]}}"#, "allowed"),
             ("ed", "PATCH /8675?a[units][]=law {}", "bad_query"),
             ("ed", r#"PATCH /8675 {"a": null}"#, "cannot_manage_units"),
-            (
-                "ed",
-                r#"PATCH /8675 {"a": {"units": null}}"#,
-                "cannot_manage_units",
-            ),
-            (
-                "ed",
-                r#"PATCH /8675 {"a": {"units": []}}"#,
-                "cannot_manage_units",
-            ),
+            ("ed", r#"PATCH /8675 {"a": {"units": null}}"#, "cannot_manage_units"),
+            ("ed", r#"PATCH /8675 {"a": {"units": []}}"#, "cannot_manage_units"),
         ],
     );
 }
@@ -213,12 +138,7 @@ fn a_body_with_two_readings_is_refused() {
         &large,
     ] {
         let line = format!("POST /orders {body}");
-        assert_eq!(
-            ask(&snapshot, "bob", &line).code(),
-            "bad_body",
-            "{:.80}",
-            body
-        );
+        assert_eq!(ask(&snapshot, "bob", &line).code(), "bad_body", "{:.80}", body);
     }
     assert_eq!(ask(&snapshot, "bob", "POST /orders").code(), "bad_body");
 }
@@ -228,28 +148,12 @@ fn a_list_gets_its_filter() {
     let snapshot = shop();
     let handed = |user, line| match ask(&snapshot, user, line).handoff.unwrap() {
         Handoff::Header(value) => value,
-        Handoff::Parameter { name, value } => url::parameter(&format!("{name}={value}"), "query")
-            .unwrap()
-            .unwrap(),
+        Handoff::Parameter { name, value } => url::parameter(&format!("{name}={value}"), "query").unwrap().unwrap(),
     };
-    assert_eq!(
-        handed("", "GET /notes").matches("public").count(),
-        1,
-        "a rule admits the anonymous to some"
-    );
-    assert_eq!(
-        handed("ben", "GET /order-lines?query=a%3D1+sortBy+b"),
-        "a=1 sortBy b"
-    );
-    let joined = handed(
-        "joe",
-        "GET /order-lines?limit=5&query=a%3D1+or+b%3D2+sortBy+c",
-    );
-    assert!(
-        joined.contains("purchaseOrder.acqUnitIds")
-            && joined.ends_with(") and (a=1 or b=2) sortBy c"),
-        "{joined}"
-    );
+    assert_eq!(handed("", "GET /notes").matches("public").count(), 1, "a rule admits the anonymous to some");
+    assert_eq!(handed("ben", "GET /order-lines?query=a%3D1+sortBy+b"), "a=1 sortBy b");
+    let joined = handed("joe", "GET /order-lines?limit=5&query=a%3D1+or+b%3D2+sortBy+c");
+    assert!(joined.contains("purchaseOrder.acqUnitIds") && joined.ends_with(") and (a=1 or b=2) sortBy c"), "{joined}");
     expect(
         &snapshot,
         &[
@@ -258,50 +162,23 @@ fn a_list_gets_its_filter() {
             ("stranger", "GET /orders", "not_granted"),
         ],
     );
-    assert_eq!(
-        url::with_parameter("/a?x=1&query=b&y", "query", "c"),
-        "/a?query=c&x=1&y"
-    );
+    assert_eq!(url::with_parameter("/a?x=1&query=b&y", "query", "c"), "/a?query=c&x=1&y");
 }
 
 #[test]
 fn a_stale_snapshot_denies_public_routes_too() {
     let published = crate::snapshot::Published::new(shop());
     published.set_stale(true);
-    expect(
-        &published.load(),
-        &[
-            ("", "GET /status", "stale"),
-            ("bob", "GET /unmapped", "stale"),
-        ],
-    );
+    expect(&published.load(), &[("", "GET /status", "stale"), ("bob", "GET /unmapped", "stale")]);
 }
 
 #[test]
 fn a_story_tells_route_record_and_decision() {
     let snapshot = shop();
-    let tell = |user, line| {
-        explain(
-            &snapshot,
-            &request(line),
-            &Caller {
-                user,
-                ..Caller::default()
-            },
-        )
-    };
-    assert_eq!(
-        tell("joe", "GET /orders/9000").remedy.as_deref(),
-        Some("add joe to law")
-    );
+    let tell = |user, line| explain(&snapshot, &request(line), &Caller { user, ..Caller::default() });
+    assert_eq!(tell("joe", "GET /orders/9000").remedy.as_deref(), Some("add joe to law"));
     assert_eq!(tell("", "GET /status").summary, "the route is public");
-    assert_eq!(
-        tell("", "POST /status").remedy.as_deref(),
-        Some("add a route; the nearest is GET,HEAD /status")
-    );
+    assert_eq!(tell("", "POST /status").remedy.as_deref(), Some("add a route; the nearest is GET,HEAD /status"));
     let refused = tell("brenda", r#"POST /orders {"acqUnitIds": ["law"]}"#);
-    assert_eq!(
-        refused.summary,
-        "creating a record in these units needs orders.units.assign"
-    );
+    assert_eq!(refused.summary, "creating a record in these units needs orders.units.assign");
 }

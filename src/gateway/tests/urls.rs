@@ -61,12 +61,7 @@ fn a_path_with_two_readings_is_refused_even_under_a_public_route() {
         "",
         &long,
     ] {
-        let verdict = judge(
-            &snapshot,
-            &Request::of_url("GET", path),
-            &Caller::default(),
-            &[],
-        );
+        let verdict = judge(&snapshot, &Request::of_url("GET", path), &Caller::default(), &[]);
         assert_eq!(verdict.refusal, Some(Refusal::BadPath), "{path}");
     }
 }
@@ -129,10 +124,7 @@ fn an_id_in_the_query_must_have_one_reading() {
     let snapshot = site();
     expect(
         &snapshot,
-        &[
-            ("joe", "GET /order?a=%zz&id=%38675", "allowed"),
-            ("joe", "GET /order?id=9000", "not_a_member"),
-        ],
+        &[("joe", "GET /order?a=%zz&id=%38675", "allowed"), ("joe", "GET /order?id=9000", "not_a_member")],
     );
     for query in [
         "",
@@ -151,20 +143,13 @@ fn an_id_in_the_query_must_have_one_reading() {
         "id=%ff",
         &format!("{}id=8675", "a=1&".repeat(1000)),
     ] {
-        assert_eq!(
-            ask(&snapshot, "joe", &format!("GET /order?{query}")).code(),
-            "bad_query",
-            "{query}"
-        );
+        assert_eq!(ask(&snapshot, "joe", &format!("GET /order?{query}")).code(), "bad_query", "{query}");
     }
 }
 
 #[test]
 fn users_text_cannot_leave_a_header() {
-    assert_eq!(
-        text::names(&["a,b", "é\r\n", "-", "100%"]),
-        "a%2Cb,%C3%A9%0D%0A,%2D,100%25"
-    );
+    assert_eq!(text::names(&["a,b", "é\r\n", "-", "100%"]), "a%2Cb,%C3%A9%0D%0A,%2D,100%25");
     let json = text::json(&["é😀\u{7f}\n"]);
     assert_eq!(json, r#"["\u00e9\ud83d\ude00\u007f\n"]"#);
 }

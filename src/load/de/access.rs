@@ -2,9 +2,7 @@
 
 use foldhash::HashSet;
 use serde::de::value::StrDeserializer;
-use serde::de::{
-    DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor,
-};
+use serde::de::{DeserializeSeed, Deserializer, EnumAccess, MapAccess, SeqAccess, VariantAccess, Visitor};
 
 use super::fault::Fault;
 use super::{Dialect, NOTES, Reader, position};
@@ -33,14 +31,10 @@ impl<'a> Items<'a> {
 impl<'de> SeqAccess<'de> for Items<'_> {
     type Error = Fault;
 
-    fn next_element_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
+    fn next_element_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
         let list = self.list;
         let item = self.rest.find(|item| list.keeps(item));
-        item.map(|item| list.at(item, list.key).feed(seed))
-            .transpose()
+        item.map(|item| list.at(item, list.key).feed(seed)).transpose()
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -76,10 +70,7 @@ impl<'a> Fields<'a> {
     }
 
     pub(super) fn only(scalar: Reader<'a>, field: &'static str) -> Self {
-        Self {
-            only: Some(field),
-            ..Self::of(scalar, None)
-        }
+        Self { only: Some(field), ..Self::of(scalar, None) }
     }
 
     /// The name to give serde for `key`; `None` passes over it.
@@ -94,8 +85,7 @@ impl<'a> Fields<'a> {
             return is_new.then_some(Some(typed)).ok_or_else(twice);
         };
         let is_folio = self.map.dialect == Dialect::Folio;
-        let found = position(typed, known)
-            .or_else(|| position("condition", known).filter(|_| key.spells("if")));
+        let found = position(typed, known).or_else(|| position("condition", known).filter(|_| key.spells("if")));
         let Some((at, name)) = found.and_then(|at| Some((at, *known.get(at)?))) else {
             return (is_folio.then_some(None)).ok_or_else(|| Fault::unknown("key", key, known));
         };
@@ -112,10 +102,7 @@ impl<'a> Fields<'a> {
 impl<'de> MapAccess<'de> for Fields<'_> {
     type Error = Fault;
 
-    fn next_key_seed<S: DeserializeSeed<'de>>(
-        &mut self,
-        seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
+    fn next_key_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<Option<S::Value>, Fault> {
         if let Some(field) = self.only.take() {
             return seed.deserialize(StrDeserializer::new(field)).map(Some);
         }
@@ -144,19 +131,9 @@ pub struct Variant<'a> {
 }
 
 impl<'a> Variant<'a> {
-    pub(super) fn of(
-        whole: Reader<'a>,
-        of_enum: &str,
-        variants: &'static [&'static str],
-    ) -> Result<Self, Fault> {
+    pub(super) fn of(whole: Reader<'a>, of_enum: &str, variants: &'static [&'static str]) -> Result<Self, Fault> {
         let node = whole.node;
-        let spelt_out = |name| {
-            Ok(Self {
-                name,
-                whole,
-                content: Some(whole),
-            })
-        };
+        let spelt_out = |name| Ok(Self { name, whole, content: Some(whole) });
         if of_enum == "Operand" && !node.is_map() {
             return spelt_out("value");
         }
@@ -180,19 +157,14 @@ impl<'a> Variant<'a> {
             let fault = Fault::unknown(noun, word, variants);
             return Err(fault.blaming(node));
         };
-        Ok(Self {
-            name,
-            whole,
-            content: content.map(|value| whole.at(value, name)),
-        })
+        Ok(Self { name, whole, content: content.map(|value| whole.at(value, name)) })
     }
 
     /// Reads what follows the keyword. A keyword cannot do without it, so its faults are the whole's.
     fn content<T>(self, read: impl FnOnce(Reader<'a>) -> Result<T, Fault>) -> Result<T, Fault> {
         let name = self.name;
         let content = self.content.ok_or_else(|| {
-            Fault::new(self.whole.node, format!("`{name}` needs a value"))
-                .help(format!("write `{{{name}: ...}}`"))
+            Fault::new(self.whole.node, format!("`{name}` needs a value")).help(format!("write `{{{name}: ...}}`"))
         })?;
         read(content).map_err(|fault| match fault.within(content) {
             fault if fault.node() == super::address(content.node) => fault.blaming(self.whole.node),
@@ -217,10 +189,10 @@ impl<'de> VariantAccess<'de> for Variant<'_> {
         let name = self.name;
         match self.content {
             None => Ok(()),
-            Some(_) => Err(
-                Fault::new(self.whole.node, format!("`{name}` takes no value"))
-                    .help(format!("write `{name}` alone")),
-            ),
+            Some(_) => {
+                Err(Fault::new(self.whole.node, format!("`{name}` takes no value"))
+                    .help(format!("write `{name}` alone")))
+            }
         }
     }
 
@@ -232,11 +204,7 @@ impl<'de> VariantAccess<'de> for Variant<'_> {
         self.content(|content| content.deserialize_tuple(len, visitor))
     }
 
-    fn struct_variant<V: Visitor<'de>>(
-        self,
-        fields: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Fault> {
+    fn struct_variant<V: Visitor<'de>>(self, fields: &'static [&'static str], visitor: V) -> Result<V::Value, Fault> {
         self.content(|content| content.deserialize_struct("", fields, visitor))
     }
 }

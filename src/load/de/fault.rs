@@ -82,10 +82,7 @@ impl Fault {
 
     pub(super) fn into_problem(self, path: &Arc<str>) -> Option<Problem> {
         let details = *self.0;
-        let origin = Origin::File {
-            path: path.clone(),
-            line: details.place.unwrap_or_default().1,
-        };
+        let origin = Origin::File { path: path.clone(), line: details.place.unwrap_or_default().1 };
         (!details.echo).then(|| Problem {
             text: details.text,
             help: details.help,
@@ -94,11 +91,7 @@ impl Fault {
     }
 
     fn lacking(message: String) -> Self {
-        Self(Box::new(Details {
-            message,
-            lacks: true,
-            ..Details::default()
-        }))
+        Self(Box::new(Details { message, lacks: true, ..Details::default() }))
     }
 }
 
@@ -124,10 +117,7 @@ impl Reader<'_> {
 
 impl serde::de::Error for Fault {
     fn custom<T: Display>(message: T) -> Self {
-        Self(Box::new(Details {
-            message: message.to_string(),
-            ..Details::default()
-        }))
+        Self(Box::new(Details { message: message.to_string(), ..Details::default() }))
     }
 
     fn missing_field(field: &'static str) -> Self {

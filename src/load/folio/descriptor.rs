@@ -67,11 +67,7 @@ impl From<PermissionSet> for Permission {
             display_name: set.display_name,
             description: set.description,
             visible: set.visible,
-            includes: set
-                .sub_permissions
-                .into_iter()
-                .map(|it| it.permission_name)
-                .collect(),
+            includes: set.sub_permissions.into_iter().map(|it| it.permission_name).collect(),
             replaces: set.replaces,
             module: set.module_name,
             ..Self::named(set.permission_name)
@@ -91,9 +87,7 @@ pub fn application(file: &mut File<'_>, root: &Node) {
 /// Reads a module descriptor, built or still a template.
 pub fn module(file: &mut File<'_>, root: &Node, application: Option<&str>) {
     let id = text(root, "id").filter(|id| !id.contains(['$', '@', '{']));
-    let name = id
-        .or_else(|| name_in_path(&file.path))
-        .or(text(root, "name"));
+    let name = id.or_else(|| name_in_path(&file.path)).or(text(root, "name"));
     let name = without_version(name.unwrap_or_default()).to_owned();
     let mut handlers = Vec::new();
     for node in list(root, "provides") {
@@ -101,36 +95,22 @@ pub fn module(file: &mut File<'_>, root: &Node, application: Option<&str>) {
             handlers.extend(list(node, "handlers").filter_map(|it| handler(file, it, &interface)));
         }
     }
-    let module = Module {
-        name,
-        id: id.map(str::to_owned),
-        application: application.map(str::to_owned),
-        handlers,
-    };
+    let module = Module { name, id: id.map(str::to_owned), application: application.map(str::to_owned), handlers };
     add(file, root, root, module);
 }
 
 /// Reads a UI module's `package.json`: `@folio/users` is module `folio_users`.
 pub fn package(file: &mut File<'_>, root: &Node) {
-    let name = text(root, "name")
-        .unwrap_or_default()
-        .trim_start_matches('@')
-        .replace('/', "_");
-    let module = Module {
-        id: text(root, "version").map(|version| format!("{name}-{version}")),
-        name,
-        ..Module::default()
-    };
+    let name = text(root, "name").unwrap_or_default().trim_start_matches('@').replace('/', "_");
+    let module =
+        Module { id: text(root, "version").map(|version| format!("{name}-{version}")), name, ..Module::default() };
     add(file, root, root.get("stripes").unwrap_or(root), module);
 }
 
 fn add(file: &mut File<'_>, root: &Node, holder: &Node, module: Module) {
     for node in list(holder, "permissionSets") {
         if let Some(set) = file.read::<PermissionSet>(node, "permissionSets") {
-            let permission = Permission {
-                module: Some(module.name.clone()),
-                ..set.into()
-            };
+            let permission = Permission { module: Some(module.name.clone()), ..set.into() };
             file.add(node, Entry::Permission(Box::new(permission)));
         }
     }
@@ -144,42 +124,24 @@ fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Ha
         file.report(file.error(node, "key `pathPattern` is missing in `handlers`"));
         return None;
     };
-    let methods: Vec<String> = entry
-        .methods
-        .iter()
-        .map(|it| it.trim().to_ascii_uppercase())
-        .collect();
-    for method in methods
-        .iter()
-        .filter(|it| *it != "*" && !it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-'))
+    let methods: Vec<String> = entry.methods.iter().map(|it| it.trim().to_ascii_uppercase()).collect();
+    for method in methods.iter().filter(|it| *it != "*" && !it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-'))
     {
-        file.report(
-            file.error(node, format!("`{method}` is not an HTTP method"))
-                .at(method),
-        );
+        file.report(file.error(node, format!("`{method}` is not an HTTP method")).at(method));
     }
     let is_system = interface.interface_type == InterfaceType::System
         || (interface.id.starts_with('_') && entry.permissions_required.is_none());
-    let required = entry
-        .permissions_required
-        .or(is_system.then(Vec::new))
-        .unwrap_or_else(|| {
-            let message = format!(
-                "the handler of `{path}` has no `permissionsRequired`, so it is closed to everyone"
-            );
-            let problem = Problem::warning(&file.origin(node), message).at(&path);
-            file.report(problem.help("`\"permissionsRequired\": []` makes it public"));
-            vec![UNDECLARED.into()]
-        });
+    let required = entry.permissions_required.or(is_system.then(Vec::new)).unwrap_or_else(|| {
+        let message = format!("the handler of `{path}` has no `permissionsRequired`, so it is closed to everyone");
+        let problem = Problem::warning(&file.origin(node), message).at(&path);
+        file.report(problem.help("`\"permissionsRequired\": []` makes it public"));
+        vec![UNDECLARED.into()]
+    });
     Some(Handler {
         methods,
         path,
         prefix,
-        interface: if is_system {
-            InterfaceType::System
-        } else {
-            interface.interface_type
-        },
+        interface: if is_system { InterfaceType::System } else { interface.interface_type },
         required,
         required_tenant: entry.permissions_required_tenant,
         desired: entry.permissions_desired,
@@ -191,11 +153,7 @@ fn handler(file: &mut File<'_>, node: &Node, interface: &Interface) -> Option<Ha
 fn name_in_path(path: &str) -> Option<&str> {
     let parts = Path::new(path).iter().rev().filter_map(|it| it.to_str());
     parts
-        .map(|it| {
-            it.rsplit_once('.')
-                .filter(|(_, end)| end.eq_ignore_ascii_case("json"))
-                .map_or(it, |(stem, _)| stem)
-        })
+        .map(|it| it.rsplit_once('.').filter(|(_, end)| end.eq_ignore_ascii_case("json")).map_or(it, |(stem, _)| stem))
         .find(|it| {
             !it.to_lowercase().starts_with("moduledescriptor")
                 && !["descriptors", "target", ".", "..", "/"].contains(it)
@@ -214,8 +172,5 @@ fn text<'a>(node: &'a Node, key: &str) -> Option<&'a str> {
 }
 
 fn list<'a>(node: &'a Node, key: &str) -> impl Iterator<Item = &'a Node> + use<'a> {
-    node.get(key)
-        .filter(|it| !it.is_null())
-        .into_iter()
-        .flat_map(Node::items)
+    node.get(key).filter(|it| !it.is_null()).into_iter().flat_map(Node::items)
 }

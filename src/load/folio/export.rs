@@ -12,9 +12,7 @@ use crate::load::count;
 use crate::load::node::Node;
 use crate::model::capability::Naming;
 use crate::model::name::canonical;
-use crate::model::{
-    CapabilityOverride, Endpoint, Entry, Grant, Origin, Permission, Problem, Role, RoleGrant,
-};
+use crate::model::{CapabilityOverride, Endpoint, Entry, Grant, Origin, Permission, Problem, Role, RoleGrant};
 
 /// What one tenant's files hold that cannot become entries until all of them are read.
 #[derive(Default)]
@@ -78,9 +76,7 @@ pub fn join(batch: &mut Batch) {
 impl ExportedCapability {
     /// A dummy stands for a name that nothing defines, and grants nothing.
     fn permission(&self) -> Option<&str> {
-        self.permission
-            .as_deref()
-            .filter(|_| !self.dummy_capability)
+        self.permission.as_deref().filter(|_| !self.dummy_capability)
     }
 
     fn id(&self) -> String {
@@ -90,13 +86,7 @@ impl ExportedCapability {
 
 impl Export {
     /// Notes a file that holds fewer records than its collection has. Others may hold the rest.
-    pub(super) fn note_page(
-        &mut self,
-        key: &'static str,
-        total: usize,
-        records: &[Node],
-        origin: &Origin,
-    ) {
+    pub(super) fn note_page(&mut self, key: &'static str, total: usize, records: &[Node], origin: &Origin) {
         if records.len() < total {
             let page = self.pages.entry((key, total));
             let (met, _) = page.or_insert_with(|| (HashSet::default(), origin.clone()));
@@ -108,38 +98,19 @@ impl Export {
     }
 
     fn check(&self, batch: &mut Batch) {
-        for ((key, total), (met, origin)) in self
-            .pages
-            .iter()
-            .filter(|((_, total), (met, _))| met.len() < *total)
-        {
-            let message = format!(
-                "the export of `{key}` is partial: it has {} of {total} records",
-                met.len()
-            );
+        for ((key, total), (met, origin)) in self.pages.iter().filter(|((_, total), (met, _))| met.len() < *total) {
+            let message = format!("the export of `{key}` is partial: it has {} of {total} records", met.len());
             let help = format!(
                 "FOLIO gives 10 unless asked; export again with `limit={}`, or put the other pages beside this file. \
                  If the total is an estimate and nothing is missing, correct `totalRecords`",
                 total.saturating_mul(2)
             );
-            batch.report.push(
-                Problem::error(origin, message)
-                    .at("totalRecords")
-                    .help(help),
-            );
+            batch.report.push(Problem::error(origin, message).at("totalRecords").help(help));
         }
-        if let Some(origin) = self
-            .first_okapi_grant
-            .as_ref()
-            .filter(|_| self.has_eureka_grants)
-        {
-            let message =
-                "users hold both Okapi's permission lists and Eureka's roles, and both count";
-            let help =
-                "Eureka ignores `/perms/users`; leave it out if the tenant has been migrated";
-            batch
-                .report
-                .push(Problem::warning(origin, message).help(help));
+        if let Some(origin) = self.first_okapi_grant.as_ref().filter(|_| self.has_eureka_grants) {
+            let message = "users hold both Okapi's permission lists and Eureka's roles, and both count";
+            let help = "Eureka ignores `/perms/users`; leave it out if the tenant has been migrated";
+            batch.report.push(Problem::warning(origin, message).help(help));
         }
     }
 
@@ -152,29 +123,18 @@ impl Export {
             }
         }
         let listed = std::mem::take(&mut self.permissions);
-        let listed: Vec<_> = listed
-            .into_iter()
-            .filter(|(it, _)| !defined.contains(&it.name))
-            .collect();
+        let listed: Vec<_> = listed.into_iter().filter(|(it, _)| !defined.contains(&it.name)).collect();
         for (permission, origin) in listed {
             defined.insert(permission.name.clone());
             batch.add(tenant, Entry::Permission(Box::new(permission)), origin);
         }
 
-        let by_id: HashMap<String, _> = self
-            .capabilities
-            .iter()
-            .map(|(it, _)| (it.id(), it))
-            .collect();
+        let by_id: HashMap<String, _> = self.capabilities.iter().map(|(it, _)| (it.id(), it)).collect();
         let mut members = BTreeMap::<&str, BTreeSet<&str>>::new();
         let mut unknown = Vec::new();
         for (set, origin) in &self.sets {
             for id in &set.capabilities {
-                match by_id
-                    .get(&*canonical(id))
-                    .map(|it| it.permission())
-                    .zip(Some(set.permission()))
-                {
+                match by_id.get(&*canonical(id)).map(|it| it.permission()).zip(Some(set.permission())) {
                     Some((Some(member), Some(name))) => {
                         members.entry(name).or_default().insert(member);
                     }
@@ -194,45 +154,22 @@ impl Export {
                 continue;
             };
             if defined.insert(name.to_owned()) {
-                let includes = members
-                    .get(name)
-                    .into_iter()
-                    .flatten()
-                    .filter(|it| **it != name);
+                let includes = members.get(name).into_iter().flatten().filter(|it| **it != name);
                 let permission = Permission {
                     description: it.description.clone(),
                     visible: it.visible,
                     includes: includes.map(|it| (*it).to_owned()).collect(),
-                    module: it
-                        .module_id
-                        .as_deref()
-                        .map(|id| without_version(id).to_owned()),
+                    module: it.module_id.as_deref().map(|id| without_version(id).to_owned()),
                     ..Permission::named(name)
                 };
-                batch.add(
-                    tenant,
-                    Entry::Permission(Box::new(permission)),
-                    origin.clone(),
-                );
+                batch.add(tenant, Entry::Permission(Box::new(permission)), origin.clone());
             }
-            let (kept, _) = overrides
-                .entry(name)
-                .or_insert_with(|| (as_override(name, it), origin));
-            *(if is_set {
-                &mut kept.set_id
-            } else {
-                &mut kept.id
-            }) = Some(it.id());
+            let (kept, _) = overrides.entry(name).or_insert_with(|| (as_override(name, it), origin));
+            *(if is_set { &mut kept.set_id } else { &mut kept.id }) = Some(it.id());
         }
-        for (kept, origin) in overrides
-            .into_values()
-            .filter(|(it, _)| !it.resource.is_empty() && !it.action.is_empty())
+        for (kept, origin) in overrides.into_values().filter(|(it, _)| !it.resource.is_empty() && !it.action.is_empty())
         {
-            batch.add(
-                tenant,
-                Entry::CapabilityOverride(Box::new(kept)),
-                origin.clone(),
-            );
+            batch.add(tenant, Entry::CapabilityOverride(Box::new(kept)), origin.clone());
         }
         meanings
     }
@@ -240,28 +177,14 @@ impl Export {
     /// Adds the roles, and gives them and the users what the links say.
     fn grant(self, meanings: &Meanings, tenant: &Arc<str>, batch: &mut Batch) {
         let mut roles = merge_roles(self.shipped_roles, self.roles);
-        let places = roles
-            .iter()
-            .enumerate()
-            .filter_map(|(at, (role, _))| Some((role.id.clone()?, at)));
+        let places = roles.iter().enumerate().filter_map(|(at, (role, _))| Some((role.id.clone()?, at)));
         let places: HashMap<String, usize> = places.rev().collect();
         let mut of_users = BTreeMap::<String, (Vec<RoleGrant>, Origin)>::new();
         let mut unknown: [Vec<_>; 3] = Default::default();
         let [capabilities, sets, holders] = &mut unknown;
-        for Link {
-            holder,
-            id,
-            is_set,
-            origin,
-        } in self.links
-        {
+        for Link { holder, id, is_set, origin } in self.links {
             let Some(grants) = meanings.get(&(id.clone(), is_set)) else {
-                if is_set {
-                    &mut *sets
-                } else {
-                    &mut *capabilities
-                }
-                .push((id, origin));
+                if is_set { &mut *sets } else { &mut *capabilities }.push((id, origin));
                 continue;
             };
             match holder {
@@ -270,11 +193,7 @@ impl Export {
                     None => holders.push((id, origin)),
                 },
                 Holder::User(id) | Holder::Username(id) => {
-                    of_users
-                        .entry(id)
-                        .or_insert((Vec::new(), origin))
-                        .0
-                        .extend_from_slice(grants);
+                    of_users.entry(id).or_insert((Vec::new(), origin)).0.extend_from_slice(grants);
                 }
             }
         }
@@ -287,16 +206,8 @@ impl Export {
         }
         for (user, (mut grants, origin)) in of_users {
             keep_widest(&mut grants);
-            for RoleGrant {
-                permission, alone, ..
-            } in grants
-            {
-                let grant = Grant {
-                    user: user.clone(),
-                    permission,
-                    alone,
-                    ..Grant::default()
-                };
+            for RoleGrant { permission, alone, .. } in grants {
+                let grant = Grant { user: user.clone(), permission, alone, ..Grant::default() };
                 batch.add(tenant, Entry::Grant(Box::new(grant)), origin.clone());
             }
         }
@@ -306,10 +217,7 @@ impl Export {
 /// FOLIO's sets are flat, and includes are not. Where a set has a compound member without that
 /// member's own members, each is granted alone, so that nobody gains what FOLIO did not give.
 fn grants(name: &str, is_set: bool, members: &BTreeMap<&str, BTreeSet<&str>>) -> Vec<RoleGrant> {
-    let alone = |name: &str| RoleGrant {
-        alone: true,
-        ..RoleGrant::of(name)
-    };
+    let alone = |name: &str| RoleGrant { alone: true, ..RoleGrant::of(name) };
     let is_closed = |own: &BTreeSet<&str>| {
         let mut inherited = own.iter().filter_map(|it| members.get(it)).flatten();
         inherited.all(|it| *it == name || own.contains(it))
@@ -325,22 +233,9 @@ fn as_override(permission: &str, exported: &ExportedCapability) -> CapabilityOve
     let naming = Naming::of(permission);
     CapabilityOverride {
         permission: permission.to_owned(),
-        resource: exported
-            .resource
-            .clone()
-            .or(naming.resource)
-            .unwrap_or_default(),
-        action: exported
-            .action
-            .clone()
-            .or(naming.action)
-            .unwrap_or_default()
-            .to_lowercase(),
-        r#type: exported
-            .r#type
-            .clone()
-            .unwrap_or(naming.r#type)
-            .to_lowercase(),
+        resource: exported.resource.clone().or(naming.resource).unwrap_or_default(),
+        action: exported.action.clone().or(naming.action).unwrap_or_default().to_lowercase(),
+        r#type: exported.r#type.clone().unwrap_or(naming.r#type).to_lowercase(),
         application: exported.application_id.clone(),
         endpoints: exported.endpoints.clone(),
         ..CapabilityOverride::default()
@@ -348,14 +243,8 @@ fn as_override(permission: &str, exported: &ExportedCapability) -> CapabilityOve
 }
 
 /// Folds each exported role into the one with its name, unless their ids say that they are two.
-fn merge_roles(
-    mut roles: Vec<(Role, Origin)>,
-    exported: Vec<(Role, Origin)>,
-) -> Vec<(Role, Origin)> {
-    let places = roles
-        .iter()
-        .enumerate()
-        .map(|(at, (role, _))| (role.name.clone(), at));
+fn merge_roles(mut roles: Vec<(Role, Origin)>, exported: Vec<(Role, Origin)>) -> Vec<(Role, Origin)> {
+    let places = roles.iter().enumerate().map(|(at, (role, _))| (role.name.clone(), at));
     let mut places: HashMap<String, usize> = places.rev().collect();
     for (role, origin) in exported {
         let at = *places.entry(role.name.clone()).or_insert(roles.len());
@@ -379,13 +268,9 @@ fn keep_widest(grants: &mut Vec<RoleGrant>) {
 
 fn report_unknown(noun: &str, collection: &str, unknown: &[(String, Origin)], batch: &mut Batch) {
     if let Some((id, origin)) = unknown.first() {
-        let message = format!(
-            "{} to a {noun} that the export lacks, such as `{id}`, left out",
-            count(unknown.len(), "link")
-        );
+        let message =
+            format!("{} to a {noun} that the export lacks, such as `{id}`, left out", count(unknown.len(), "link"));
         let problem = Problem::warning(origin, message).at(id);
-        batch
-            .report
-            .push(problem.help(format!("export all of `{collection}` too")));
+        batch.report.push(problem.help(format!("export all of `{collection}` too")));
     }
 }

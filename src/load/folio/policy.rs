@@ -52,24 +52,13 @@ pub fn read(file: &mut File<'_>, node: &Node) -> Option<()> {
         Type::User => "userPolicy",
     };
     let Some(inner) = node.get(key).filter(|it| it.is_map()) else {
-        file.report(
-            file.error(node, format!("policy `{}` lacks its `{key}`", head.name))
-                .at(head.name),
-        );
+        file.report(file.error(node, format!("policy `{}` lacks its `{key}`", head.name)).at(head.name));
         return None;
     };
     let body: Body = file.read(inner, key)?;
-    let mut policy = Policy {
-        name: head.name,
-        id: head.id,
-        description: head.description,
-        logic: body.logic,
-        ..Policy::default()
-    };
-    let role = |it: ListedRole| PolicyRole {
-        role: it.id,
-        required: it.required,
-    };
+    let mut policy =
+        Policy { name: head.name, id: head.id, description: head.description, logic: body.logic, ..Policy::default() };
+    let role = |it: ListedRole| PolicyRole { role: it.id, required: it.required };
     match head.r#type {
         Type::Time => policy.time = Some(window(file, inner)),
         Type::Role => policy.roles = Some(body.roles.into_iter().map(role).collect()),
@@ -81,10 +70,7 @@ pub fn read(file: &mut File<'_>, node: &Node) -> Option<()> {
 
 /// Every field that is present applies, whatever `repeat` says.
 fn window(file: &mut File<'_>, body: &Node) -> Window {
-    let given = |key: &str| {
-        body.get(key)
-            .filter(|it| !it.is_null() && it.text() != Some(""))
-    };
+    let given = |key: &str| body.get(key).filter(|it| !it.is_null() && it.text() != Some(""));
     let [start, expires] = ["start", "expires"].map(|key| file.read(given(key)?, key));
     let [months, days, hours, minutes] = ["month", "dayOfMonth", "hour", "minute"].map(|field| {
         let keys = [format!("{field}Start"), format!("{field}End")];
@@ -99,13 +85,5 @@ fn window(file: &mut File<'_>, body: &Node) -> Window {
             }
         }
     });
-    Window {
-        start,
-        expires,
-        months,
-        days,
-        hours,
-        minutes,
-        time_zone: None,
-    }
+    Window { start, expires, months, days, hours, minutes, time_zone: None }
 }

@@ -8,9 +8,7 @@ use super::{UNIT_FLAGS, policy};
 use crate::load::batch::{File, Holder};
 use crate::load::node::Node;
 use crate::model::name::{canonical, nearest};
-use crate::model::{
-    Assignment, Entry, Grant, Membership, Operation, Problem, Role, RoleGrant, RoleType, Unit, User,
-};
+use crate::model::{Assignment, Entry, Grant, Membership, Operation, Problem, Role, RoleGrant, RoleType, Unit, User};
 
 #[derive(Deserialize)]
 struct FolioRole {
@@ -64,11 +62,7 @@ pub fn read(file: &mut File<'_>, key: &str, node: &Node, is_export: bool) -> Opt
         }
         "userRoles" | "rolesUsers" => {
             let [user, role] = ids(file, key, node, ["userId", "roleId"])?;
-            let assignment = Assignment {
-                user,
-                role,
-                ..Assignment::default()
-            };
+            let assignment = Assignment { user, role, ..Assignment::default() };
             file.add(node, Entry::Assignment(Box::new(assignment)));
             file.export().has_eureka_grants = true;
         }
@@ -83,41 +77,22 @@ pub fn read(file: &mut File<'_>, key: &str, node: &Node, is_export: bool) -> Opt
         }
         "permissionUsers" => permission_user(file, node)?,
         "permissions" => {
-            let set = file
-                .read::<PermissionSet>(node, key)
-                .filter(|it| !it.dummy)?;
+            let set = file.read::<PermissionSet>(node, key).filter(|it| !it.dummy)?;
             file.export().permissions.push((set.into(), origin));
         }
         "capabilities" | "capabilitySets" => {
             let capability: ExportedCapability = file.read(node, key)?;
             let export = file.export();
-            let list = if key == "capabilities" {
-                &mut export.capabilities
-            } else {
-                &mut export.sets
-            };
+            let list = if key == "capabilities" { &mut export.capabilities } else { &mut export.sets };
             list.push((capability, origin));
         }
         _ => {
             let (of_role, is_set) = (key.starts_with("role"), key.ends_with("Sets"));
             let holder = if of_role { "roleId" } else { "userId" };
-            let granted = if is_set {
-                "capabilitySetId"
-            } else {
-                "capabilityId"
-            };
+            let granted = if is_set { "capabilitySetId" } else { "capabilityId" };
             let [holder, id] = ids(file, key, node, [holder, granted])?;
-            let holder = if of_role {
-                Holder::Role(holder)
-            } else {
-                Holder::User(holder)
-            };
-            file.export().links.push(Link {
-                holder,
-                id,
-                is_set,
-                origin,
-            });
+            let holder = if of_role { Holder::Role(holder) } else { Holder::User(holder) };
+            file.export().links.push(Link { holder, id, is_set, origin });
             file.export().has_eureka_grants = true;
         }
     }
@@ -143,35 +118,19 @@ fn role(file: &mut File<'_>, key: &str, node: &Node, is_export: bool) -> Option<
         name: it.name,
         id: it.id.map(|id| canonical(&id).into_owned()),
         description: it.description,
-        r#type: it.r#type.unwrap_or(if is_loadable {
-            RoleType::Default
-        } else {
-            RoleType::Regular
-        }),
-        permissions: it
-            .permissions
-            .into_iter()
-            .map(|it| RoleGrant::of(it.permission_name))
-            .collect(),
+        r#type: it.r#type.unwrap_or(if is_loadable { RoleType::Default } else { RoleType::Regular }),
+        permissions: it.permissions.into_iter().map(|it| RoleGrant::of(it.permission_name)).collect(),
         ..Role::default()
     };
     let (origin, export) = (file.origin(node), file.export());
-    let list = if is_export || key == "loadableRoles" {
-        &mut export.roles
-    } else {
-        &mut export.shipped_roles
-    };
+    let list = if is_export || key == "loadableRoles" { &mut export.roles } else { &mut export.shipped_roles };
     list.push((role, origin));
     Some(())
 }
 
 fn unit(file: &mut File<'_>, node: &Node) -> Option<()> {
     // Unknown keys are passed over in FOLIO's files, but a slip in one of these could open the unit.
-    for (key, _) in node
-        .pairs()
-        .iter()
-        .filter(|(key, _)| !UNIT_FLAGS.iter().any(|it| key.spells(it)))
-    {
+    for (key, _) in node.pairs().iter().filter(|(key, _)| !UNIT_FLAGS.iter().any(|it| key.spells(it))) {
         let typed = key.text().unwrap_or_default();
         if typed.starts_with("protect") || nearest(typed, ["protectRead"]).is_some() {
             let problem = file.error(key, format!("unknown key {}", key.describe()));
@@ -179,23 +138,14 @@ fn unit(file: &mut File<'_>, node: &Node) -> Option<()> {
         }
     }
     let it: FolioUnit = file.read(node, "acquisitionsUnits")?;
-    let flags = [
-        it.protect_create,
-        it.protect_read,
-        it.protect_update,
-        it.protect_delete,
-    ];
+    let flags = [it.protect_create, it.protect_read, it.protect_update, it.protect_delete];
     let protected = Operation::ALL.into_iter().zip(flags);
-    let protected =
-        protected.filter(|(operation, flag)| flag.unwrap_or(*operation != Operation::Read));
+    let protected = protected.filter(|(operation, flag)| flag.unwrap_or(*operation != Operation::Read));
     let unit = Unit {
         description: it.description,
         protect: protected.map(|(operation, _)| operation).collect(),
         deleted: it.is_deleted,
-        name: it
-            .name
-            .clone()
-            .filter(|name| it.id.is_some() && !name.is_empty()),
+        name: it.name.clone().filter(|name| it.id.is_some() && !name.is_empty()),
         ..Unit::with_id(it.id.or(it.name).unwrap_or_default())
     };
     file.add(node, Entry::Unit(Box::new(unit)));
@@ -203,30 +153,15 @@ fn unit(file: &mut File<'_>, node: &Node) -> Option<()> {
 }
 
 fn permission_user(file: &mut File<'_>, node: &Node) -> Option<()> {
-    let (it, origin) = (
-        file.read::<PermissionUser>(node, "permissionUsers")?,
-        file.origin(node),
-    );
+    let (it, origin) = (file.read::<PermissionUser>(node, "permissionUsers")?, file.origin(node));
     let Some(user) = it.user_id else {
-        file.report(Problem::warning(
-            &origin,
-            "a record of `permissionUsers` without `userId` grants nothing",
-        ));
+        file.report(Problem::warning(&origin, "a record of `permissionUsers` without `userId` grants nothing"));
         return None;
     };
-    for PermissionName {
-        permission_name: permission,
-    } in it.permissions
-    {
-        let grant = Grant {
-            user: user.clone(),
-            permission,
-            ..Grant::default()
-        };
+    for PermissionName { permission_name: permission } in it.permissions {
+        let grant = Grant { user: user.clone(), permission, ..Grant::default() };
         file.add(node, Entry::Grant(Box::new(grant)));
-        file.export()
-            .first_okapi_grant
-            .get_or_insert_with(|| origin.clone());
+        file.export().first_okapi_grant.get_or_insert_with(|| origin.clone());
     }
     Some(())
 }

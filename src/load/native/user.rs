@@ -97,16 +97,10 @@ impl UserInFile {
             })));
         }
         for permission in self.deny {
-            emit(Entry::Denial(Denial {
-                user: id.into(),
-                permission,
-            }));
+            emit(Entry::Denial(Denial { user: id.into(), permission }));
         }
         for unit in self.units {
-            emit(Entry::Membership(Membership {
-                user: id.into(),
-                unit,
-            }));
+            emit(Entry::Membership(Membership { user: id.into(), unit }));
         }
         for it in self.roles {
             emit(Entry::Assignment(Box::new(Assignment {
@@ -140,12 +134,9 @@ impl UserInFile {
             }
             Entry::Denial(it) => self.deny.push(it.permission),
             Entry::Membership(it) => self.units.push(it.unit),
-            Entry::Assignment(it) => self.roles.push(UserRole {
-                role: it.role,
-                units: it.units,
-                expires: it.expires,
-                policy: it.policy,
-            }),
+            Entry::Assignment(it) => {
+                self.roles.push(UserRole { role: it.role, units: it.units, expires: it.expires, policy: it.policy })
+            }
             Entry::Grant(it) => self.permissions.push(UserGrant {
                 permission: it.permission,
                 alone: it.alone,

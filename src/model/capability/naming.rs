@@ -73,10 +73,7 @@ fn pieces(text: &str, separator: char) -> Vec<&str> {
 fn type_of(permission: &str, parts: &[&str]) -> &'static str {
     let has = |words: &[&str]| parts.iter().any(|part| words.contains(part));
     let ends = |endings: &[&str]| endings.iter().any(|it| permission.ends_with(it));
-    if has(&["module", "settings"])
-        || permission.starts_with("module")
-        || permission.starts_with("settings")
-    {
+    if has(&["module", "settings"]) || permission.starts_with("module") || permission.starts_with("settings") {
         "settings"
     } else if (ends(&VERBS) && !has(&["item", "items", "collection"]))
         || (has(&VERBS) && !ends(&[".item.post", ".collection.post"]))
@@ -123,41 +120,18 @@ mod tests {
     fn each_branch_of_the_rule_gives_its_name() {
         for (permission, r#type, name) in [
             ("loans.item.get", "data", Some("loans_item.view")),
-            (
-                "loans.collection.post",
-                "data",
-                Some("loans_collection.create"),
-            ),
-            (
-                "loans.renew.post",
-                "procedural",
-                Some("loans_renew.execute"),
-            ),
+            ("loans.collection.post", "data", Some("loans_collection.create")),
+            ("loans.renew.post", "procedural", Some("loans_renew.execute")),
             ("loans.latest", "procedural", Some("loans_latest.execute")),
-            (
-                "ui-loans.reset.due_date",
-                "procedural",
-                Some("ui-loans_reset_due_date.execute"),
-            ),
+            ("ui-loans.reset.due_date", "procedural", Some("ui-loans_reset_due_date.execute")),
             ("modules.loans", "settings", Some("modules_loans.view")),
-            (
-                "loans..settings.all",
-                "settings",
-                Some("loans_settings.manage"),
-            ),
+            ("loans..settings.all", "settings", Some("loans_settings.manage")),
             ("loans.item", "data", None),
             ("export", "procedural", None),
         ] {
             let naming = Naming::of(permission);
-            assert_eq!(
-                (&*naming.r#type, naming.name().as_deref()),
-                (r#type, name),
-                "{permission}"
-            );
+            assert_eq!((&*naming.r#type, naming.name().as_deref()), (r#type, name), "{permission}");
         }
-        assert_eq!(
-            Naming::of("ui-loans.due-date_rule.get").resource.unwrap(),
-            "UI-Loans Due-Date Rule"
-        );
+        assert_eq!(Naming::of("ui-loans.due-date_rule.get").resource.unwrap(), "UI-Loans Due-Date Rule");
     }
 }

@@ -95,9 +95,7 @@ impl Mark<'_> {
                 name == new.roles.name(*role) && !edited_roles.contains(name)
             }
             Self::Unit(unit) => is_same_unit(unit),
-            Self::Grant(name, _) | Self::Denial(name) => {
-                old.permissions.name(*name) == new.permissions.name(*name)
-            }
+            Self::Grant(name, _) | Self::Denial(name) => old.permissions.name(*name) == new.permissions.name(*name),
             Self::Limit(limit) => {
                 let (units, _, policy) = **limit;
                 units.unwrap_or_default().iter().all(is_same_unit)
@@ -108,11 +106,7 @@ impl Mark<'_> {
 }
 
 /// Every caller whose access may have changed; with `only`, those users alone.
-pub fn classes<'a>(
-    sides: &Sides<'a>,
-    only: &'a [String],
-    edited_roles: Option<&BTreeSet<&str>>,
-) -> Vec<Class<'a>> {
+pub fn classes<'a>(sides: &Sides<'a>, only: &'a [String], edited_roles: Option<&BTreeSet<&str>>) -> Vec<Class<'a>> {
     let (tenants, read) = (sides.tenants(), Read::of(sides));
     let names = match only {
         [] => names(tenants, &read, !sides.ruled.is_empty()),
@@ -122,9 +116,7 @@ pub fn classes<'a>(
     for name in &names {
         let question = Question::new(name, "");
         let subjects = tenants.map(|tenant| Subject::new(tenant, &question).ok());
-        let [mut marks, new] = subjects
-            .each_ref()
-            .map(|subject| read.marks(subject.as_ref()));
+        let [mut marks, new] = subjects.each_ref().map(|subject| read.marks(subject.as_ref()));
         let is_other = matches!(&subjects, [Some(old), Some(new)] if !same(old.id, new.id));
         let is_steady = |edited| marks.iter().all(|it| it.is_steady(tenants, edited));
         if marks == new && !is_other && edited_roles.is_some_and(is_steady) {
@@ -136,11 +128,7 @@ pub fn classes<'a>(
     }
     let unnamed = [Class::Strangers, Class::Anonymous, Class::System];
     let unnamed = unnamed.into_iter().filter(|_| only.is_empty());
-    classes
-        .into_values()
-        .map(Class::Users)
-        .chain(unnamed)
-        .collect()
+    classes.into_values().map(Class::Users).chain(unnamed).collect()
 }
 
 /// Each id in either policy, and each username that no longer means what it did.
@@ -175,10 +163,7 @@ impl<'a> Read<'a> {
             let policies = side.tenant.definitions().policies();
             let listed = policies.flat_map(|(policy, _)| policy.users.iter().flatten());
             read.ids.extend(listed.map(|id| canonical(id)));
-            let rules = sides
-                .ruled
-                .iter()
-                .filter_map(|group| side.rules(group.first()?));
+            let rules = sides.ruled.iter().filter_map(|group| side.rules(group.first()?));
             pending.extend(rules.flatten().flatten());
         }
         while let Some(expr) = pending.pop() {
@@ -199,9 +184,7 @@ impl<'a> Read<'a> {
         match (operand, other) {
             (Operand::User(name), _) if name != "id" => _ = self.attributes.insert(name),
             (Operand::User(_), Operand::User(_)) => self.own_id = true,
-            (Operand::User(_), Operand::Value(Value::Text(id))) => {
-                _ = self.ids.insert(canonical(id))
-            }
+            (Operand::User(_), Operand::Value(Value::Text(id))) => _ = self.ids.insert(canonical(id)),
             (Operand::User(_), Operand::Value(Value::List(ids))) => {
                 self.ids.extend(ids.iter().map(|id| canonical(id)));
             }

@@ -63,17 +63,9 @@ struct Caller<'a> {
 const NO_BYPASS: Both<Formula> = [Formula::Never, Formula::Never];
 
 /// The access on each side to one permission.
-pub fn accesses(
-    standings: &Both<Standing<'_>>,
-    permission: usize,
-    bypass: &Both<Formula>,
-    me: &str,
-) -> Both<Access> {
+pub fn accesses(standings: &Both<Standing<'_>>, permission: usize, bypass: &Both<Formula>, me: &str) -> Both<Access> {
     let ([old, new], [before, after]) = (standings, bypass);
-    [
-        old.access(permission, before, me),
-        new.access(permission, after, me),
-    ]
+    [old.access(permission, before, me), new.access(permission, after, me)]
 }
 
 /// The id that stands for the caller in formulas.
@@ -83,32 +75,17 @@ pub fn own_id<'a>(standings: &Both<Standing<'a>>) -> &'a str {
 
 impl<'a> Effects<'a> {
     pub fn new(sides: &'a Sides<'a>, moves: &'a [Move]) -> Self {
-        Self {
-            sides,
-            moves,
-            known: HashMap::default(),
-            record_trials: 0,
-        }
+        Self { sides, moves, known: HashMap::default(), record_trials: 0 }
     }
 
     pub fn of(&mut self, standings: &Both<Standing<'_>>) -> Found {
         let [old, new] = standings;
         let bypasses = (self.sides.bypassed.iter())
-            .map(|([before, after], types)| {
-                (types.as_slice(), [old.bypass(*before), new.bypass(*after)])
-            })
+            .map(|([before, after], types)| (types.as_slice(), [old.bypass(*before), new.bypass(*after)]))
             .filter(|(_, bypass)| *bypass != NO_BYPASS);
-        let caller = Caller {
-            standings,
-            me: own_id(standings),
-            bypasses: bypasses.collect(),
-        };
+        let caller = Caller { standings, me: own_id(standings), bypasses: bypasses.collect() };
         self.record_trials += self.moves.len();
-        let moves = if self.record_trials > RECORD_TRIALS {
-            &[]
-        } else {
-            self.moves
-        };
+        let moves = if self.record_trials > RECORD_TRIALS { &[] } else { self.moves };
 
         let mut found = Found::new();
         for cell in self.cells(&caller, !moves.is_empty()) {
@@ -116,12 +93,7 @@ impl<'a> Effects<'a> {
                 continue;
             };
             let mut note = |shift: &Shift, only: Only, escalated: Bits| {
-                let affected = found
-                    .entry(Effect {
-                        shift: shift.clone(),
-                        only,
-                    })
-                    .or_default();
+                let affected = found.entry(Effect { shift: shift.clone(), only }).or_default();
                 affected.permissions.join(&cell);
                 affected.escalated.join(&escalated);
             };
@@ -141,17 +113,10 @@ impl<'a> Effects<'a> {
                 }
             }
             for shift in usual.iter() {
-                note(
-                    shift,
-                    Only::Except(except.clone()),
-                    escalated(new, permission, &access, shift),
-                );
+                note(shift, Only::Except(except.clone()), escalated(new, permission, &access, shift));
             }
             for (number, moved) in moves.iter().enumerate() {
-                let bypass = caller
-                    .bypasses
-                    .iter()
-                    .find(|it| it.0.contains(&moved.r#type));
+                let bypass = caller.bypasses.iter().find(|it| it.0.contains(&moved.r#type));
                 let own = bypass.map(|it| accesses(standings, permission, &it.1, caller.me));
                 for shift in moved.shifts(self.sides, own.as_ref().unwrap_or(&access), &access) {
                     note(&shift, Only::Moved(number), Bits::default());
@@ -164,8 +129,7 @@ impl<'a> Effects<'a> {
     /// The permissions whose answers could have changed, in sets that are held and protected alike.
     fn cells(&self, caller: &Caller<'_>, everything: bool) -> Vec<Bits> {
         let [old, new] = caller.standings;
-        let (mut held, mut differing, nothing) =
-            (Bits::default(), Bits::default(), Bits::default());
+        let (mut held, mut differing, nothing) = (Bits::default(), Bits::default(), Bits::default());
         for (one, other) in [(old, new), (new, old)] {
             for (scope, permissions) in &one.held {
                 held.join(permissions);
@@ -174,29 +138,15 @@ impl<'a> Effects<'a> {
         }
         let is_steady = !everything
             && self.sides.have_same_units()
-            && caller
-                .bypasses
-                .iter()
-                .all(|(_, [before, after])| before == after);
+            && caller.bypasses.iter().all(|(_, [before, after])| before == after);
         let mut cells = Vec::new();
         for kind in &self.sides.plain {
-            let is_as_closed = kind
-                .first()
-                .is_some_and(|it| old.closed(it) == new.closed(it));
-            let doubtful = if is_steady && is_as_closed {
-                &differing
-            } else {
-                &held
-            };
-            cells.extend(
-                kind.and(doubtful)
-                    .split(old.held.values().chain(new.held.values())),
-            );
+            let is_as_closed = kind.first().is_some_and(|it| old.closed(it) == new.closed(it));
+            let doubtful = if is_steady && is_as_closed { &differing } else { &held };
+            cells.extend(kind.and(doubtful).split(old.held.values().chain(new.held.values())));
         }
         for kind in &self.sides.ruled {
-            let knives = [old, new]
-                .into_iter()
-                .flat_map(|it| it.held.values().chain([&it.usable]));
+            let knives = [old, new].into_iter().flat_map(|it| it.held.values().chain([&it.usable]));
             cells.extend(kind.clone().split(knives));
         }
         cells
@@ -217,10 +167,7 @@ impl<'a> Effects<'a> {
     /// What was left untried.
     pub fn notes(&self) -> Option<String> {
         (self.record_trials > RECORD_TRIALS).then(|| {
-            let records = count(
-                self.moves.iter().map(|it| it.ids.len()).sum(),
-                "registered record",
-            );
+            let records = count(self.moves.iter().map(|it| it.ids.len()).sum(), "registered record");
             let types: BTreeSet<&str> = self.moves.iter().map(|it| it.r#type.as_str()).collect();
             let types = Vec::from_iter(types).join(", ");
             format!("the facts of {records} changed ({types}), too many to try for every user")
@@ -228,18 +175,10 @@ impl<'a> Effects<'a> {
     }
 }
 
-fn escalated(
-    new: &Standing<'_>,
-    permission: usize,
-    [before, after]: &Both<Access>,
-    shift: &Shift,
-) -> Bits {
+fn escalated(new: &Standing<'_>, permission: usize, [before, after]: &Both<Access>, shift: &Shift) -> Bits {
     let is_newly_unscoped = after.granted == Formula::Always && before.granted != Formula::Always;
-    let protecting = new
-        .side
-        .protecting(permission)
-        .filter(|_| is_newly_unscoped && shift.direction == Direction::Gain);
+    let protecting =
+        new.side.protecting(permission).filter(|_| is_newly_unscoped && shift.direction == Direction::Gain);
     let own = protecting.map(|units| units.and(&new.member));
-    own.filter(|units| units.count() > 1 && !units.and(&shift.places.units).is_empty())
-        .unwrap_or_default()
+    own.filter(|units| units.count() > 1 && !units.and(&shift.places.units).is_empty()).unwrap_or_default()
 }

@@ -97,10 +97,7 @@ impl Formula {
     }
 
     fn opaque(fact: &str, test: String) -> Self {
-        Self::Opaque(Opaque {
-            fact: format!("record.{fact}"),
-            test,
-        })
+        Self::Opaque(Opaque { fact: format!("record.{fact}"), test })
     }
 }
 
@@ -136,10 +133,7 @@ impl<'a> Asked<'a> {
 /// Every subset of a short list, the empty one first.
 pub fn subsets<T: Copy>(items: &[T]) -> impl Iterator<Item = Vec<T>> {
     (0..1_usize << items.len()).map(move |mask| {
-        let chosen = items
-            .iter()
-            .enumerate()
-            .filter(|(at, _)| mask >> at & 1 == 1);
+        let chosen = items.iter().enumerate().filter(|(at, _)| mask >> at & 1 == 1);
         chosen.map(|(_, item)| *item).collect()
     })
 }
@@ -159,11 +153,7 @@ impl View for Unknown<'_> {
     type Truth = Formula;
 
     fn constant(holds: bool) -> Formula {
-        if holds {
-            Formula::Always
-        } else {
-            Formula::Never
-        }
+        if holds { Formula::Always } else { Formula::Never }
     }
 
     fn all(parts: impl Iterator<Item = Formula>) -> Formula {
@@ -195,13 +185,7 @@ impl View for Unknown<'_> {
         Formula::within(self.gather(scopes), want)
     }
 
-    fn names_unit(
-        &self,
-        attribute: &str,
-        _: &Subject<'_>,
-        scopes: impl Scopes,
-        want: bool,
-    ) -> Formula {
+    fn names_unit(&self, attribute: &str, _: &Subject<'_>, scopes: impl Scopes, want: bool) -> Formula {
         match self.gather(scopes).unwrap_or_default() {
             units if units.is_empty() && want => Formula::Never,
             units => Formula::opaque(attribute, format!("{:?}", (units, want))),

@@ -56,35 +56,19 @@ impl Groups {
         let mut told = BTreeMap::<&Effect, Bits>::new();
         for (at, found) in &timeline {
             for (effect, affected) in found {
-                let always =
-                    timeline
-                        .iter()
-                        .fold(affected.permissions.clone(), |so_far, (_, other)| {
-                            other
-                                .get(effect)
-                                .map(|it| so_far.and(&it.permissions))
-                                .unwrap_or_default()
-                        });
+                let always = timeline.iter().fold(affected.permissions.clone(), |so_far, (_, other)| {
+                    other.get(effect).map(|it| so_far.and(&it.permissions)).unwrap_or_default()
+                });
                 let told = told.entry(effect).or_default();
-                for (permissions, first_at) in [(&always, None), (&affected.permissions, Some(*at))]
-                {
+                for (permissions, first_at) in [(&always, None), (&affected.permissions, Some(*at))] {
                     let permissions = permissions.without(told);
                     if permissions.is_empty() {
                         continue;
                     }
                     told.join(&permissions);
-                    let members = self
-                        .0
-                        .entry(What {
-                            effect: effect.clone(),
-                            permissions,
-                            first_at,
-                        })
-                        .or_default();
+                    let members = self.0.entry(What { effect: effect.clone(), permissions, first_at }).or_default();
                     members.classes.push(class);
-                    members
-                        .escalated
-                        .extend((!affected.escalated.is_empty()).then_some(class));
+                    members.escalated.extend((!affected.escalated.is_empty()).then_some(class));
                     members.escalated_units.join(&affected.escalated);
                 }
             }
@@ -101,33 +85,13 @@ impl Groups {
                 let r#type = report.moves.get(*number).map(|it| &it.r#type);
                 *number = report.moves.partition_point(|it| Some(&it.r#type) < r#type);
             }
-            (
-                shift.direction,
-                shift.owned,
-                shift.public,
-                shift.depends_on.is_empty(),
-                what.first_at.is_some(),
-                only,
-            )
+            (shift.direction, shift.owned, shift.public, shift.depends_on.is_empty(), what.first_at.is_some(), only)
         };
-        let groups = fold(groups, variants, 0, report, |what| {
-            (kind(what), what.permissions.clone())
-        });
-        let groups = fold(groups, variants, 0, report, |what| {
-            (kind(what), what.effect.clone())
-        });
+        let groups = fold(groups, variants, 0, report, |what| (kind(what), what.permissions.clone()));
+        let groups = fold(groups, variants, 0, report, |what| (kind(what), what.effect.clone()));
         let groups = fold(groups, variants.saturating_mul(4), variants, report, kind);
-        let mut changes: Vec<Change> = groups
-            .into_iter()
-            .map(|group| report.change(group))
-            .collect();
-        changes.sort_by_key(|it| {
-            (
-                it.direction,
-                !it.depends_on.is_empty(),
-                Reverse(it.who.users.len()),
-            )
-        });
+        let mut changes: Vec<Change> = groups.into_iter().map(|group| report.change(group)).collect();
+        changes.sort_by_key(|it| (it.direction, !it.depends_on.is_empty(), Reverse(it.who.users.len())));
         changes
     }
 }
@@ -146,28 +110,21 @@ fn fold<K: Ord>(
     }
     for groups in alike.values_mut().filter(|groups| groups.len() > most) {
         groups.sort_by_cached_key(|group| Reverse(report.size(&group.1.classes)));
-        let folded = groups
-            .split_off(spared.min(groups.len()))
-            .into_iter()
-            .reduce(|mut all, (what, members)| {
-                all.0.permissions.join(&what.permissions);
-                all.0.first_at = all.0.first_at.min(what.first_at);
-                all.0.effect.shift.places.join(&what.effect.shift.places);
-                all.0
-                    .effect
-                    .shift
-                    .depends_on
-                    .extend(what.effect.shift.depends_on);
-                all.1.classes.extend(members.classes);
-                all.1.escalated.extend(members.escalated);
-                all.1.escalated_units.join(&members.escalated_units);
-                all.1.moves.extend(members.moves);
-                if let Only::Moved(number) = what.effect.only {
-                    all.1.moves.insert(number);
-                }
-                all.1.varies = true;
-                all
-            });
+        let folded = groups.split_off(spared.min(groups.len())).into_iter().reduce(|mut all, (what, members)| {
+            all.0.permissions.join(&what.permissions);
+            all.0.first_at = all.0.first_at.min(what.first_at);
+            all.0.effect.shift.places.join(&what.effect.shift.places);
+            all.0.effect.shift.depends_on.extend(what.effect.shift.depends_on);
+            all.1.classes.extend(members.classes);
+            all.1.escalated.extend(members.escalated);
+            all.1.escalated_units.join(&members.escalated_units);
+            all.1.moves.extend(members.moves);
+            if let Only::Moved(number) = what.effect.only {
+                all.1.moves.insert(number);
+            }
+            all.1.varies = true;
+            all
+        });
         groups.extend(folded);
     }
     alike.into_values().flatten().collect()
@@ -176,29 +133,16 @@ fn fold<K: Ord>(
 impl Report<'_> {
     fn size(&self, classes: &[usize]) -> usize {
         let size = |class: &Class<'_>| {
-            if let Class::Users(names) = class {
-                names.len()
-            } else {
-                usize::MAX
-            }
+            if let Class::Users(names) = class { names.len() } else { usize::MAX }
         };
-        classes
-            .iter()
-            .filter_map(|it| self.classes.get(*it))
-            .map(size)
-            .fold(0, usize::saturating_add)
+        classes.iter().filter_map(|it| self.classes.get(*it)).map(size).fold(0, usize::saturating_add)
     }
 
     pub fn who(&self, classes: &[usize]) -> Who {
         let mut who = Who::default();
-        for class in BTreeSet::from_iter(classes)
-            .into_iter()
-            .filter_map(|it| self.classes.get(*it))
-        {
+        for class in BTreeSet::from_iter(classes).into_iter().filter_map(|it| self.classes.get(*it)) {
             match class {
-                Class::Users(names) => who
-                    .users
-                    .extend(names.iter().map(|name| name.as_ref().to_owned())),
+                Class::Users(names) => who.users.extend(names.iter().map(|name| name.as_ref().to_owned())),
                 Class::Strangers => who.unknown_users = true,
                 Class::Anonymous => who.anonymous = true,
                 Class::System => who.system = true,
@@ -210,12 +154,7 @@ impl Report<'_> {
                 FoundUser::Known(_, user) => user.profile()?.username.clone(),
                 _ => None,
             };
-            self.sides
-                .tenants()
-                .into_iter()
-                .rev()
-                .find_map(username)
-                .unwrap_or_else(|| id.clone())
+            self.sides.tenants().into_iter().rev().find_map(username).unwrap_or_else(|| id.clone())
         };
         who.names = who.users.iter().take(NAMED).map(known_as).collect();
         who
@@ -223,10 +162,7 @@ impl Report<'_> {
 
     fn change(&self, (what, mut members): Group) -> Change {
         let named = |names: &[&str], bits: &Bits| -> Vec<String> {
-            bits.iter()
-                .filter_map(|at| names.get(at))
-                .map(|name| (*name).to_owned())
-                .collect()
+            bits.iter().filter_map(|at| names.get(at)).map(|name| (*name).to_owned()).collect()
         };
         let units = |bits: &Bits| named(&self.sides.units, bits);
         let Effect { shift, only } = what.effect;
@@ -235,12 +171,7 @@ impl Report<'_> {
             without_resource: shift.places.anywhere,
             no_unit: shift.places.no_unit,
             units: units(&shift.places.units),
-            unit_pairs: shift
-                .places
-                .pairs
-                .iter()
-                .map(|pair| pair.each_ref().map(units))
-                .collect(),
+            unit_pairs: shift.places.pairs.iter().map(|pair| pair.each_ref().map(units)).collect(),
             more_units: shift.places.wider,
             owned: shift.owned,
             public: shift.public,
@@ -272,10 +203,8 @@ impl Report<'_> {
             first_at: what.first_at,
             depends_on: shift.depends_on.into_iter().collect(),
             varies: members.varies,
-            escalation: (!members.escalated.is_empty()).then(|| Escalation {
-                who: self.who(&members.escalated),
-                units: units(&members.escalated_units),
-            }),
+            escalation: (!members.escalated.is_empty())
+                .then(|| Escalation { who: self.who(&members.escalated), units: units(&members.escalated_units) }),
         }
     }
 }

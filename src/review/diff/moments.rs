@@ -45,12 +45,7 @@ pub struct Calendar<'a> {
 
 impl<'a> Calendar<'a> {
     pub fn new(tenants: Both<&'a Tenant>, now: Timestamp) -> Self {
-        Self {
-            tenants,
-            now,
-            known: BTreeMap::new(),
-            steps: 0,
-        }
+        Self { tenants, now, known: BTreeMap::new(), steps: 0 }
     }
 
     /// Whether some moments went unvisited.
@@ -79,26 +74,15 @@ impl<'a> Calendar<'a> {
 
     fn search(&mut self, timing: &Timing) -> Vec<Timestamp> {
         let timed: Vec<Timed<'_>> = (self.tenants.into_iter().zip(&timing.policies))
-            .flat_map(|(tenant, policies)| {
-                policies.iter().filter_map(move |it| Timed::of(tenant, *it))
-            })
+            .flat_map(|(tenant, policies)| policies.iter().filter_map(move |it| Timed::of(tenant, *it)))
             .collect();
-        let cuts = timing
-            .cuts
-            .iter()
-            .copied()
-            .chain(timed.iter().flat_map(Timed::cuts));
-        let cuts: BTreeSet<_> = cuts
-            .filter(|cut| *cut > self.now)
-            .chain([self.now])
-            .collect();
+        let cuts = timing.cuts.iter().copied().chain(timed.iter().flat_map(Timed::cuts));
+        let cuts: BTreeSet<_> = cuts.filter(|cut| *cut > self.now).chain([self.now]).collect();
         let ends = cuts.iter().copied().skip(1).chain([Timestamp::MAX]);
 
         // A policy that is the same on both sides cannot stand differently on them.
         let recurring = timed.iter().filter(|it| it.recurs());
-        let distinct: BTreeSet<_> = recurring
-            .map(|it| format!("{:?}", (it.window, it.zone.iana_name())))
-            .collect();
+        let distinct: BTreeSet<_> = recurring.map(|it| format!("{:?}", (it.window, it.zone.iana_name()))).collect();
         let possible = 1_usize << distinct.len().min(30);
 
         let mut moments = Vec::new();
@@ -138,12 +122,8 @@ fn gather(subject: &Subject<'_>, cuts: &mut BTreeSet<Timestamp>, policies: &mut 
 
 /// The time after which the policies repeat themselves, daylight saving and leap days included.
 fn period(timed: &[Timed<'_>]) -> SignedDuration {
-    let by_date = timed
-        .iter()
-        .any(|it| it.window.months.or(it.window.days).is_some());
-    let one_zone = timed
-        .iter()
-        .all(|it| timed.first().is_some_and(|first| first.zone == it.zone));
+    let by_date = timed.iter().any(|it| it.window.months.or(it.window.days).is_some());
+    let one_zone = timed.iter().all(|it| timed.first().is_some_and(|first| first.zone == it.zone));
     let days = match (by_date, one_zone) {
         (false, true) => 3,
         (false, false) => 2 * 366,
@@ -160,40 +140,24 @@ fn after(at: Timestamp, wait: SignedDuration) -> Timestamp {
 impl<'a> Timed<'a> {
     fn of(tenant: &'a Tenant, policy: Symbol) -> Option<Self> {
         match &tenant.catalog().policy(policy)?.test {
-            PolicyTest::Time(window, zone) => Some(Self {
-                tenant,
-                policy,
-                window,
-                zone,
-            }),
+            PolicyTest::Time(window, zone) => Some(Self { tenant, policy, window, zone }),
             _ => None,
         }
     }
 
     fn holds(&self, at: Timestamp) -> bool {
-        let question = Question {
-            at: Some(at),
-            ..Question::default()
-        };
+        let question = Question { at: Some(at), ..Question::default() };
         Subject::new(self.tenant, &question).is_ok_and(|nobody| nobody.meets(self.policy))
     }
 
     fn cuts(&self) -> impl Iterator<Item = Timestamp> {
         let start = self.window.start.and_then(|it| it.in_zone(self.zone));
         let last = self.window.expires.and_then(|it| it.in_zone(self.zone));
-        start
-            .into_iter()
-            .chain(last.map(|last| after(last, SignedDuration::from_nanos(1))))
+        start.into_iter().chain(last.map(|last| after(last, SignedDuration::from_nanos(1))))
     }
 
     fn recurs(&self) -> bool {
-        let Window {
-            months,
-            days,
-            hours,
-            minutes,
-            ..
-        } = self.window;
+        let Window { months, days, hours, minutes, .. } = self.window;
         months.or(*days).or(*hours).or(*minutes).is_some()
     }
 
@@ -204,9 +168,7 @@ impl<'a> Timed<'a> {
         }
         let local = self.zone.to_datetime(at);
         let next = |range: Option<crate::model::Range>, now: i8, end: i64| {
-            let turns = range
-                .into_iter()
-                .flat_map(|it| [i64::from(it.0), i64::from(it.1) + 1]);
+            let turns = range.into_iter().flat_map(|it| [i64::from(it.0), i64::from(it.1) + 1]);
             turns.filter(|turn| *turn > now.into()).fold(end, i64::min) - i64::from(now)
         };
         let minutes = match self.window.minutes {
@@ -216,8 +178,6 @@ impl<'a> Timed<'a> {
         let begun = SignedDuration::new(local.second().into(), local.subsec_nanosecond());
         let turn = after(at, SignedDuration::from_mins(minutes) - begun);
         let mut shifts = self.zone.following(at).map(|it| it.timestamp());
-        shifts
-            .find(|shift| *shift > at)
-            .map_or(turn, |shift| shift.min(turn))
+        shifts.find(|shift| *shift > at).map_or(turn, |shift| shift.min(turn))
     }
 }

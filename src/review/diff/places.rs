@@ -58,13 +58,9 @@ impl Places {
         self.units.join(&other.units);
         // Many users' pairs would be a flood, so they become the one block that holds them all.
         if self.pairs != other.pairs {
-            let blocks = std::mem::take(&mut self.pairs)
-                .into_iter()
-                .chain(other.pairs.iter().cloned());
+            let blocks = std::mem::take(&mut self.pairs).into_iter().chain(other.pairs.iter().cloned());
             self.pairs.extend(blocks.reduce(|mut all, one| {
-                all.iter_mut()
-                    .zip(&one)
-                    .for_each(|(all, one)| all.join(one));
+                all.iter_mut().zip(&one).for_each(|(all, one)| all.join(one));
                 all
             }));
         }
@@ -74,27 +70,15 @@ impl Places {
 impl Shift {
     /// A shift of which only the direction is known so far.
     pub fn new(direction: Direction) -> Self {
-        Self {
-            direction,
-            places: Places::default(),
-            owned: None,
-            public: None,
-            depends_on: BTreeSet::new(),
-        }
+        Self { direction, places: Places::default(), owned: None, public: None, depends_on: BTreeSet::new() }
     }
 }
 
 /// Whether a record is allowed before and after.
-pub fn answers(
-    sides: &Sides<'_>,
-    access: &Both<Access>,
-    records: Both<Option<Sample<'_>>>,
-) -> Both<bool> {
+pub fn answers(sides: &Sides<'_>, access: &Both<Access>, records: Both<Option<Sample<'_>>>) -> Both<bool> {
     let mut each = sides.both.iter().zip(access).zip(records);
     std::array::from_fn(|_| {
-        each.next().is_some_and(|((side, access), record)| {
-            record.is_some_and(|it| access.allows(side, &it))
-        })
+        each.next().is_some_and(|((side, access), record)| record.is_some_and(|it| access.allows(side, &it)))
     })
 }
 
@@ -105,38 +89,23 @@ pub fn shifts(sides: &Sides<'_>, access: &Both<Access>) -> Vec<Shift> {
         return Vec::new();
     }
     let asked = Asked::by([&old.granted, &new.granted]);
-    let knives = (sides
-        .both
-        .iter()
-        .flat_map(|side| [&side.defined, &side.deleted]))
-    .chain(access.iter().flat_map(|it| &it.passes))
-    .chain(asked.scopes.iter().copied());
+    let knives = (sides.both.iter().flat_map(|side| [&side.defined, &side.deleted]))
+        .chain(access.iter().flat_map(|it| &it.passes))
+        .chain(asked.scopes.iter().copied());
     let mut all = Bits::default();
     sides.both.iter().for_each(|side| all.join(&side.defined));
-    let sorts = all
-        .split(knives)
-        .into_iter()
-        .filter_map(|sort| Some((sort.first()?, sort)));
+    let sorts = all.split(knives).into_iter().filter_map(|sort| Some((sort.first()?, sort)));
     let mut sorts: Vec<_> = sorts.collect();
     sorts.sort_unstable();
 
     let mut shifts = Vec::new();
     for direction in [Direction::Gain, Direction::Loss] {
-        let mut found = Trial {
-            sides,
-            access,
-            direction,
-            sorts: &sorts,
-        }
-        .shifts(&asked);
+        let mut found = Trial { sides, access, direction, sorts: &sorts }.shifts(&asked);
         if Direction::of([old.anywhere, new.anywhere]) == Some(direction) {
             if !found.first().is_some_and(|it| it.depends_on.is_empty()) {
                 found.insert(0, Shift::new(direction));
             }
-            found
-                .iter_mut()
-                .take(1)
-                .for_each(|it| it.places.anywhere = true);
+            found.iter_mut().take(1).for_each(|it| it.places.anywhere = true);
         }
         shifts.append(&mut found);
     }
@@ -146,42 +115,22 @@ pub fn shifts(sides: &Sides<'_>, access: &Both<Access>) -> Vec<Shift> {
 impl Trial<'_> {
     fn shifts(&self, asked: &Asked<'_>) -> Vec<Shift> {
         let [old, new] = self.access;
-        let allowing = if self.direction == Direction::Gain {
-            new
-        } else {
-            old
-        };
+        let allowing = if self.direction == Direction::Gain { new } else { old };
         if allowing.granted == Formula::Never {
             return Vec::new();
         }
         let Some(outcomes) = asked.outcomes() else {
             let units = (0..self.sides.units.len()).collect();
-            let places = Places {
-                no_unit: true,
-                units,
-                ..Places::default()
-            };
-            return vec![Shift {
-                places,
-                depends_on: asked.facts(),
-                ..Shift::new(self.direction)
-            }];
+            let places = Places { no_unit: true, units, ..Places::default() };
+            return vec![Shift { places, depends_on: asked.facts(), ..Shift::new(self.direction) }];
         };
         let values = |asked: bool| {
-            if asked {
-                &[Some(true), Some(false)][..]
-            } else {
-                &[None]
-            }
+            if asked { &[Some(true), Some(false)][..] } else { &[None] }
         };
         let mut shifts = Vec::new();
         for owned in values(asked.owned) {
             for public in values(asked.public) {
-                let shift = Shift {
-                    owned: *owned,
-                    public: *public,
-                    ..Shift::new(self.direction)
-                };
+                let shift = Shift { owned: *owned, public: *public, ..Shift::new(self.direction) };
                 shifts.push(self.fill(shift, asked, &outcomes));
             }
         }
@@ -194,12 +143,7 @@ impl Trial<'_> {
     fn fill(&self, mut shift: Shift, asked: &Asked<'_>, outcomes: &[Vec<&Opaque>]) -> Shift {
         for (at, passes) in outcomes.iter().enumerate() {
             let (owned, public) = (shift.owned == Some(true), shift.public == Some(true));
-            let mut places = self.places(Sample {
-                units: &[],
-                owned,
-                public,
-                passes,
-            });
+            let mut places = self.places(Sample { units: &[], owned, public, passes });
             if places.is_empty() && self.has_wide_records() && self.sorts.len() > MOST_SORTS {
                 places.wider = true;
                 shift.depends_on.insert("record.units".to_owned());
@@ -218,12 +162,7 @@ impl Trial<'_> {
     /// A plain grant needs one unit for its scope and one to pass, so two units show any change.
     /// Rules can ask for more, and a third unit can be one that came, went or was deleted.
     fn has_wide_records(&self) -> bool {
-        let is_plain = |it: &Access| {
-            matches!(
-                it.granted,
-                Formula::Always | Formula::Never | Formula::Within(_, true)
-            )
-        };
+        let is_plain = |it: &Access| matches!(it.granted, Formula::Always | Formula::Never | Formula::Within(_, true));
         !self.sides.have_same_units() || !self.access.iter().all(is_plain)
     }
 
@@ -232,17 +171,12 @@ impl Trial<'_> {
             let record = Some(Sample { units, ..record });
             Direction::of(answers(self.sides, self.access, [record; 2])) == Some(self.direction)
         };
-        let mut places = Places {
-            no_unit: moves(&[]),
-            ..Places::default()
-        };
+        let mut places = Places { no_unit: moves(&[]), ..Places::default() };
         let (moved, mut rest): (Vec<_>, Vec<_>) = self.sorts.iter().partition(|it| moves(&[it.0]));
         moved.iter().for_each(|it| places.units.join(&it.1));
         while let Some((one, sort)) = rest.pop() {
             let mut others = Bits::default();
-            rest.iter()
-                .filter(|it| moves(&[*one, it.0]))
-                .for_each(|it| others.join(&it.1));
+            rest.iter().filter(|it| moves(&[*one, it.0])).for_each(|it| others.join(&it.1));
             if !others.is_empty() {
                 let mut block = [sort.clone(), others];
                 block.sort_by_key(|units| (units.count(), units.first()));

@@ -35,31 +35,18 @@ pub fn moves(sides: &Sides<'_>) -> Vec<Move> {
         return Vec::new();
     }
     let mut moved = BTreeMap::<(&str, How), Vec<String>>::new();
-    let types: BTreeSet<&str> = old
-        .record_types()
-        .chain(new.record_types())
-        .map(|it| it.0)
-        .collect();
+    let types: BTreeSet<&str> = old.record_types().chain(new.record_types()).map(|it| it.0).collect();
     for r#type in types {
-        let added = new
-            .record_ids(r#type)
-            .filter(|id| old.packed_record(r#type, id).is_none());
+        let added = new.record_ids(r#type).filter(|id| old.packed_record(r#type, id).is_none());
         for id in old.record_ids(r#type).chain(added) {
             if let Some(how) = How::of(sides, r#type, &id) {
-                moved
-                    .entry((r#type, how))
-                    .or_default()
-                    .push(id.into_owned());
+                moved.entry((r#type, how)).or_default().push(id.into_owned());
             }
         }
     }
     let finish = |((r#type, how), mut ids): ((&str, How), Vec<String>)| {
         ids.sort_unstable();
-        Move {
-            r#type: r#type.to_owned(),
-            ids,
-            how,
-        }
+        Move { r#type: r#type.to_owned(), ids, how }
     };
     moved.into_iter().map(finish).collect()
 }
@@ -72,10 +59,7 @@ pub fn notes(tenants: Both<&Tenant>) -> BTreeSet<String> {
     if old.shares_records(new) || types.all(|(it, _)| it.lookup.is_none()) {
         return notes;
     }
-    for (tenant, r#type) in tenants
-        .iter()
-        .flat_map(|it| it.record_types().map(move |(name, _)| (it, name)))
-    {
+    for (tenant, r#type) in tenants.iter().flat_map(|it| it.record_types().map(move |(name, _)| (it, name))) {
         let is_doubtful = |id: &str| {
             let is_looked_up = |tenant: &&Tenant| {
                 let found = Target::of(tenant, &Question::default().on(Resource::new(r#type, id)));
@@ -86,42 +70,29 @@ pub fn notes(tenants: Both<&Tenant>) -> BTreeSet<String> {
             before != after && tenants.iter().any(is_looked_up)
         };
         if tenant.record_ids(r#type).any(|id| is_doubtful(&id)) {
-            notes.insert(format!(
-                "records of type {type} changed whose facts a lookup gives, before or after"
-            ));
+            notes.insert(format!("records of type {type} changed whose facts a lookup gives, before or after"));
         }
     }
     notes
 }
 
 fn target<'a>(tenant: &'a Tenant, r#type: &'a str, id: &'a str) -> Option<Target<'a>> {
-    Target::of(tenant, &Question::default().on(Resource::new(r#type, id)))
-        .ok()
-        .flatten()
+    Target::of(tenant, &Question::default().on(Resource::new(r#type, id))).ok().flatten()
 }
 
 impl How {
     fn of(sides: &Sides<'_>, r#type: &str, id: &str) -> Option<Self> {
-        let found = sides
-            .both
-            .each_ref()
-            .map(|side| Some((side, target(side.tenant, r#type, id)?)));
+        let found = sides.both.each_ref().map(|side| Some((side, target(side.tenant, r#type, id)?)));
         let facts = found.each_ref().map(|found| {
             let (side, target) = found.as_ref()?;
             Some((side.scope(&target.units()).iter().collect(), target.public))
         });
-        let mut how = Self {
-            facts,
-            owners_changed: false,
-            attributes_changed: false,
-        };
+        let mut how = Self { facts, owners_changed: false, attributes_changed: false };
         if let [Some((_, old)), Some((_, new))] = &found {
-            let [before, after] =
-                [old, new].map(|it| BTreeSet::from_iter(it.owners.iter().map(canonical)));
+            let [before, after] = [old, new].map(|it| BTreeSet::from_iter(it.owners.iter().map(canonical)));
             let none = Attributes::new();
             how.owners_changed = before != after;
-            how.attributes_changed =
-                old.attributes.unwrap_or(&none) != new.attributes.unwrap_or(&none);
+            how.attributes_changed = old.attributes.unwrap_or(&none) != new.attributes.unwrap_or(&none);
         }
         let [before, after] = &how.facts;
         (before != after || how.owners_changed || how.attributes_changed).then_some(how)
@@ -131,18 +102,11 @@ impl How {
 impl Move {
     /// What the move does to a caller with access `own` to this type, and `usual` to others: a
     /// record also lends its units to any other that names it as its parent.
-    pub fn shifts(
-        &self,
-        sides: &Sides<'_>,
-        own: &Both<Access>,
-        usual: &Both<Access>,
-    ) -> Vec<Shift> {
+    pub fn shifts(&self, sides: &Sides<'_>, own: &Both<Access>, usual: &Both<Access>) -> Vec<Shift> {
         let mut shifts = self.shifts_of(sides, own);
         if shifts.is_empty() && own != usual {
             shifts = self.shifts_of(sides, usual);
-            shifts
-                .iter_mut()
-                .for_each(|it| _ = it.depends_on.insert("record.parent".to_owned()));
+            shifts.iter_mut().for_each(|it| _ = it.depends_on.insert("record.parent".to_owned()));
         }
         shifts
     }
@@ -152,8 +116,8 @@ impl Move {
         let mut depends_on = asked.facts();
         depends_on.extend(asked.owned.then(|| "record.owners".to_owned()));
         let reads_owners = depends_on.contains("record.owners");
-        let is_reread = self.how.attributes_changed && !asked.opaque.is_empty()
-            || self.how.owners_changed && reads_owners;
+        let is_reread =
+            self.how.attributes_changed && !asked.opaque.is_empty() || self.how.owners_changed && reads_owners;
 
         let mut seen = BTreeSet::new();
         match asked.outcomes().filter(|_| !is_reread) {
@@ -161,12 +125,7 @@ impl Move {
             Some(outcomes) => {
                 for (passes, owned) in outcomes.iter().flat_map(|it| [(it, false), (it, true)]) {
                     let records = self.how.facts.each_ref().map(|facts| {
-                        facts.as_ref().map(|(units, public)| Sample {
-                            units,
-                            owned,
-                            public: *public,
-                            passes,
-                        })
+                        facts.as_ref().map(|(units, public)| Sample { units, owned, public: *public, passes })
                     });
                     seen.insert(Direction::of(answers(sides, access, records)));
                 }
@@ -175,10 +134,7 @@ impl Move {
         if seen.len() == 1 {
             depends_on.clear();
         }
-        let shift = |direction| Shift {
-            depends_on: depends_on.clone(),
-            ..Shift::new(direction)
-        };
+        let shift = |direction| Shift { depends_on: depends_on.clone(), ..Shift::new(direction) };
         seen.into_iter().flatten().map(shift).collect()
     }
 }

@@ -57,14 +57,7 @@ impl<'a> Routes<'a> {
     pub fn new(tenants: Both<&'a Tenant>) -> Self {
         let all = tenants.map(endpoint::all);
         let [old, new] = all.each_ref().map(|endpoints| {
-            BTreeMap::from_iter(
-                endpoints
-                    .iter()
-                    .copied()
-                    .enumerate()
-                    .rev()
-                    .map(|it| (it.1.shape(), it)),
-            )
+            BTreeMap::from_iter(endpoints.iter().copied().enumerate().rev().map(|it| (it.1.shape(), it)))
         });
         let (mut kept, mut doubtful) = (Vec::new(), Vec::new());
         for shape in BTreeSet::from_iter(old.keys().chain(new.keys())) {
@@ -78,37 +71,16 @@ impl<'a> Routes<'a> {
             let needs = [route(before, tenants[0]), route(after, tenants[1])].map(Need::of);
             let [before, after] = endpoints.map(|it| it.map(|it| nameless_terms(it.route)));
             // A route that needs no permission still shuts out whoever is deactivated.
-            if before != after
-                || needs[0] != needs[1]
-                || matches!(needs[0], Need::Nothing | Need::SigningIn)
-            {
-                doubtful.push(Doubtful {
-                    endpoints,
-                    needs,
-                    may_be_idle: before == after,
-                });
+            if before != after || needs[0] != needs[1] || matches!(needs[0], Need::Nothing | Need::SigningIn) {
+                doubtful.push(Doubtful { endpoints, needs, may_be_idle: before == after });
             }
         }
-        let trials = doubtful
-            .iter()
-            .map(|it| (it.needs.clone(), Tried::default()))
-            .collect();
-        Self {
-            all,
-            kept,
-            doubtful,
-            trials,
-        }
+        let trials = doubtful.iter().map(|it| (it.needs.clone(), Tried::default())).collect();
+        Self { all, kept, doubtful, trials }
     }
 
     /// Tries the doubtful routes for one class at one moment.
-    pub fn visit(
-        &mut self,
-        sides: &Sides<'_>,
-        class: usize,
-        is_anonymous: bool,
-        standings: &Both<Standing<'_>>,
-    ) {
+    pub fn visit(&mut self, sides: &Sides<'_>, class: usize, is_anonymous: bool, standings: &Both<Standing<'_>>) {
         let ([old, new], me) = (standings, own_id(standings));
         for ([before, after], tried) in &mut self.trials {
             let access = [(old, before), (new, after)].map(|(standing, need)| match need {
@@ -117,70 +89,39 @@ impl<'a> Routes<'a> {
                 Need::Nothing | Need::SigningIn => standing.id().map(|_| Vec::new()),
                 Need::Permissions(names, _) => {
                     let place = |name: &&str| sides.permission(name).unwrap_or(usize::MAX);
-                    Some(
-                        names
-                            .iter()
-                            .map(|name| standing.access(place(name), &Formula::Never, me))
-                            .collect(),
-                    )
+                    Some(names.iter().map(|name| standing.access(place(name), &Formula::Never, me)).collect())
                 }
             });
-            let passes = access.each_ref().map(|all| {
-                all.as_ref()
-                    .is_some_and(|all| all.iter().all(|it| it.anywhere))
-            });
+            let passes = access.each_ref().map(|all| all.as_ref().is_some_and(|all| all.iter().all(|it| it.anywhere)));
             match Direction::of(passes) {
                 Some(Direction::Gain) => tried.gain.push(class),
                 Some(Direction::Loss) => tried.loss.push(class),
                 None => {}
             }
-            let on_records = [before, after]
-                .iter()
-                .any(|it| matches!(it, Need::Permissions(_, true)));
-            tried.differs =
-                tried.differs || passes[0] != passes[1] || on_records && differ(sides, &access);
+            let on_records = [before, after].iter().any(|it| matches!(it, Need::Permissions(_, true)));
+            tried.differs = tried.differs || passes[0] != passes[1] || on_records && differ(sides, &access);
         }
     }
 
     /// The routes on which a change of these permissions shows.
-    pub fn needing(
-        &self,
-        permissions: &[String],
-        direction: Direction,
-        on: &Records,
-    ) -> Vec<String> {
-        let has_records =
-            on.no_unit || on.more_units || !(on.units.is_empty() && on.unit_pairs.is_empty());
+    pub fn needing(&self, permissions: &[String], direction: Direction, on: &Records) -> Vec<String> {
+        let has_records = on.no_unit || on.more_units || !(on.units.is_empty() && on.unit_pairs.is_empty());
         let shows = |it: &&Endpoint<'_>| {
             let is_asked = match &it.route.resource {
                 Some(resource) if !on.types.is_empty() => on.types.contains(&resource.r#type),
                 _ if is_on_records(it.route) => has_records,
                 _ => on.without_resource,
             };
-            is_asked
-                && it
-                    .route
-                    .required()
-                    .iter()
-                    .any(|name| permissions.binary_search(name).is_ok())
+            is_asked && it.route.required().iter().any(|name| permissions.binary_search(name).is_ok())
         };
         let [old, new] = &self.all;
-        let endpoints = if direction == Direction::Gain {
-            new
-        } else {
-            old
-        };
-        BTreeSet::from_iter(endpoints.iter().filter(shows).map(Endpoint::name))
-            .into_iter()
-            .collect()
+        let endpoints = if direction == Direction::Gain { new } else { old };
+        BTreeSet::from_iter(endpoints.iter().filter(shows).map(Endpoint::name)).into_iter().collect()
     }
 
     pub fn changes(&self, report: &Report<'_>) -> impl Iterator<Item = RouteChange> {
         self.doubtful.iter().filter_map(move |route| {
-            let tried = self
-                .trials
-                .get(&route.needs)
-                .filter(|it| it.differs || !route.may_be_idle)?;
+            let tried = self.trials.get(&route.needs).filter(|it| it.differs || !route.may_be_idle)?;
             let [before, after] = route.endpoints.map(|it| it.map(|it| asks(it.route)));
             Some(RouteChange {
                 tenant: report.tenant.to_owned(),
@@ -202,15 +143,9 @@ impl<'a> Routes<'a> {
             return notes;
         }
         for (at, [(_, was), (place, loser)]) in kept.iter().enumerate() {
-            for [_, (_, winner)] in kept
-                .iter()
-                .skip(at + 1)
-                .filter(|[_, after]| after.0 < *place)
-            {
-                let share_a_method =
-                    winner.method == loser.method || [winner.method, loser.method].contains(&"*");
-                if let Some((_, path)) =
-                    winner.route.overlap(loser.route).filter(|_| share_a_method)
+            for [_, (_, winner)] in kept.iter().skip(at + 1).filter(|[_, after]| after.0 < *place) {
+                let share_a_method = winner.method == loser.method || [winner.method, loser.method].contains(&"*");
+                if let Some((_, path)) = winner.route.overlap(loser.route).filter(|_| share_a_method)
                     && asks(winner.route) != asks(was.route)
                 {
                     notes.push(format!(
@@ -227,9 +162,7 @@ impl<'a> Routes<'a> {
 
 fn differ(sides: &Sides<'_>, access: &Both<Option<Vec<Access>>>) -> bool {
     match access.each_ref().map(Option::as_deref) {
-        [Some([before]), Some([after])] => {
-            !shifts(sides, &[before.clone(), after.clone()]).is_empty()
-        }
+        [Some([before]), Some([after])] => !shifts(sides, &[before.clone(), after.clone()]).is_empty(),
         [before, after] => before != after,
     }
 }
@@ -240,9 +173,7 @@ impl<'a> Need<'a> {
             None | Some((_, routes::Access::Nobody)) => Self::Impossible,
             Some((_, routes::Access::Public)) => Self::Nothing,
             Some((_, routes::Access::SignedIn)) => Self::SigningIn,
-            Some((route, routes::Access::Permissions(names))) => {
-                Self::Permissions(sorted(names), is_on_records(route))
-            }
+            Some((route, routes::Access::Permissions(names))) => Self::Permissions(sorted(names), is_on_records(route)),
         }
     }
 }

@@ -60,9 +60,7 @@ impl<'a> Sides<'a> {
         let sorted = |names: BTreeSet<&'a str>| Vec::from_iter(names);
         let permissions = tenants.iter().flat_map(|it| it.catalog().permissions());
         let permissions = sorted(permissions.map(|(name, _)| name).collect());
-        let units = tenants
-            .iter()
-            .flat_map(|it| it.definitions().names(Kind::Unit));
+        let units = tenants.iter().flat_map(|it| it.definitions().names(Kind::Unit));
         let units = sorted(units.collect());
         let both = tenants.map(|tenant| Side::new(tenant, &permissions, &units));
 
@@ -80,29 +78,17 @@ impl<'a> Sides<'a> {
                 None => ruled.push((key, Bits::from_iter([at]))),
             }
         }
-        let (plain, ruled) = (
-            plain.into_values().collect(),
-            ruled.into_iter().map(|it| it.1).collect(),
-        );
+        let (plain, ruled) = (plain.into_values().collect(), ruled.into_iter().map(|it| it.1).collect());
 
         let mut bypassed = BTreeMap::<_, Vec<String>>::new();
-        let types = tenants
-            .iter()
-            .flat_map(|it| it.definitions().names(Kind::Type));
+        let types = tenants.iter().flat_map(|it| it.definitions().names(Kind::Type));
         for name in sorted(types.collect()) {
             let bypass = tenants.map(|it| it.catalog().bypass(name));
             if bypass != [None; 2] {
                 bypassed.entry(bypass).or_default().push(name.to_owned());
             }
         }
-        Self {
-            both,
-            permissions,
-            units,
-            plain,
-            ruled,
-            bypassed,
-        }
+        Self { both, permissions, units, plain, ruled, bypassed }
     }
 
     pub fn tenants(&self) -> Both<&'a Tenant> {
@@ -123,24 +109,13 @@ impl<'a> Sides<'a> {
 impl<'a> Side<'a> {
     fn new(tenant: &'a Tenant, permissions: &[&str], unit_ids: &[&str]) -> Self {
         let catalog = tenant.catalog();
-        let permissions: Vec<_> = permissions
-            .iter()
-            .map(|name| catalog.permission(name))
-            .collect();
-        let place = |unit| {
-            unit_ids
-                .binary_search(&tenant.symbols().units.name(unit))
-                .ok()
-        };
-        let units: Vec<_> = (catalog.units())
-            .filter_map(|(unit, info)| Some((unit, place(unit)?, info)))
-            .collect();
+        let permissions: Vec<_> = permissions.iter().map(|name| catalog.permission(name)).collect();
+        let place = |unit| unit_ids.binary_search(&tenant.symbols().units.name(unit)).ok();
+        let units: Vec<_> = (catalog.units()).filter_map(|(unit, info)| Some((unit, place(unit)?, info))).collect();
         let mut protecting: Vec<(Operations, Bits)> = Vec::new();
         for operations in permissions.iter().flatten().map(|it| it.operations) {
             if protecting.iter().all(|(known, _)| *known != operations) {
-                let guards = units
-                    .iter()
-                    .filter(|it| !it.2.deleted && it.2.protects.meets(operations));
+                let guards = units.iter().filter(|it| !it.2.deleted && it.2.protects.meets(operations));
                 protecting.push((operations, guards.map(|it| it.1).collect()));
             }
         }
@@ -149,11 +124,7 @@ impl<'a> Side<'a> {
             usable: select(&permissions, |it| !it.forbidden),
             permissions,
             defined: units.iter().map(|it| it.1).collect(),
-            deleted: units
-                .iter()
-                .filter(|it| it.2.deleted)
-                .map(|it| it.1)
-                .collect(),
+            deleted: units.iter().filter(|it| it.2.deleted).map(|it| it.1).collect(),
             units: units.iter().map(|it| (it.0, it.1)).collect(),
             protecting,
             brought: RefCell::default(),
@@ -168,10 +139,7 @@ impl<'a> Side<'a> {
     /// The units that keep a permission to their members, if this policy defines it.
     pub fn protecting(&self, permission: usize) -> Option<&Bits> {
         let operations = self.info(permission)?.operations;
-        self.protecting
-            .iter()
-            .find(|it| it.0 == operations)
-            .map(|it| &it.1)
+        self.protecting.iter().find(|it| it.0 == operations).map(|it| &it.1)
     }
 
     /// The unit's place in the shared list, if this policy defines it.
@@ -194,11 +162,7 @@ impl<'a> Side<'a> {
                 Source::Name(name, alone) => catalog.gives(name, alone, it.symbol),
             }))
         };
-        self.brought
-            .borrow_mut()
-            .entry(source)
-            .or_insert_with(work_out)
-            .clone()
+        self.brought.borrow_mut().entry(source).or_insert_with(work_out).clone()
     }
 
     /// What a permission's rules say, without their labels.
@@ -211,8 +175,5 @@ impl<'a> Side<'a> {
 
 fn select(permissions: &[Option<PermissionInfo>], test: impl Fn(PermissionInfo) -> bool) -> Bits {
     let places = permissions.iter().enumerate();
-    places
-        .filter(|(_, info)| info.is_some_and(&test))
-        .map(|(at, _)| at)
-        .collect()
+    places.filter(|(_, info)| info.is_some_and(&test)).map(|(at, _)| at).collect()
 }

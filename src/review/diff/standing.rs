@@ -35,13 +35,8 @@ pub struct Access {
 
 impl<'a> Standing<'a> {
     pub fn new(side: &'a Side<'a>, question: &Question<'a>) -> Self {
-        let mut standing = Self {
-            side,
-            subject: None,
-            held: BTreeMap::new(),
-            usable: Bits::default(),
-            member: Bits::default(),
-        };
+        let mut standing =
+            Self { side, subject: None, held: BTreeMap::new(), usable: Bits::default(), member: Bits::default() };
         if let Ok(subject) = Subject::new(side.tenant, question) {
             standing.gather(&subject);
             standing.subject = Some(subject);
@@ -54,27 +49,17 @@ impl<'a> Standing<'a> {
         let mut hold = |source: Source, way: Way<'_>| {
             if subject.in_force(&way).is_ok() {
                 let scope = way.scope().map(|units| side.scope(units));
-                self.held
-                    .entry(scope)
-                    .or_default()
-                    .join(&side.brought_by(source));
+                self.held.entry(scope).or_default().join(&side.brought_by(source));
             }
         };
         user.any_role(|role, limit| {
             let Some(info) = subject.catalog.role(role) else {
                 return false;
             };
-            let way = |policy| Way {
-                limit,
-                role_policies: [info.policy, policy],
-                ..Way::default()
-            };
+            let way = |policy| Way { limit, role_policies: [info.policy, policy], ..Way::default() };
             hold(Source::Role(role), way(None));
             for grant in &info.gated {
-                hold(
-                    Source::Name(grant.permission, grant.alone),
-                    way(Some(grant.policy)),
-                );
+                hold(Source::Name(grant.permission, grant.alone), way(Some(grant.policy)));
             }
             if subject.has_expired(limit) != Some(true) {
                 vetoed.join(&side.brought_by(Source::RoleDenials(role)));
@@ -82,23 +67,16 @@ impl<'a> Standing<'a> {
             false
         });
         for grant in user.grants() {
-            let way = Way {
-                limit: grant.limit.as_deref(),
-                ..Way::default()
-            };
+            let way = Way { limit: grant.limit.as_deref(), ..Way::default() };
             hold(Source::Name(grant.symbol, grant.alone), way);
         }
         for denial in user.denials() {
             vetoed.join(&side.brought_by(Source::Name(denial.symbol, false)));
         }
         self.usable = side.usable.without(&vetoed);
-        self.held
-            .values_mut()
-            .for_each(|held| *held = held.and(&self.usable));
+        self.held.values_mut().for_each(|held| *held = held.and(&self.usable));
         user.any_unit(|unit| {
-            side.unit(unit)
-                .into_iter()
-                .for_each(|at| self.member.insert(at));
+            side.unit(unit).into_iter().for_each(|at| self.member.insert(at));
             false
         });
     }
@@ -112,10 +90,7 @@ impl<'a> Standing<'a> {
     pub fn bypass(&self, permission: Option<Symbol>) -> Formula {
         match (&self.subject, permission) {
             (Some(subject), Some(permission)) => {
-                let record = Unknown {
-                    side: self.side,
-                    me: subject.id,
-                };
+                let record = Unknown { side: self.side, me: subject.id };
                 record.is_within(|test| subject.holds(permission, test), true)
             }
             _ => Formula::Never,
@@ -125,55 +100,31 @@ impl<'a> Standing<'a> {
     /// The units that keep a permission from this caller.
     pub fn closed(&self, permission: usize) -> Bits {
         let protecting = self.side.protecting(permission);
-        protecting
-            .map(|units| units.without(&self.member))
-            .unwrap_or_default()
+        protecting.map(|units| units.without(&self.member)).unwrap_or_default()
     }
 
     /// The caller's access, given what [`Self::bypass`] said of the type.
     pub fn access(&self, permission: usize, bypass: &Formula, me: &str) -> Access {
-        let (anywhere, granted) = self
-            .granted(permission, me)
-            .unwrap_or((false, Formula::Never));
+        let (anywhere, granted) = self.granted(permission, me).unwrap_or((false, Formula::Never));
         let (side, closed) = (self.side, self.closed(permission));
-        let passes = (!closed.is_empty()
-            && granted != Formula::Never
-            && *bypass != Formula::Always)
-            .then(|| {
-                let mut open = side.defined.without(&side.deleted).without(&closed);
-                if let Formula::Within(units, _) = bypass {
-                    open.join(units);
-                }
-                open
-            });
-        Access {
-            anywhere,
-            granted,
-            passes,
-        }
+        let passes = (!closed.is_empty() && granted != Formula::Never && *bypass != Formula::Always).then(|| {
+            let mut open = side.defined.without(&side.deleted).without(&closed);
+            if let Formula::Within(units, _) = bypass {
+                open.join(units);
+            }
+            open
+        });
+        Access { anywhere, granted, passes }
     }
 
     fn granted(&self, permission: usize, me: &str) -> Option<(bool, Formula)> {
-        let subject = self
-            .subject
-            .as_ref()
-            .filter(|_| self.usable.has(permission))?;
+        let subject = self.subject.as_ref().filter(|_| self.usable.has(permission))?;
         if let Some(ruling) = subject.catalog.ruling(self.side.info(permission)?) {
-            let record = Unknown {
-                side: self.side,
-                me,
-            };
-            let read = |clause: &crate::snapshot::rules::Clause| {
-                rules::evaluate(&clause.expr, subject, &record)
-            };
+            let record = Unknown { side: self.side, me };
+            let read = |clause: &crate::snapshot::rules::Clause| rules::evaluate(&clause.expr, subject, &record);
             let admitted = Unknown::any(ruling.admits.iter().map(read));
             let granted = Unknown::all(ruling.spares.iter().map(read).chain([admitted]));
-            return Some((
-                rules::decide(ruling, subject, &Known(None))
-                    .outcome()
-                    .is_ok(),
-                granted,
-            ));
+            return Some((rules::decide(ruling, subject, &Known(None)).outcome().is_ok(), granted));
         }
         let scopes = self.held.iter().filter(|(_, held)| held.has(permission));
         let joined = scopes.map(|(scope, _)| scope.clone()).reduce(|all, one| {
@@ -189,9 +140,7 @@ impl Access {
     /// The answer on one record.
     pub fn allows(&self, side: &Side<'_>, record: &Sample<'_>) -> bool {
         let units = || record.units.iter().copied();
-        let passes = |open: &Bits| {
-            units().any(|unit| open.has(unit)) || units().all(|unit| side.deleted.has(unit))
-        };
+        let passes = |open: &Bits| units().any(|unit| open.has(unit)) || units().all(|unit| side.deleted.has(unit));
         units().all(|unit| side.defined.has(unit))
             && self.granted.holds(record)
             && self.passes.as_ref().is_none_or(passes)

@@ -8,9 +8,7 @@ use super::*;
 use crate::decide::{Facts, Question, Resource, check};
 use crate::model::{Entry, Record};
 use crate::snapshot::FoundUser;
-use crate::testing::{
-    ACTIONS, Generator, PERMISSIONS, RECORD_IDS, TYPES, UNITS, USERS, compile, times,
-};
+use crate::testing::{ACTIONS, Generator, PERMISSIONS, RECORD_IDS, TYPES, UNITS, USERS, compile, times};
 
 /// One question. Without `facts` or an `id` it names no resource.
 #[derive(Clone, Copy, Debug)]
@@ -66,47 +64,28 @@ impl Case {
             }
         }
         let snapshots = [compile(&old), compile(&new)];
-        let options = Options {
-            from: times()[0],
-            users: Vec::new(),
-            variants: usize::MAX,
-        };
-        Self {
-            diff: compare(&snapshots[0], &snapshots[1], &options),
-            snapshots,
-        }
+        let options = Options { from: times()[0], users: Vec::new(), variants: usize::MAX };
+        Self { diff: compare(&snapshots[0], &snapshots[1], &options), snapshots }
     }
 
     fn moves(&self, asked: &Asked<'_>) -> Option<Direction> {
-        let mut question = asked
-            .user
-            .map_or(Question::by_system(asked.permission), |it| {
-                Question::new(it, asked.permission)
-            });
+        let mut question =
+            asked.user.map_or(Question::by_system(asked.permission), |it| Question::new(it, asked.permission));
         question.at = Some(asked.at);
         let owners = [asked.user.unwrap_or_default()];
         if let Some(shown) = asked.facts {
-            let facts = Facts::new()
-                .units(shown.units)
-                .public(shown.public)
-                .attributes(&shown.other.attributes);
+            let facts = Facts::new().units(shown.units).public(shown.public).attributes(&shown.other.attributes);
             let facts = facts.owners(&owners[..usize::from(shown.owned)]);
             question = question.on(Resource::new(asked.r#type, &shown.other.id).with_facts(facts));
         } else if !asked.id.is_empty() {
             question = question.on(Resource::new(asked.r#type, asked.id));
         }
-        Direction::of(
-            self.snapshots
-                .each_ref()
-                .map(|it| check(it, &question).is_allowed()),
-        )
+        Direction::of(self.snapshots.each_ref().map(|it| check(it, &question).is_allowed()))
     }
 
     fn is_about(&self, change: &Change, user: Option<&str>) -> bool {
         let is_mentioned = |user: &str| {
-            self.snapshots
-                .iter()
-                .any(|it| !matches!(it.tenant("").unwrap().find_user(user), FoundUser::Unknown))
+            self.snapshots.iter().any(|it| !matches!(it.tenant("").unwrap().find_user(user), FoundUser::Unknown))
         };
         match user {
             None => change.who.system,
@@ -123,23 +102,12 @@ impl Case {
         for change in changes {
             let (said, implied) = says(&change.on, asked);
             is_told |= (said || implied) && truth == Some(change.direction);
-            if said
-                && change.depends_on.is_empty()
-                && change.first_at.is_none_or(|at| at == asked.at)
-            {
+            if said && change.depends_on.is_empty() && change.first_at.is_none_or(|at| at == asked.at) {
                 // A pair or a type is listed only where its parts and the usual case leave off.
-                assert_eq!(
-                    truth,
-                    Some(change.direction),
-                    "wrongly listed: {asked:?} in {change:#?}"
-                );
+                assert_eq!(truth, Some(change.direction), "wrongly listed: {asked:?} in {change:#?}");
             }
         }
-        assert!(
-            is_told || truth.is_none(),
-            "missed: {truth:?} of {asked:?} in {:#?}",
-            self.diff
-        );
+        assert!(is_told || truth.is_none(), "missed: {truth:?} of {asked:?} in {:#?}", self.diff);
         truth.is_some()
     }
 }
@@ -147,16 +115,12 @@ impl Case {
 /// Whether a change lists the question, and whether it lists a part that the question follows from.
 fn says(on: &Records, asked: &Asked<'_>) -> (bool, bool) {
     let has = |names: &[String], name: &str| names.iter().any(|it| it == name);
-    let is_of_type = (on.types.is_empty() || has(&on.types, asked.r#type))
-        && !has(&on.except_types, asked.r#type);
+    let is_of_type = (on.types.is_empty() || has(&on.types, asked.r#type)) && !has(&on.except_types, asked.r#type);
     let Some(shown) = asked.facts else {
         return match asked.id {
             "" => (on.without_resource, false),
             // A registered record that did not change follows from its facts.
-            id => (
-                is_of_type && has(&on.records, id),
-                is_of_type && on.records.is_empty(),
-            ),
+            id => (is_of_type && has(&on.records, id), is_of_type && on.records.is_empty()),
         };
     };
     let owned = shown.owned && asked.user.is_some_and(|it| !it.is_empty());
@@ -167,9 +131,7 @@ fn says(on: &Records, asked: &Asked<'_>) -> (bool, bool) {
         [] => (on.no_unit, false),
         [unit] => (has(&on.units, unit), false),
         [a, b] => (
-            on.unit_pairs
-                .iter()
-                .any(|[one, other]| has(one, a) && has(other, b) || has(one, b) && has(other, a)),
+            on.unit_pairs.iter().any(|[one, other]| has(one, a) && has(other, b) || has(one, b) && has(other, a)),
             has(&on.units, a) || has(&on.units, b),
         ),
         _ => (false, true),
@@ -185,61 +147,31 @@ fn equals_brute_force(seeds: std::ops::Range<u64>, rules: bool, time: bool) {
     sets.extend(UNITS.windows(3).map(<[_]>::to_vec));
     let (mut silent, mut moved) = (0, 0);
     for seed in seeds {
-        let mut generator = Generator {
-            rules,
-            time,
-            ..Generator::new(seed)
-        };
+        let mut generator = Generator { rules, time, ..Generator::new(seed) };
         let case = Case::new(&mut generator);
         let others = [generator.record(), generator.record(), generator.record()];
         let mut moments = BTreeSet::from_iter(times().into_iter().take(if time { 3 } else { 1 }));
         moments.extend(case.diff.changes.iter().filter_map(|it| it.first_at));
-        let callers = USERS
-            .into_iter()
-            .chain(["", "stranger"])
-            .map(Some)
-            .chain([None]);
-        for (user, permission) in callers.flat_map(|user| {
-            PERMISSIONS
-                .into_iter()
-                .chain(ACTIONS)
-                .map(move |it| (user, it))
-        }) {
+        let callers = USERS.into_iter().chain(["", "stranger"]).map(Some).chain([None]);
+        for (user, permission) in
+            callers.flat_map(|user| PERMISSIONS.into_iter().chain(ACTIONS).map(move |it| (user, it)))
+        {
             // Whoever is unknown to both policies is covered by `unknown_users`.
-            let is_listed = |user: &str| {
-                case.diff
-                    .changes
-                    .iter()
-                    .any(|it| it.who.users.iter().any(|it| it == user))
-            };
-            let is_known = |user: &str| {
-                case.snapshots
-                    .iter()
-                    .any(|it| !it.tenant("").unwrap().user_entries(user).is_empty())
-            };
+            let is_listed = |user: &str| case.diff.changes.iter().any(|it| it.who.users.iter().any(|it| it == user));
+            let is_known =
+                |user: &str| case.snapshots.iter().any(|it| !it.tenant("").unwrap().user_entries(user).is_empty());
             if user.is_some_and(|it| USERS.contains(&it) && !is_known(it) && !is_listed(it)) {
                 continue;
             }
             let changes: Vec<&Change> = (case.diff.changes.iter())
-                .filter(|it| {
-                    case.is_about(it, user) && it.permissions.iter().any(|it| it == permission)
-                })
+                .filter(|it| case.is_about(it, user) && it.permissions.iter().any(|it| it == permission))
                 .collect();
             let is_ruled = case.snapshots.iter().any(|it| {
                 let catalog = it.tenant("").unwrap().catalog();
-                catalog
-                    .permission(permission)
-                    .is_some_and(|it| catalog.ruling(it).is_some())
+                catalog.permission(permission).is_some_and(|it| catalog.ruling(it).is_some())
             });
             for at in moments.iter().copied() {
-                let bare = Asked {
-                    user,
-                    permission,
-                    at,
-                    r#type: "",
-                    id: "",
-                    facts: None,
-                };
+                let bare = Asked { user, permission, at, r#type: "", id: "", facts: None };
                 moved += usize::from(case.verify(&changes, &bare));
                 for r#type in TYPES {
                     for id in RECORD_IDS {
@@ -248,46 +180,20 @@ fn equals_brute_force(seeds: std::ops::Range<u64>, rules: bool, time: bool) {
                     for (number, units) in sets.iter().enumerate() {
                         for facts in 0..if is_ruled { 4 } else { 1 } {
                             let other = &others[(number + facts) % others.len()];
-                            let shown = Shown {
-                                units,
-                                owned: facts & 1 == 1,
-                                public: facts & 2 == 2,
-                                other,
-                            };
-                            moved += usize::from(case.verify(
-                                &changes,
-                                &Asked {
-                                    r#type,
-                                    facts: Some(shown),
-                                    ..bare
-                                },
-                            ));
+                            let shown = Shown { units, owned: facts & 1 == 1, public: facts & 2 == 2, other };
+                            moved += usize::from(case.verify(&changes, &Asked { r#type, facts: Some(shown), ..bare }));
                         }
                     }
                 }
             }
         }
         silent += usize::from(case.diff.is_empty());
-        assert!(
-            rules
-                || case
-                    .diff
-                    .changes
-                    .iter()
-                    .all(|it| it.depends_on.iter().all(|it| it != "record.owners"))
-        );
+        assert!(rules || case.diff.changes.iter().all(|it| it.depends_on.iter().all(|it| it != "record.owners")));
         for snapshot in &case.snapshots {
-            assert_eq!(
-                between(snapshot, &snapshot.with_stored([], 0)),
-                Diff::default(),
-                "seed {seed}"
-            );
+            assert_eq!(between(snapshot, &snapshot.with_stored([], 0)), Diff::default(), "seed {seed}");
         }
     }
-    assert!(
-        moved > 100 && silent > 0,
-        "the cases are too tame: {moved} answers moved, {silent} diffs were empty"
-    );
+    assert!(moved > 100 && silent > 0, "the cases are too tame: {moved} answers moved, {silent} diffs were empty");
 }
 
 #[test]
@@ -309,15 +215,10 @@ fn equals_brute_force_under_record_rules() {
 fn folding_loses_no_user_and_no_permission() {
     for seed in 0..100 {
         let case = Case::new(&mut Generator::new(seed));
-        let options = Options {
-            from: times()[0],
-            users: Vec::new(),
-            variants: 1,
-        };
+        let options = Options { from: times()[0], users: Vec::new(), variants: 1 };
         let folded = compare(&case.snapshots[0], &case.snapshots[1], &options);
         for exact in &case.diff.changes {
-            let within =
-                |part: &[String], whole: &[String]| part.iter().all(|it| whole.contains(it));
+            let within = |part: &[String], whole: &[String]| part.iter().all(|it| whole.contains(it));
             let holds = |it: &Change| {
                 it.direction == exact.direction
                     && within(&exact.who.users, &it.who.users)

@@ -18,15 +18,7 @@ impl Who {
     /// `joe`, or `10,000 users (ann, ben and 9,998 more)`.
     pub fn words(&self, most: usize) -> String {
         let total = self.users.len();
-        let names = some_of(
-            if most > self.names.len() {
-                &self.users
-            } else {
-                &self.names
-            },
-            total,
-            most,
-        );
+        let names = some_of(if most > self.names.len() { &self.users } else { &self.names }, total, most);
         let users = match total {
             0 => None,
             1..=3 => Some(self.names.join(", ")),
@@ -37,16 +29,12 @@ impl Who {
             (self.anonymous, "anonymous callers"),
             (self.system, "the system process"),
         ];
-        let others = others
-            .into_iter()
-            .filter(|it| it.0)
-            .map(|it| it.1.to_owned());
+        let others = others.into_iter().filter(|it| it.0).map(|it| it.1.to_owned());
         Vec::from_iter(users.into_iter().chain(others)).join(", ")
     }
 
     fn is_one(&self) -> bool {
-        self.users.len() + usize::from(self.unknown_users) + usize::from(self.system) == 1
-            && !self.anonymous
+        self.users.len() + usize::from(self.unknown_users) + usize::from(self.system) == 1 && !self.anonymous
     }
 }
 
@@ -60,9 +48,7 @@ impl Records {
         match self.all_units_but.as_deref() {
             Some([]) => places.push("in any unit".to_owned()),
             Some(others) => places.push(format!("in any unit but {}", list(others, most))),
-            None => places.extend(
-                (!self.units.is_empty()).then(|| format!("in {}", list(&self.units, most))),
-            ),
+            None => places.extend((!self.units.is_empty()).then(|| format!("in {}", list(&self.units, most)))),
         }
         places.extend(self.no_unit.then(|| "in no unit".to_owned()));
         let pair = |[one, other]: &[Vec<String>; 2]| {
@@ -73,10 +59,7 @@ impl Records {
             format!("in both {} and {}", side(one), side(other))
         };
         places.extend(self.unit_pairs.iter().map(pair));
-        places.extend(
-            self.more_units
-                .then(|| "in some sets of three or more units".to_owned()),
-        );
+        places.extend(self.more_units.then(|| "in some sets of three or more units".to_owned()));
         if places.is_empty() {
             return "when no record is named".to_owned();
         }
@@ -92,18 +75,8 @@ impl Records {
         if !self.except_types.is_empty() {
             noun += &format!(" not of type {}", list(&self.except_types, most));
         }
-        noun += self.owned.map_or("", |owned| {
-            if owned {
-                " that they own"
-            } else {
-                " that they do not own"
-            }
-        });
-        let bare = if self.without_resource {
-            ", and when no record is named"
-        } else {
-            ""
-        };
+        noun += self.owned.map_or("", |owned| if owned { " that they own" } else { " that they do not own" });
+        let bare = if self.without_resource { ", and when no record is named" } else { "" };
         match self.all_units_but.as_deref() {
             Some([]) if self.no_unit => format!("on all {noun}{bare}"),
             _ => format!("on {noun} {}{bare}", places.join(" or ")),
@@ -114,11 +87,7 @@ impl Records {
 impl Change {
     /// `joe gains 3 permissions`.
     pub fn headline(&self, most: usize) -> String {
-        let verb = if self.direction == Direction::Gain {
-            "gain"
-        } else {
-            "lose"
-        };
+        let verb = if self.direction == Direction::Gain { "gain" } else { "lose" };
         let verb = match (self.depends_on.is_empty(), self.who.is_one()) {
             (false, _) => format!("may {verb}"),
             (true, true) => format!("{verb}s"),
@@ -133,18 +102,12 @@ impl Change {
 
     /// What narrows the change: time, facts that rules read, and folding.
     pub fn caveats(&self) -> Vec<String> {
-        let time = self
-            .first_at
-            .map(|at| format!("not at all times: first at {at:.0}"));
-        let unknown = (!self.depends_on.is_empty()).then(|| {
-            format!(
-                "cannot be enumerated: it depends on {}",
-                self.depends_on.join(", ")
-            )
-        });
-        let varies = self.varies.then(|| {
-            "taken together: each has only the part that their own roles and units reach".to_owned()
-        });
+        let time = self.first_at.map(|at| format!("not at all times: first at {at:.0}"));
+        let unknown = (!self.depends_on.is_empty())
+            .then(|| format!("cannot be enumerated: it depends on {}", self.depends_on.join(", ")));
+        let varies = self
+            .varies
+            .then(|| "taken together: each has only the part that their own roles and units reach".to_owned());
         [time, unknown, varies].into_iter().flatten().collect()
     }
 }
@@ -167,10 +130,7 @@ impl RouteChange {
             (Some(before), Some(after)) if before == after => format!("route {route} ({after})"),
             (Some(before), Some(after)) => format!("route {route}: {before} -> {after}"),
             (Some(before), None) => format!("route {route} is gone (was {before})"),
-            (None, after) => format!(
-                "route {route} is new: {}",
-                after.as_deref().unwrap_or_default()
-            ),
+            (None, after) => format!("route {route} is new: {}", after.as_deref().unwrap_or_default()),
         }
     }
 
@@ -178,9 +138,7 @@ impl RouteChange {
     pub fn details(&self, most: usize) -> Vec<String> {
         let sides = [("opens to", &self.gain), ("closes to", &self.loss)];
         let sides = sides.into_iter().filter(|(_, who)| !who.is_empty());
-        sides
-            .map(|(verb, who)| format!("{verb} {}", who.words(most)))
-            .collect()
+        sides.map(|(verb, who)| format!("{verb} {}", who.words(most))).collect()
     }
 }
 
@@ -189,32 +147,16 @@ impl fmt::Display for Diff {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let most = if f.alternate() { usize::MAX } else { SHOWN };
         let mut block = |sign: char, tenant: &str, headline: &str, details: &[String]| {
-            let tenant = if tenant == DEFAULT_TENANT {
-                String::new()
-            } else {
-                format!("[{tenant}] ")
-            };
+            let tenant = if tenant == DEFAULT_TENANT { String::new() } else { format!("[{tenant}] ") };
             writeln!(f, "{sign} {}{}", printable(&tenant), printable(headline))?;
-            details
-                .iter()
-                .try_for_each(|line| writeln!(f, "    {}", printable(line)))
+            details.iter().try_for_each(|line| writeln!(f, "    {}", printable(line)))
         };
         for change in &self.changes {
-            let mut details = Vec::from_iter(
-                (change.permissions.len() > 1).then(|| list(&change.permissions, most)),
-            );
+            let mut details = Vec::from_iter((change.permissions.len() > 1).then(|| list(&change.permissions, most)));
             details.push(change.on.words(most));
             details.extend(change.caveats());
-            details.extend(
-                (!change.routes.is_empty())
-                    .then(|| format!("routes: {}", list(&change.routes, most))),
-            );
-            details.extend(
-                change
-                    .escalation
-                    .iter()
-                    .map(|it| format!("escalation: {}", it.words(most))),
-            );
+            details.extend((!change.routes.is_empty()).then(|| format!("routes: {}", list(&change.routes, most))));
+            details.extend(change.escalation.iter().map(|it| format!("escalation: {}", it.words(most))));
             let sign = match change.direction {
                 _ if !change.depends_on.is_empty() => '?',
                 Direction::Gain => '+',
@@ -226,21 +168,9 @@ impl fmt::Display for Diff {
         for route in self.routes.iter().take(shown) {
             block('~', &route.tenant, &route.headline(), &route.details(most))?;
         }
-        if let Some(rest) = self
-            .routes
-            .len()
-            .checked_sub(shown)
-            .filter(|rest| *rest > 0)
-        {
-            block(
-                '~',
-                DEFAULT_TENANT,
-                &format!("and {}", count(rest, "more route")),
-                &[],
-            )?;
+        if let Some(rest) = self.routes.len().checked_sub(shown).filter(|rest| *rest > 0) {
+            block('~', DEFAULT_TENANT, &format!("and {}", count(rest, "more route")), &[])?;
         }
-        self.notes
-            .iter()
-            .try_for_each(|note| block('?', &note.tenant, &note.message, &[]))
+        self.notes.iter().try_for_each(|note| block('?', &note.tenant, &note.message, &[]))
     }
 }

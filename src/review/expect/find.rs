@@ -9,11 +9,7 @@ use crate::load::{Listing, split_tenant};
 const ENDINGS: [&str; 2] = [".test.yaml", ".test.yml"];
 
 pub fn is_test_file(path: &Path) -> bool {
-    let name = path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase();
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
     ENDINGS.iter().any(|ending| name.ends_with(ending))
 }
 
@@ -34,10 +30,7 @@ pub fn find(paths: &[PathBuf]) -> io::Result<Vec<PathBuf>> {
                 }
             }
         } else {
-            let own = ENDINGS
-                .iter()
-                .map(|it| path.with_extension(it.trim_start_matches('.')))
-                .find(|it| it.is_file());
+            let own = ENDINGS.iter().map(|it| path.with_extension(it.trim_start_matches('.'))).find(|it| it.is_file());
             match own {
                 Some(own) => found.push(own),
                 None => found.extend(in_folder(path.parent().unwrap_or(path))?),
@@ -54,9 +47,7 @@ fn in_folder(folder: &Path) -> io::Result<BTreeSet<PathBuf>> {
     for entry in fs::read_dir(Path::new(".").join(folder))? {
         let name = entry?.file_name();
         let path = folder.join(&name);
-        found.extend(
-            (is_test_file(&path) && !name.to_string_lossy().starts_with('.')).then_some(path),
-        );
+        found.extend((is_test_file(&path) && !name.to_string_lossy().starts_with('.')).then_some(path));
     }
     Ok(found)
 }

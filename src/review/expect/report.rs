@@ -21,11 +21,7 @@ pub struct Run {
 impl From<Vec<Outcome>> for Run {
     fn from(tests: Vec<Outcome>) -> Self {
         let failed = failures(&tests);
-        Self {
-            passed: tests.len() - failed,
-            failed,
-            tests,
-        }
+        Self { passed: tests.len() - failed, failed, tests }
     }
 }
 
@@ -36,32 +32,15 @@ fn failures(tests: &[Outcome]) -> usize {
 impl Outcome {
     fn mismatch(&self) -> String {
         let word = |answer| {
-            if answer == Answer::Allow {
-                "allow"
-            } else {
-                "deny"
-            }
+            if answer == Answer::Allow { "allow" } else { "deny" }
         };
-        let wanted = self
-            .expected_reason
-            .as_ref()
-            .map(|it| format!(" ({it})"))
-            .unwrap_or_default();
-        printable(&format!(
-            "expected {}{wanted}, got {} ({})",
-            word(self.expected),
-            word(self.answer),
-            self.reason
-        ))
+        let wanted = self.expected_reason.as_ref().map(|it| format!(" ({it})")).unwrap_or_default();
+        printable(&format!("expected {}{wanted}, got {} ({})", word(self.expected), word(self.answer), self.reason))
     }
 
     fn story(&self) -> Vec<String> {
         let remedy = self.remedy.iter().map(|it| format!("help: {it}"));
-        [self.explanation.clone()]
-            .into_iter()
-            .chain(remedy)
-            .map(|line| printable(&line))
-            .collect()
+        [self.explanation.clone()].into_iter().chain(remedy).map(|line| printable(&line)).collect()
     }
 }
 
@@ -71,25 +50,18 @@ impl Run {
         // XML has no way to spell these two, nor the control characters that `printable` escapes.
         let text = |text: &str| printable(text).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
         let counted = |name: &str, tests: &[Outcome]| {
-            [
-                ("name", text(name)),
-                ("tests", tests.len().to_string()),
-                ("failures", failures(tests).to_string()),
-            ]
+            [("name", text(name)), ("tests", tests.len().to_string()), ("failures", failures(tests).to_string())]
         };
         let case = |xml: &mut Writer<_>, test: &Outcome| {
-            let case = xml.create_element("testcase").with_attributes([
-                ("classname", &*text(&test.file)),
-                ("name", &*text(&test.name)),
-            ]);
+            let case = xml
+                .create_element("testcase")
+                .with_attributes([("classname", &*text(&test.file)), ("name", &*text(&test.name))]);
             if test.passed {
                 return case.write_empty().map(drop);
             }
             let story = Vec::from_iter(test.story().iter().map(|line| text(line))).join("\n");
             case.write_inner_content(|xml| {
-                let failure = xml
-                    .create_element("failure")
-                    .with_attribute(("message", &*text(&test.mismatch())));
+                let failure = xml.create_element("failure").with_attribute(("message", &*text(&test.mismatch())));
                 failure.write_text_content(BytesText::new(&story)).map(drop)
             })
             .map(drop)
@@ -115,25 +87,9 @@ impl Run {
 impl fmt::Display for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for test in self.tests.iter().filter(|it| !it.passed) {
-            writeln!(
-                f,
-                "FAILED {} ({}, test {})",
-                printable(&test.name),
-                printable(&test.file),
-                test.number
-            )?;
-            writeln!(
-                f,
-                "    {}\n    {}\n",
-                test.mismatch(),
-                test.story().join("\n    ")
-            )?;
+            writeln!(f, "FAILED {} ({}, test {})", printable(&test.name), printable(&test.file), test.number)?;
+            writeln!(f, "    {}\n    {}\n", test.mismatch(), test.story().join("\n    "))?;
         }
-        writeln!(
-            f,
-            "{} passed, {} failed",
-            number(self.passed),
-            number(self.failed)
-        )
+        writeln!(f, "{} passed, {} failed", number(self.passed), number(self.failed))
     }
 }

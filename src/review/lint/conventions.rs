@@ -15,20 +15,10 @@ pub fn check(findings: &mut Findings<'_>) {
     for (permission, origin) in findings.tenant.definitions().permissions() {
         let name = &permission.name;
         if let Some(above) = missing_from_chain(findings, permission) {
-            findings.add(
-                Rule::SettingsChain,
-                name,
-                origin,
-                format!("`{name}` does not include `{above}`"),
-            );
+            findings.add(Rule::SettingsChain, name, origin, format!("`{name}` does not include `{above}`"));
         }
         if let Some(fault) = display_name_fault(permission) {
-            findings.add(
-                Rule::DisplayName,
-                name,
-                origin,
-                format!("the visible permission `{name}` {fault}"),
-            );
+            findings.add(Rule::DisplayName, name, origin, format!("the visible permission `{name}` {fault}"));
         }
     }
 }
@@ -41,42 +31,28 @@ fn prefixes(findings: &mut Findings<'_>) {
         let Some(module) = permission.module.as_deref() else {
             continue;
         };
-        let name = permission
-            .name
-            .strip_prefix("modperms.")
-            .unwrap_or(&permission.name);
+        let name = permission.name.strip_prefix("modperms.").unwrap_or(&permission.name);
         let prefix = name.split('.').next().unwrap_or(name);
-        let is_front_end = ["ui-", "folio_", "stripes-"]
-            .iter()
-            .any(|it| module.starts_with(it));
+        let is_front_end = ["ui-", "folio_", "stripes-"].iter().any(|it| module.starts_with(it));
         let stem = module.strip_prefix("mod-").unwrap_or(module);
         let rule = match prefix {
             // The settings module asks every other to define names under its prefix.
             "mod-settings" => continue,
             "module" | "settings" if is_front_end && name.ends_with(".enabled") => continue,
             _ if prefix == stem
-                || module
-                    .strip_prefix("folio_")
-                    .is_some_and(|it| it == prefix && it.starts_with("stripes-")) =>
+                || module.strip_prefix("folio_").is_some_and(|it| it == prefix && it.starts_with("stripes-")) =>
             {
                 continue;
             }
             _ if prefix.starts_with("ui-") != is_front_end => Rule::UiPrefix,
             _ if is_front_end => {
-                let own = module
-                    .trim_start_matches("folio_")
-                    .trim_start_matches("ui-");
+                let own = module.trim_start_matches("folio_").trim_start_matches("ui-");
                 if prefix.strip_prefix("ui-") == Some(own) {
                     continue;
                 }
                 Rule::ModulePrefix
             }
-            _ if definitions
-                .get(Kind::Module, &format!("mod-{prefix}"))
-                .is_some() =>
-            {
-                Rule::ModulePrefix
-            }
+            _ if definitions.get(Kind::Module, &format!("mod-{prefix}")).is_some() => Rule::ModulePrefix,
             // `perms` will do for mod-permissions, and `invoices` for mod-invoice.
             _ if prefix.chars().take(4).eq(stem.chars().take(4)) => continue,
             _ => Rule::ModulePrefix,
@@ -88,20 +64,14 @@ fn prefixes(findings: &mut Findings<'_>) {
             rule,
             prefix,
             origin,
-            format!(
-                "`{module}` defines {} under `{prefix}`",
-                count(total, "permission")
-            ),
+            format!("`{module}` defines {} under `{prefix}`", count(total, "permission")),
         );
     }
 }
 
 /// A settings page shows only with its module's entry, and that only with the settings link.
 fn missing_from_chain(findings: &Findings<'_>, permission: &Permission) -> Option<String> {
-    let (catalog, symbols) = (
-        findings.tenant.catalog(),
-        &findings.tenant.symbols().permissions,
-    );
+    let (catalog, symbols) = (findings.tenant.catalog(), &findings.tenant.symbols().permissions);
     let above = match permission.name.split('.').collect::<Vec<_>>().as_slice() {
         ["settings", _, .., "enabled"] => SETTINGS.to_owned(),
         [module, "settings", ..] if permission.visible => {
@@ -110,36 +80,23 @@ fn missing_from_chain(findings: &Findings<'_>, permission: &Permission) -> Optio
         _ => return None,
     };
     let own = symbols.get(&permission.name)?;
-    (!symbols
-        .get(&above)
-        .is_some_and(|above| catalog.gives(own, false, above)))
-    .then_some(above)
+    (!symbols.get(&above).is_some_and(|above| catalog.gives(own, false, above))).then_some(above)
 }
 
 fn display_name_fault(permission: &Permission) -> Option<String> {
-    let words = |text: &str| {
-        text.to_lowercase()
-            .replace(|c: char| !c.is_alphanumeric(), "")
-    };
-    Some(
-        match permission
-            .display_name
-            .as_deref()
-            .map(str::trim)
-            .unwrap_or_default()
-        {
-            _ if !permission.visible => return None,
-            "" => "has no display name".to_owned(),
-            shown if !shown.contains(':') && words(shown) == words(&permission.name) => {
-                "only repeats its name for people".to_owned()
-            }
-            shown if shown.starts_with(char::is_lowercase) => {
-                format!("is shown as `{shown}`, without a capital")
-            }
-            shown if !shown.contains(':') => format!("is shown as `{shown}`, without a category"),
-            _ => return None,
-        },
-    )
+    let words = |text: &str| text.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    Some(match permission.display_name.as_deref().map(str::trim).unwrap_or_default() {
+        _ if !permission.visible => return None,
+        "" => "has no display name".to_owned(),
+        shown if !shown.contains(':') && words(shown) == words(&permission.name) => {
+            "only repeats its name for people".to_owned()
+        }
+        shown if shown.starts_with(char::is_lowercase) => {
+            format!("is shown as `{shown}`, without a capital")
+        }
+        shown if !shown.contains(':') => format!("is shown as `{shown}`, without a category"),
+        _ => return None,
+    })
 }
 
 /// Only a module's permissions are expected to map to capabilities.
@@ -150,29 +107,13 @@ fn capabilities(findings: &mut Findings<'_>) {
         Some(definitions.get(Kind::Permission, name)?.1)
     };
     let derived = Capabilities::derive(definitions.iter());
-    for (name, origin) in derived
-        .unmappable
-        .iter()
-        .filter_map(|it| Some((it, shipped(it)?)))
-    {
-        findings.add(
-            Rule::UnmappablePermission,
-            name,
-            origin,
-            format!("no capability follows from the name `{name}`"),
-        );
+    for (name, origin) in derived.unmappable.iter().filter_map(|it| Some((it, shipped(it)?))) {
+        findings.add(Rule::UnmappablePermission, name, origin, format!("no capability follows from the name `{name}`"));
     }
-    for Collision {
-        name,
-        kept,
-        dropped,
-        ..
-    } in &derived.collisions
-    {
+    for Collision { name, kept, dropped, .. } in &derived.collisions {
         if let Some(origin) = shipped(dropped) {
-            let message = format!(
-                "`{kept}` and `{dropped}` are both the capability `{name}`, which grants only the first"
-            );
+            let message =
+                format!("`{kept}` and `{dropped}` are both the capability `{name}`, which grants only the first");
             findings.add(Rule::CapabilityCollision, name, origin, message);
         }
     }

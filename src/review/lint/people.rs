@@ -21,28 +21,15 @@ pub fn check(findings: &mut Findings<'_>) {
 
 fn closed_units(findings: &mut Findings<'_>) {
     let (tenant, definitions) = (findings.tenant, findings.tenant.definitions());
-    let units = definitions
-        .units()
-        .filter(|(it, _)| !it.deleted && !it.protect.is_empty());
+    let units = definitions.units().filter(|(it, _)| !it.deleted && !it.protect.is_empty());
     let mut closed: BTreeMap<&str, _> = units.map(|it| (it.0.id.as_str(), it)).collect();
-    let bypasses = BTreeSet::from_iter(
-        definitions
-            .types()
-            .filter_map(|(it, _)| it.bypass.as_deref()),
-    );
-    for (id, user) in tenant
-        .users()
-        .filter(|(_, user)| user.profile().is_none_or(|it| it.active))
-    {
-        user.any_unit(|unit| {
-            closed.remove(tenant.symbols().units.name(unit)).is_some() && closed.is_empty()
-        });
+    let bypasses = BTreeSet::from_iter(definitions.types().filter_map(|(it, _)| it.bypass.as_deref()));
+    for (id, user) in tenant.users().filter(|(_, user)| user.profile().is_none_or(|it| it.active)) {
+        user.any_unit(|unit| closed.remove(tenant.symbols().units.name(unit)).is_some() && closed.is_empty());
         for bypass in &bypasses {
             match reach(tenant, &Question::new(&id, bypass)) {
                 Reach::Everywhere => return,
-                Reach::Units(units) => units
-                    .iter()
-                    .for_each(|unit| _ = closed.remove(unit.as_str())),
+                Reach::Units(units) => units.iter().for_each(|unit| _ = closed.remove(unit.as_str())),
                 Reach::Nowhere => {}
             }
         }
@@ -69,12 +56,7 @@ fn empty_roles(findings: &mut Findings<'_>) {
     }
     for (role, origin) in definitions.roles() {
         if role.permissions.is_empty() && role.deny.is_empty() && !named.contains(&role.name) {
-            findings.add(
-                Rule::EmptyRole,
-                &role.name,
-                origin,
-                format!("role `{}` grants nothing", role.name),
-            );
+            findings.add(Rule::EmptyRole, &role.name, origin, format!("role `{}` grants nothing", role.name));
         }
     }
 }
@@ -84,10 +66,7 @@ fn similar_roles(findings: &mut Findings<'_>) {
     let mut numbers = BTreeMap::new();
     let mut roles: Vec<_> = (definitions.roles())
         .map(|(role, origin)| {
-            let granted = role
-                .permissions
-                .iter()
-                .map(|it| (it.permission.as_str(), it.alone));
+            let granted = role.permissions.iter().map(|it| (it.permission.as_str(), it.alone));
             let held = expand(definitions, granted.collect(), &mut numbers);
             (held.count(), held, role, origin)
         })
@@ -95,29 +74,14 @@ fn similar_roles(findings: &mut Findings<'_>) {
         .collect();
     roles.sort_by_key(|it| it.0);
     for (at, (size, held, role, origin)) in roles.iter().enumerate() {
-        let larger = roles
-            .iter()
-            .skip(at + 1)
-            .take_while(|other| size * 100 >= other.0 * ALIKE);
-        let mut shares = larger
-            .filter(|it| (&it.2.deny, &it.2.policy) == (&role.deny, &role.policy))
-            .map(|other| {
-                let shared = held.and(&other.1).count();
-                (shared, size + other.0 - shared, &other.2.name)
-            });
-        if let Some((shared, all, other)) =
-            shares.find(|(shared, all, _)| shared * 100 >= all * ALIKE)
-        {
-            let how = if shared == all {
-                "the same".to_owned()
-            } else {
-                format!("{shared} of")
-            };
-            let message = format!(
-                "roles `{}` and `{other}` share {how} {}",
-                role.name,
-                count(all, "permission")
-            );
+        let larger = roles.iter().skip(at + 1).take_while(|other| size * 100 >= other.0 * ALIKE);
+        let mut shares = larger.filter(|it| (&it.2.deny, &it.2.policy) == (&role.deny, &role.policy)).map(|other| {
+            let shared = held.and(&other.1).count();
+            (shared, size + other.0 - shared, &other.2.name)
+        });
+        if let Some((shared, all, other)) = shares.find(|(shared, all, _)| shared * 100 >= all * ALIKE) {
+            let how = if shared == all { "the same".to_owned() } else { format!("{shared} of") };
+            let message = format!("roles `{}` and `{other}` share {how} {}", role.name, count(all, "permission"));
             findings.add(Rule::SimilarRoles, &role.name, origin, message);
         }
     }
@@ -136,10 +100,7 @@ fn expand<'a>(
         held.insert(number);
         if !alone && !expanded.has(number) {
             expanded.insert(number);
-            let includes = definitions
-                .permission(name)
-                .into_iter()
-                .flat_map(|it| &it.includes);
+            let includes = definitions.permission(name).into_iter().flat_map(|it| &it.includes);
             pending.extend(includes.map(|name| (name.as_str(), false)));
         }
     }

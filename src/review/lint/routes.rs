@@ -10,20 +10,11 @@ pub fn check(findings: &mut Findings<'_>, summary: &mut Summary) {
     let routes = findings.tenant.routes().routes();
     summary.routes += routes.len();
     for (at, route) in routes.iter().enumerate() {
-        let (name, mut add) = (&route.name, |rule, message| {
-            findings.add(rule, &route.name, &route.origin, message)
-        });
+        let (name, mut add) = (&route.name, |rule, message| findings.add(rule, &route.name, &route.origin, message));
         if route.access == Access::Public {
-            match route
-                .methods
-                .iter()
-                .all(|it| READING.contains(&it.as_str()))
-            {
+            match route.methods.iter().all(|it| READING.contains(&it.as_str())) {
                 true => add(Rule::PublicRoute, format!("`{name}` is public")),
-                false => add(
-                    Rule::PublicWrite,
-                    format!("`{name}` is public, and can change something"),
-                ),
+                false => add(Rule::PublicWrite, format!("`{name}` is public, and can change something")),
             }
         }
         if route.handler.is_some() && (route.pattern.text().contains('*') || route.takes("*")) {
@@ -35,10 +26,7 @@ pub fn check(findings: &mut Findings<'_>, summary: &mut Summary) {
             };
             let winner = &earlier.name;
             if earlier.covers(route) {
-                add(
-                    Rule::ShadowedRoute,
-                    format!("`{name}` is never reached: `{winner}` takes all its requests"),
-                );
+                add(Rule::ShadowedRoute, format!("`{name}` is never reached: `{winner}` takes all its requests"));
             } else if earlier.access != route.access {
                 let asks = asks(earlier);
                 add(
@@ -65,20 +53,10 @@ fn permissions(findings: &mut Findings<'_>, route: &CompiledRoute) {
             Some(_) => "",
         };
         if !why.is_empty() {
-            add(
-                Rule::UnreachableRoute,
-                format!("`{name}` needs `{required}`, which {why}"),
-            );
+            add(Rule::UnreachableRoute, format!("`{name}` needs `{required}`, which {why}"));
         }
-        if tenant
-            .definitions()
-            .permission(required)
-            .is_some_and(|it| !it.includes.is_empty())
-        {
-            add(
-                Rule::CompoundRoute,
-                format!("`{name}` needs `{required}`, which includes others"),
-            );
+        if tenant.definitions().permission(required).is_some_and(|it| !it.includes.is_empty()) {
+            add(Rule::CompoundRoute, format!("`{name}` needs `{required}`, which includes others"));
         }
     }
 }

@@ -25,9 +25,7 @@ pub async fn capabilities(
         Ok::<_, Error>(v1::ListCapabilitiesResponse {
             next_page_token: write_token(last.map(|it| &it.name)),
             capabilities: (page.iter().map(|it| capability(&all, it, request.sets))).collect(),
-            problems: after
-                .as_ref()
-                .map_or_else(|| problems(&all), |_| Vec::new()),
+            problems: after.as_ref().map_or_else(|| problems(&all), |_| Vec::new()),
         })
     });
     Ok(listing.await?)
@@ -82,11 +80,7 @@ pub fn keycloak(
         });
         let first = chunks(policies).map(|policies| (policies, Vec::new()));
         let second = chunks(permissions).map(|permissions| (Vec::new(), permissions));
-        let _ = first.chain(second).all(|(policies, permissions)| {
-            send(v1::ListKeycloakResponse {
-                policies,
-                permissions,
-            })
-        });
+        let _ =
+            first.chain(second).all(|(policies, permissions)| send(v1::ListKeycloakResponse { policies, permissions }));
     }))
 }

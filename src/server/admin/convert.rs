@@ -36,12 +36,7 @@ pub fn key_from(key: v1::Key) -> Result<(String, Key), String> {
 
 /// A key as it is sent.
 pub fn key_to(tenant: &str, key: Key) -> v1::Key {
-    v1::Key {
-        tenant: tenant.into(),
-        kind: to_word(key.kind),
-        name: key.name,
-        part: key.part,
-    }
+    v1::Key { tenant: tenant.into(), kind: to_word(key.kind), name: key.name, part: key.part }
 }
 
 /// The keyword that files use for a value.

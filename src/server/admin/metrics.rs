@@ -30,11 +30,7 @@ impl Collector for StoreMetrics {
             "Time since the snapshot was last known to be the store's latest.",
             &ConstGauge::new(self.0.staleness().as_secs_f64()),
         )?;
-        add(
-            "store_full_loads",
-            "Times that every entry was read from the store.",
-            &ConstCounter::new(self.0.reloads()),
-        )
+        add("store_full_loads", "Times that every entry was read from the store.", &ConstCounter::new(self.0.reloads()))
     }
 }
 
@@ -54,10 +50,7 @@ pub fn clashes(snapshot: &Snapshot, wanted: impl Fn(&str) -> bool) -> BTreeSet<(
 /// What of the store cannot be compiled with the files of the moment.
 fn stranded(snapshot: &Snapshot) -> BTreeSet<String> {
     let problems = snapshot.problems().filter(|it| it.origin.is_store());
-    problems
-        .take(NAMED_CLASHES)
-        .map(ToString::to_string)
-        .collect()
+    problems.take(NAMED_CLASHES).map(ToString::to_string).collect()
 }
 
 /// Warns once of each stored entry that a file comes to override, or to leave stranded.

@@ -26,25 +26,13 @@ const CHUNK_BYTES: usize = 256 << 10;
 /// How often an idle watcher's token and rights are checked.
 const RECHECK: Duration = Duration::from_secs(10);
 
-pub async fn get(
-    service: &Service,
-    caller: &Caller,
-    request: v1::GetRequest,
-) -> Result<v1::GetResponse, Status> {
-    let (tenant, key) =
-        convert::key_from(request.key.unwrap_or_default()).map_err(Error::Invalid)?;
+pub async fn get(service: &Service, caller: &Caller, request: v1::GetRequest) -> Result<v1::GetResponse, Status> {
+    let (tenant, key) = convert::key_from(request.key.unwrap_or_default()).map_err(Error::Invalid)?;
     let (found, revision) = service.get(caller, &tenant, key).await?;
-    Ok(v1::GetResponse {
-        found: Some(listed(found)),
-        revision,
-    })
+    Ok(v1::GetResponse { found: Some(listed(found)), revision })
 }
 
-pub async fn list(
-    service: &Service,
-    caller: &Caller,
-    request: v1::ListRequest,
-) -> Result<v1::ListResponse, Status> {
+pub async fn list(service: &Service, caller: &Caller, request: v1::ListRequest) -> Result<v1::ListResponse, Status> {
     let query = ListQuery {
         tenant: request.tenant,
         kind: convert::kind_from(&request.kind).map_err(Error::Invalid)?,
@@ -99,11 +87,7 @@ pub async fn history(
 }
 
 /// The token is verified anew for every message, so a stream does not outlive it.
-pub async fn watch(
-    api: &Api,
-    token: String,
-    request: v1::WatchRequest,
-) -> Result<Messages<v1::WatchResponse>, Status> {
+pub async fn watch(api: &Api, token: String, request: v1::WatchRequest) -> Result<Messages<v1::WatchResponse>, Status> {
     let (service, state) = (api.service.clone(), api.state.clone());
     let caller = service.authenticate(&token).await?;
     let mut watcher = (service.watch(&caller, &request.tenant, request.after_revision)).await?;
@@ -117,9 +101,7 @@ pub async fn watch(
             let revision = watcher.revision();
             if told.replace(revision) != Some(revision) || !events.is_empty() {
                 let events = events.into_iter().map(event).collect();
-                let _ = sender
-                    .send(Ok(v1::WatchResponse { events, revision }))
-                    .await;
+                let _ = sender.send(Ok(v1::WatchResponse { events, revision })).await;
             }
             if watcher.is_current() {
                 let _ = tokio::time::timeout(RECHECK, publications.changed()).await;
@@ -152,9 +134,7 @@ pub fn status(service: &Service, caller: &Caller) -> Result<v1::StatusResponse, 
 }
 
 /// Streams what `work` sends, off the async threads. Sending fails once the client has gone.
-pub fn produce<T: Send + 'static>(
-    work: impl FnOnce(&dyn Fn(T) -> bool) + Send + 'static,
-) -> Messages<T> {
+pub fn produce<T: Send + 'static>(work: impl FnOnce(&dyn Fn(T) -> bool) + Send + 'static) -> Messages<T> {
     let (sender, receiver) = mpsc::channel(2);
     tokio::spawn(async move {
         let own = sender.clone();
@@ -231,9 +211,6 @@ fn event(it: Event) -> v1::Event {
 fn stamp(it: Stamp) -> Option<v1::Stamp> {
     Some(v1::Stamp {
         by: it.by,
-        at: Some(prost_types::Timestamp {
-            seconds: it.at.as_second(),
-            nanos: it.at.subsec_nanosecond(),
-        }),
+        at: Some(prost_types::Timestamp { seconds: it.at.as_second(), nanos: it.at.subsec_nanosecond() }),
     })
 }

@@ -56,10 +56,7 @@ pub async fn authenticate(
 fn open<T>(request: Request<T>) -> Result<(Bearer, T), Status> {
     let (_, mut extensions, message) = request.into_parts();
     let bearer = extensions.remove();
-    Ok((
-        bearer.ok_or_else(|| Status::unauthenticated(NO_TOKEN))?,
-        message,
-    ))
+    Ok((bearer.ok_or_else(|| Status::unauthenticated(NO_TOKEN))?, message))
 }
 
 #[tonic::async_trait]
@@ -69,10 +66,7 @@ impl Admin for Api {
         (writes::write(&self.service, &caller, request).await).map(Response::new)
     }
 
-    async fn apply(
-        &self,
-        request: Request<Streaming<v1::ApplyRequest>>,
-    ) -> Answer<v1::ApplyResponse> {
+    async fn apply(&self, request: Request<Streaming<v1::ApplyRequest>>) -> Answer<v1::ApplyResponse> {
         let (Bearer { caller, .. }, parts) = open(request)?;
         let outcome = Some(writes::apply(&self.service, &caller, parts).await?);
         Ok(Response::new(v1::ApplyResponse { outcome }))
@@ -122,10 +116,7 @@ impl Admin for Api {
 
     type ListKeycloakStream = Messages<v1::ListKeycloakResponse>;
 
-    async fn list_keycloak(
-        &self,
-        request: Request<v1::ListKeycloakRequest>,
-    ) -> Answer<Self::ListKeycloakStream> {
+    async fn list_keycloak(&self, request: Request<v1::ListKeycloakRequest>) -> Answer<Self::ListKeycloakStream> {
         let (Bearer { caller, .. }, request) = open(request)?;
         catalog::keycloak(&self.service, &caller, &request).map(Response::new)
     }

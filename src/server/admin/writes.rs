@@ -20,22 +20,15 @@ const PREVIEWED: usize = 200;
 /// What a descriptor that was given no name is called in messages.
 const NAMELESS: &str = "descriptor";
 
-pub async fn write(
-    service: &Service,
-    caller: &Caller,
-    request: v1::WriteRequest,
-) -> Result<v1::WriteResponse, Status> {
+pub async fn write(service: &Service, caller: &Caller, request: v1::WriteRequest) -> Result<v1::WriteResponse, Status> {
     service.reading(caller, "", &Place::Somewhere)?;
     if request.changes.len() > WRITTEN {
-        return Err(Status::resource_exhausted(format!(
-            "a write has at most {WRITTEN} changes; `Apply` takes more"
-        )));
+        return Err(Status::resource_exhausted(format!("a write has at most {WRITTEN} changes; `Apply` takes more")));
     }
     let reading = blocking(move || {
         let mut batch = Batch::default();
         for (number, change) in (1..).zip(request.changes) {
-            add(&mut batch.edits, change)
-                .map_err(|why| Error::Invalid(format!("change {number}: {why}")))?;
+            add(&mut batch.edits, change).map_err(|why| Error::Invalid(format!("change {number}: {why}")))?;
         }
         Ok(batch)
     });
@@ -68,24 +61,14 @@ pub async fn apply(
         }
         if part.last {
             edits.append(&mut grants);
-            let batch = Batch {
-                edits,
-                is_file: true,
-                source: part.source,
-                tenant: part.tenant,
-                ..Batch::default()
-            };
+            let batch = Batch { edits, is_file: true, source: part.source, tenant: part.tenant, ..Batch::default() };
             return finish(service, caller, batch, part.options).await;
         }
         if part.options.is_some() || !part.source.is_empty() {
-            return Err(Status::invalid_argument(
-                "`options` and `source` belong in the message marked `last`",
-            ));
+            return Err(Status::invalid_argument("`options` and `source` belong in the message marked `last`"));
         }
     }
-    Err(Status::invalid_argument(
-        "the stream ended without a message marked `last`, so nothing was written",
-    ))
+    Err(Status::invalid_argument("the stream ended without a message marked `last`, so nothing was written"))
 }
 
 fn add(edits: &mut Vec<(String, Edit)>, change: v1::Change) -> Result<(), String> {
@@ -105,9 +88,7 @@ fn add(edits: &mut Vec<(String, Edit)>, change: v1::Change) -> Result<(), String
                 return Err(problem.to_string());
             }
             let kinds = || loaded.items.iter().map(|item| item.entry.kind());
-            if !kinds().any(|it| it == Kind::Module)
-                || kinds().any(|it| it != Kind::Module && it != Kind::Permission)
-            {
+            if !kinds().any(|it| it == Kind::Module) || kinds().any(|it| it != Kind::Module && it != Kind::Permission) {
                 return Err("it is not a module descriptor".into());
             }
             let nameless = Key::new(Kind::Module, NAMELESS, "");
@@ -178,10 +159,5 @@ async fn finish(
 }
 
 fn response(outcome: Outcome, preview: Option<v1::Preview>) -> v1::WriteResponse {
-    v1::WriteResponse {
-        revision: outcome.revision,
-        changed: outcome.changed,
-        warnings: outcome.warnings,
-        preview,
-    }
+    v1::WriteResponse { revision: outcome.revision, changed: outcome.changed, warnings: outcome.warnings, preview }
 }

@@ -44,9 +44,7 @@ impl<'a> Asked<'a> {
     /// The request, if it is within the limits and does not contradict itself.
     pub fn of(request: &'a v1::CheckRequest) -> Result<Self, Status> {
         if request.system && !request.user.is_empty() {
-            return Err(Status::invalid_argument(
-                "`system` and `user` are both given, and only one can be asking",
-            ));
+            return Err(Status::invalid_argument("`system` and `user` are both given, and only one can be asking"));
         }
         Ok(Self {
             user: within_limit("user", &request.user)?,
@@ -91,40 +89,20 @@ impl<'a> Named<'a> {
             parent: given.parent,
             attributes: Some(&given.attributes),
         });
-        Resource {
-            r#type: self.r#type,
-            id: self.id,
-            facts,
-        }
+        Resource { r#type: self.r#type, id: self.id, facts }
     }
 }
 
 impl<'a> Given<'a> {
     fn of(facts: &'a v1::Facts) -> Result<Self, Status> {
-        let attributes = facts
-            .attributes
-            .as_ref()
-            .map(convert::attributes)
-            .unwrap_or_default();
+        let attributes = facts.attributes.as_ref().map(convert::attributes).unwrap_or_default();
         crate::model::limits::facts_within_limit(&facts.units, &facts.owners, &attributes)
             .map_err(Status::invalid_argument)?;
-        let parent = |it: &'a v1::RecordRef| {
-            Ok::<_, Status>((
-                within_limit("type", &it.r#type)?,
-                within_limit("id", &it.id)?,
-            ))
-        };
+        let parent =
+            |it: &'a v1::RecordRef| Ok::<_, Status>((within_limit("type", &it.r#type)?, within_limit("id", &it.id)?));
         Ok(Self {
-            units: facts
-                .units
-                .iter()
-                .map(|it| within_limit("units", it))
-                .collect::<Result<_, _>>()?,
-            owners: facts
-                .owners
-                .iter()
-                .map(|it| within_limit("owners", it))
-                .collect::<Result<_, _>>()?,
+            units: facts.units.iter().map(|it| within_limit("units", it)).collect::<Result<_, _>>()?,
+            owners: facts.owners.iter().map(|it| within_limit("owners", it)).collect::<Result<_, _>>()?,
             public: facts.public,
             parent: facts.parent.as_ref().map(parent).transpose()?,
             attributes,

@@ -10,9 +10,7 @@ use crate::snapshot::rules::Comparison;
 /// The depth is that of a rule, which is limited.
 impl From<Condition> for v1::Condition {
     fn from(condition: Condition) -> Self {
-        let parts = |parts: Vec<Condition>| sent::Parts {
-            conditions: parts.into_iter().map(Self::from).collect(),
-        };
+        let parts = |parts: Vec<Condition>| sent::Parts { conditions: parts.into_iter().map(Self::from).collect() };
         let test = match condition {
             Condition::Always => Test::Constant(true),
             Condition::Never => Test::Constant(false),
@@ -20,20 +18,12 @@ impl From<Condition> for v1::Condition {
             Condition::Any(any) => Test::Any(parts(any)),
             Condition::Not(inner) => Test::Not(Box::new(Self::from(*inner))),
             Condition::HasAny { field, values } => Test::HasAny(texts(field, values)),
-            Condition::HasNone { attribute, values } => {
-                Test::HasNone(texts(Field::Attribute(attribute), values))
-            }
+            Condition::HasNone { attribute, values } => Test::HasNone(texts(Field::Attribute(attribute), values)),
             Condition::NoUnits => Test::NoUnits(true),
             Condition::Public => Test::Public(true),
-            Condition::Number {
-                attribute,
-                comparison,
-                value,
-            } => Test::Number(sent::Number {
-                attribute,
-                comparison: sent::Comparison::from(comparison).into(),
-                value,
-            }),
+            Condition::Number { attribute, comparison, value } => {
+                Test::Number(sent::Number { attribute, comparison: sent::Comparison::from(comparison).into(), value })
+            }
             Condition::Flag { attribute, value } => Test::Flag(sent::Flag { attribute, value }),
         };
         Self { test: Some(test) }
@@ -60,9 +50,5 @@ fn texts(field: Field, values: BTreeSet<String>) -> sent::Texts {
         Field::Owners => (sent::Field::Owners, String::new()),
         Field::Attribute(name) => (sent::Field::Attribute, name),
     };
-    sent::Texts {
-        field: field.into(),
-        attribute,
-        values: values.into_iter().collect(),
-    }
+    sent::Texts { field: field.into(), attribute, values: values.into_iter().collect() }
 }

@@ -16,18 +16,12 @@ pub fn number(reason: Reason) -> i32 {
 
 /// The reason with this protobuf number; `None` for one that a later release added.
 pub fn reason_of(number: i32) -> Option<Reason> {
-    Reason::ALL
-        .get(usize::try_from(number).ok()?.checked_sub(1)?)
-        .copied()
+    Reason::ALL.get(usize::try_from(number).ok()?.checked_sub(1)?).copied()
 }
 
 #[inline]
 pub fn checked(reason: Reason, snapshot: &Snapshot) -> v1::CheckResponse {
-    v1::CheckResponse {
-        allowed: reason == Reason::Allowed,
-        reason: number(reason),
-        revision: snapshot.revision(),
-    }
+    v1::CheckResponse { allowed: reason == Reason::Allowed, reason: number(reason), revision: snapshot.revision() }
 }
 
 impl v1::ExplainResponse {
@@ -76,19 +70,10 @@ pub fn attributes(given: &prost_types::Struct) -> Attributes {
         Kind::BoolValue(flag) => Some(Value::Flag(*flag)),
         Kind::NumberValue(number) => Some(Value::Number(*number)).filter(Value::is_exact),
         Kind::StringValue(text) => Some(Value::Text(text.clone())),
-        Kind::ListValue(list) => list
-            .values
-            .iter()
-            .map(text)
-            .collect::<Option<_>>()
-            .map(Value::List),
+        Kind::ListValue(list) => list.values.iter().map(text).collect::<Option<_>>().map(Value::List),
         Kind::NullValue(_) | Kind::StructValue(_) => None,
     };
-    given
-        .fields
-        .iter()
-        .filter_map(|(name, it)| Some((name.clone(), value(it)?)))
-        .collect()
+    given.fields.iter().filter_map(|(name, it)| Some((name.clone(), value(it)?))).collect()
 }
 
 /// An attribute as it is sent.
@@ -97,11 +82,7 @@ pub fn to_proto_value(value: Value) -> prost_types::Value {
         Value::Flag(flag) => flag.into(),
         Value::Number(number) => number.into(),
         Value::Text(text) => text.into(),
-        Value::List(texts) => texts
-            .into_iter()
-            .map(Into::into)
-            .collect::<Vec<prost_types::Value>>()
-            .into(),
+        Value::List(texts) => texts.into_iter().map(Into::into).collect::<Vec<prost_types::Value>>().into(),
     }
 }
 
@@ -123,18 +104,8 @@ mod tests {
     #[test]
     fn values_that_no_rule_could_compare_are_missing() {
         let mixed: Vec<prost_types::Value> = vec!["a".into(), 1.0.into()];
-        let fields = [
-            ("nan", f64::NAN.into()),
-            ("huge", 1e19.into()),
-            ("mixed", mixed.into()),
-            ("kept", 2.5.into()),
-        ];
-        let given = prost_types::Struct {
-            fields: fields.map(|(name, value)| (name.to_owned(), value)).into(),
-        };
-        assert_eq!(
-            attributes(&given),
-            [("kept".to_owned(), Value::Number(2.5))].into()
-        );
+        let fields = [("nan", f64::NAN.into()), ("huge", 1e19.into()), ("mixed", mixed.into()), ("kept", 2.5.into())];
+        let given = prost_types::Struct { fields: fields.map(|(name, value)| (name.to_owned(), value)).into() };
+        assert_eq!(attributes(&given), [("kept".to_owned(), Value::Number(2.5))].into());
     }
 }

@@ -26,10 +26,7 @@ struct BatchCheck(Arc<State>);
 impl Authorizer {
     /// The short ways to Check and BatchCheck.
     pub(in crate::server) fn shortcuts(&self) -> Vec<Arc<dyn Shortcut>> {
-        vec![
-            Arc::new(Check(self.state.clone())),
-            Arc::new(BatchCheck(self.state.clone())),
-        ]
+        vec![Arc::new(Check(self.state.clone())), Arc::new(BatchCheck(self.state.clone()))]
     }
 }
 
@@ -90,20 +87,11 @@ fn attempt(state: &State, answer: impl FnOnce(&Snapshot) -> Option<()>) -> bool 
 #[inline]
 fn decide(snapshot: &Snapshot, asked: &Asked<'_>) -> Option<Reason> {
     let reason = check(snapshot, &asked.question()).reason();
-    (asked.at_least_revision <= snapshot.revision() && reason != Reason::RecordNotFound)
-        .then_some(reason)
+    (asked.at_least_revision <= snapshot.revision() && reason != Reason::RecordNotFound).then_some(reason)
 }
 
 #[inline]
-fn record(
-    state: &State,
-    snapshot: &Snapshot,
-    asked: &Asked<'_>,
-    reason: Reason,
-    headers: &HeaderMap,
-) {
+fn record(state: &State, snapshot: &Snapshot, asked: &Asked<'_>, reason: Reason, headers: &HeaderMap) {
     let describe = || LoggedDecision::of(snapshot, &asked.question()).traced_by(headers);
-    state
-        .telemetry
-        .record(Source::Grpc, reason, false, describe);
+    state.telemetry.record(Source::Grpc, reason, false, describe);
 }

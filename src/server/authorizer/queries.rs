@@ -25,29 +25,16 @@ pub trait Query: Send + Sync + 'static {
     fn check(&self) -> v1::CheckRequest;
 
     /// The answer, given [`Self::check`] as a question that includes the `fetched` records.
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status>;
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status>;
 }
 
 /// Answers from a snapshot and whatever has been fetched.
-pub fn answer<Q: Query>(
-    snapshot: &Snapshot,
-    query: &Q,
-    fetched: &Fetched,
-) -> Result<Q::Answer, Status> {
+pub fn answer<Q: Query>(snapshot: &Snapshot, query: &Q, fetched: &Fetched) -> Result<Q::Answer, Status> {
     let check = query.check();
     if check.at_least_revision > snapshot.revision() {
         return Err(no_store(check.at_least_revision));
     }
-    query.answer(
-        snapshot,
-        &fetched.offered_to(Asked::of(&check)?.question()),
-        fetched,
-    )
+    query.answer(snapshot, &fetched.offered_to(Asked::of(&check)?.question()), fetched)
 }
 
 /// A `CheckRequest` of `$request`'s tenant, revision and time, and the fields named.
@@ -69,18 +56,8 @@ pub(super) use check_of;
 /// The place that a search's page token names. A later page may ask for a later revision.
 macro_rules! cursor_of {
     ($request:expr, $search:literal) => {{
-        let question = Self {
-            page_token: String::new(),
-            page_size: 0,
-            at_least_revision: 0,
-            ..$request.clone()
-        };
-        Cursor::new(
-            $search,
-            &question.encode_to_vec(),
-            &$request.page_token,
-            $request.page_size.into(),
-        )
+        let question = Self { page_token: String::new(), page_size: 0, at_least_revision: 0, ..$request.clone() };
+        Cursor::new($search, &question.encode_to_vec(), &$request.page_token, $request.page_size.into())
     }};
 }
 
@@ -92,12 +69,7 @@ impl Query for v1::ExplainRequest {
         check_of!(self, user, system, permission, resource)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status> {
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status> {
         let mut explanation = explain(snapshot, question);
         let reason = fetched.refine(explanation.decision.reason);
         if reason != explanation.decision.reason {
@@ -117,27 +89,15 @@ impl Query for v1::ListPermissionsRequest {
         check_of!(self, user, system)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status> {
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status> {
         let (held, reason) = or_nothing(search::permissions(snapshot, question), fetched);
-        let permissions = held
-            .into_iter()
-            .filter(|it| it.visible || !self.visible_only)
-            .map(|it| v1::HeldPermission {
-                name: it.name,
-                display_name: it.display_name.unwrap_or_default(),
-                visible: it.visible,
-                units: it.units.unwrap_or_default(),
-            });
-        Ok(Self::Answer {
-            permissions: permissions.collect(),
-            reason,
-            revision: snapshot.revision(),
-        })
+        let permissions = held.into_iter().filter(|it| it.visible || !self.visible_only).map(|it| v1::HeldPermission {
+            name: it.name,
+            display_name: it.display_name.unwrap_or_default(),
+            visible: it.visible,
+            units: it.units.unwrap_or_default(),
+        });
+        Ok(Self::Answer { permissions: permissions.collect(), reason, revision: snapshot.revision() })
     }
 }
 
@@ -149,35 +109,20 @@ impl Query for v1::FilterRequest {
         check_of!(self, user, system, permission)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        _: &Fetched,
-    ) -> Result<Self::Answer, Status> {
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, _: &Fetched) -> Result<Self::Answer, Status> {
         let known = [v1::Format::Sql, v1::Format::Cql, v1::Format::Opensearch].map(i32::from);
         let [sql, cql, opensearch] = known.map(|format| self.formats.contains(&format));
         if let Some(unknown) = self.formats.iter().find(|format| !known.contains(format)) {
-            return Err(Status::invalid_argument(format!(
-                "`formats` holds {unknown}, which is no format"
-            )));
+            return Err(Status::invalid_argument(format!("`formats` holds {unknown}, which is no format")));
         } else if !cql && !self.cql_query.is_empty() {
-            return Err(Status::invalid_argument(
-                "`cql_query` needs FORMAT_CQL among the `formats`",
-            ));
+            return Err(Status::invalid_argument("`cql_query` needs FORMAT_CQL among the `formats`"));
         } else if self.sql_first_parameter > u16::MAX.into() {
-            return Err(Status::invalid_argument(
-                "`sql_first_parameter` is past the last that PostgreSQL has, 65535",
-            ));
+            return Err(Status::invalid_argument("`sql_first_parameter` is past the last that PostgreSQL has, 65535"));
         }
 
         let filter = filter::filter(snapshot, question, within_limit("type", &self.r#type)?);
-        let sql = sql
-            .then(|| filter::sql::render(&filter, self.sql_first_parameter))
-            .transpose()?;
-        let cql = cql
-            .then(|| filter::cql::render(&filter, &self.cql_query))
-            .transpose()?;
+        let sql = sql.then(|| filter::sql::render(&filter, self.sql_first_parameter)).transpose()?;
+        let cql = cql.then(|| filter::cql::render(&filter, &self.cql_query)).transpose()?;
         let extent = match filter.condition {
             Condition::Always => Extent::Everything,
             Condition::Never => Extent::Nothing,
@@ -190,18 +135,10 @@ impl Query for v1::FilterRequest {
             summary: filter.condition.to_string(),
             sql: sql.map(|sql| v1::Sql {
                 clause: sql.clause,
-                parameters: sql
-                    .parameters
-                    .into_iter()
-                    .map(|values| v1::sql::Parameter { values })
-                    .collect(),
+                parameters: sql.parameters.into_iter().map(|values| v1::sql::Parameter { values }).collect(),
             }),
             cql: cql.unwrap_or_default(),
-            opensearch: if opensearch {
-                filter::opensearch::render(&filter).to_string()
-            } else {
-                String::new()
-            },
+            opensearch: if opensearch { filter::opensearch::render(&filter).to_string() } else { String::new() },
             condition: Some(filter.condition.into()),
         })
     }
@@ -224,12 +161,7 @@ impl Query for v1::SearchUsersRequest {
         check_of!(self, permission, resource)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status> {
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status> {
         let cursor = cursor_of!(self, "users")?;
         let (found, reason) = or_nothing(search::users(snapshot, question, cursor.page()), fetched);
         Ok(Self::Answer {
@@ -252,20 +184,9 @@ impl Query for v1::SearchRecordsRequest {
         check_of!(self, user, system, permission)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status> {
-        let (cursor, r#type) = (
-            cursor_of!(self, "records")?,
-            within_limit("type", &self.r#type)?,
-        );
-        let (found, reason) = or_nothing(
-            search::records(snapshot, question, r#type, cursor.page()),
-            fetched,
-        );
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status> {
+        let (cursor, r#type) = (cursor_of!(self, "records")?, within_limit("type", &self.r#type)?);
+        let (found, reason) = or_nothing(search::records(snapshot, question, r#type, cursor.page()), fetched);
         Ok(Self::Answer {
             reason,
             revision: snapshot.revision(),
@@ -284,17 +205,9 @@ impl Query for v1::SearchActionsRequest {
         check_of!(self, user, system, resource)
     }
 
-    fn answer(
-        &self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        fetched: &Fetched,
-    ) -> Result<Self::Answer, Status> {
+    fn answer(&self, snapshot: &Snapshot, question: &Question<'_>, fetched: &Fetched) -> Result<Self::Answer, Status> {
         let cursor = cursor_of!(self, "actions")?;
-        let (found, reason) = or_nothing(
-            search::actions(snapshot, question, &self.prefix, cursor.page()),
-            fetched,
-        );
+        let (found, reason) = or_nothing(search::actions(snapshot, question, &self.prefix, cursor.page()), fetched);
         Ok(Self::Answer {
             reason,
             revision: snapshot.revision(),

@@ -22,24 +22,14 @@ impl v1::authorizer_server::Authorizer for Authorizer {
     type StreamCheckStream = BoxStream<'static, Result<v1::StreamCheckResponse, Status>>;
 
     async fn check(&self, request: Request<v1::CheckRequest>) -> Answer<v1::CheckResponse> {
-        self.check_one(request.get_ref(), request.metadata().as_ref())
-            .await
-            .map(Response::new)
+        self.check_one(request.get_ref(), request.metadata().as_ref()).await.map(Response::new)
     }
 
-    async fn batch_check(
-        &self,
-        request: Request<v1::BatchCheckRequest>,
-    ) -> Answer<v1::BatchCheckResponse> {
+    async fn batch_check(&self, request: Request<v1::BatchCheckRequest>) -> Answer<v1::BatchCheckResponse> {
         let checks = &request.get_ref().checks;
         let mut asked = Vec::with_capacity(checks.len());
         for (place, check) in checks.iter().enumerate() {
-            let placed = |error: Status| {
-                Status::new(
-                    error.code(),
-                    format!("checks[{place}]: {}", error.message()),
-                )
-            };
+            let placed = |error: Status| Status::new(error.code(), format!("checks[{place}]: {}", error.message()));
             asked.push(Asked::of(check).map_err(placed)?);
         }
         let results = self.check_all(&asked, request.metadata().as_ref()).await?;
@@ -54,36 +44,18 @@ impl v1::authorizer_server::Authorizer for Authorizer {
         let start = Box::new((self.clone(), metadata.into_headers(), checks));
         let answers = stream::try_unfold(start, |mut open| async {
             let (authorizer, headers, checks) = &mut *open;
-            let next = authorizer
-                .state
-                .shutdown
-                .run_until_cancelled(checks.message())
-                .await;
-            let Some(request) =
-                next.ok_or_else(|| Status::unavailable("the sidecar is shutting down"))??
-            else {
+            let next = authorizer.state.shutdown.run_until_cancelled(checks.message()).await;
+            let Some(request) = next.ok_or_else(|| Status::unavailable("the sidecar is shutting down"))?? else {
                 return Ok(None);
             };
-            let result = authorizer
-                .check_one(&request.check.unwrap_or_default(), headers)
-                .await?;
-            Ok(Some((
-                v1::StreamCheckResponse {
-                    result: Some(result),
-                },
-                open,
-            )))
+            let result = authorizer.check_one(&request.check.unwrap_or_default(), headers).await?;
+            Ok(Some((v1::StreamCheckResponse { result: Some(result) }, open)))
         });
         Ok(Response::new(answers.boxed()))
     }
 
-    async fn check_change(
-        &self,
-        request: Request<v1::CheckChangeRequest>,
-    ) -> Answer<v1::CheckChangeResponse> {
-        self.change(request.get_ref(), request.metadata().as_ref())
-            .await
-            .map(Response::new)
+    async fn check_change(&self, request: Request<v1::CheckChangeRequest>) -> Answer<v1::CheckChangeResponse> {
+        self.change(request.get_ref(), request.metadata().as_ref()).await.map(Response::new)
     }
 
     async fn explain(&self, request: Request<v1::ExplainRequest>) -> Answer<v1::ExplainResponse> {
@@ -101,87 +73,46 @@ impl v1::authorizer_server::Authorizer for Authorizer {
         self.query(request).await
     }
 
-    async fn search_users(
-        &self,
-        request: Request<v1::SearchUsersRequest>,
-    ) -> Answer<v1::SearchUsersResponse> {
+    async fn search_users(&self, request: Request<v1::SearchUsersRequest>) -> Answer<v1::SearchUsersResponse> {
         self.query(request).await
     }
 
-    async fn search_records(
-        &self,
-        request: Request<v1::SearchRecordsRequest>,
-    ) -> Answer<v1::SearchRecordsResponse> {
+    async fn search_records(&self, request: Request<v1::SearchRecordsRequest>) -> Answer<v1::SearchRecordsResponse> {
         self.query(request).await
     }
 
-    async fn search_actions(
-        &self,
-        request: Request<v1::SearchActionsRequest>,
-    ) -> Answer<v1::SearchActionsResponse> {
+    async fn search_actions(&self, request: Request<v1::SearchActionsRequest>) -> Answer<v1::SearchActionsResponse> {
         self.query(request).await
     }
 }
 
 impl Authorizer {
-    async fn check_one(
-        &self,
-        request: &v1::CheckRequest,
-        headers: &HeaderMap,
-    ) -> Result<v1::CheckResponse, Status> {
+    async fn check_one(&self, request: &v1::CheckRequest, headers: &HeaderMap) -> Result<v1::CheckResponse, Status> {
         let mut results = self.check_all(&[Asked::of(request)?], headers).await?;
-        results
-            .pop()
-            .ok_or_else(|| Status::internal("a check got no answer"))
+        results.pop().ok_or_else(|| Status::internal("a check got no answer"))
     }
 
-    async fn check_all(
-        &self,
-        asked: &[Asked<'_>],
-        headers: &HeaderMap,
-    ) -> Result<Vec<v1::CheckResponse>, Status> {
+    async fn check_all(&self, asked: &[Asked<'_>], headers: &HeaderMap) -> Result<Vec<v1::CheckResponse>, Status> {
         let _timer = self.state.telemetry.timer(Source::Grpc);
-        let snapshot = self
-            .snapshot(
-                asked
-                    .iter()
-                    .map(|it| it.at_least_revision)
-                    .max()
-                    .unwrap_or(0),
-            )
-            .await?;
+        let snapshot = self.snapshot(asked.iter().map(|it| it.at_least_revision).max().unwrap_or(0)).await?;
         let questions: Vec<_> = asked.iter().map(Asked::question).collect();
-        let reasons: Vec<_> = questions
-            .iter()
-            .map(|it| check(&snapshot, it).reason())
-            .collect();
+        let reasons: Vec<_> = questions.iter().map(|it| check(&snapshot, it).reason()).collect();
 
         // A question that was denied at an earlier step costs the database nothing.
-        let unfound = questions
-            .iter()
-            .zip(&reasons)
-            .filter(|(_, reason)| **reason == Reason::RecordNotFound);
+        let unfound = questions.iter().zip(&reasons).filter(|(_, reason)| **reason == Reason::RecordNotFound);
         let unfound: Vec<_> = unfound.map(|(question, _)| *question).collect();
         let mut lookups = self.fetch_each(&snapshot, &unfound).await.into_iter();
 
-        let results = questions
-            .into_iter()
-            .zip(reasons)
-            .map(|(question, mut reason)| {
-                let mut fetched = Fetched::default();
-                if reason == Reason::RecordNotFound {
-                    fetched = lookups.next().unwrap_or_default();
-                    reason =
-                        fetched.refine(check(&snapshot, &fetched.offered_to(question)).reason());
-                }
-                let describe = || {
-                    LoggedDecision::of(&snapshot, &fetched.offered_to(question)).traced_by(headers)
-                };
-                self.state
-                    .telemetry
-                    .record(Source::Grpc, reason, false, describe);
-                checked(reason, &snapshot)
-            });
+        let results = questions.into_iter().zip(reasons).map(|(question, mut reason)| {
+            let mut fetched = Fetched::default();
+            if reason == Reason::RecordNotFound {
+                fetched = lookups.next().unwrap_or_default();
+                reason = fetched.refine(check(&snapshot, &fetched.offered_to(question)).reason());
+            }
+            let describe = || LoggedDecision::of(&snapshot, &fetched.offered_to(question)).traced_by(headers);
+            self.state.telemetry.record(Source::Grpc, reason, false, describe);
+            checked(reason, &snapshot)
+        });
         Ok(results.collect())
     }
 
@@ -205,29 +136,15 @@ impl Authorizer {
         }
         let mut named = Vec::with_capacity(request.links.len());
         for link in &request.links {
-            let resource = link
-                .resource
-                .as_ref()
-                .ok_or_else(|| missing("links.resource"))?;
-            named.push((
-                within_limit("permission", &link.permission)?,
-                Named::of(resource)?,
-            ));
+            let resource = link.resource.as_ref().ok_or_else(|| missing("links.resource"))?;
+            named.push((within_limit("permission", &link.permission)?, Named::of(resource)?));
         }
-        let linked: Vec<_> = named
-            .iter()
-            .map(|(permission, it)| Link {
-                permission,
-                resource: it.resource(),
-            })
-            .collect();
+        let linked: Vec<_> =
+            named.iter().map(|(permission, it)| Link { permission, resource: it.resource() }).collect();
 
         let snapshot = self.snapshot(asked.at_least_revision).await?;
         let question = asked.question();
-        let of_links = linked.iter().map(|link| Question {
-            permission: link.permission,
-            ..question.on(link.resource)
-        });
+        let of_links = linked.iter().map(|link| Question { permission: link.permission, ..question.on(link.resource) });
         let questions: Vec<_> = [question].into_iter().chain(of_links).collect();
         let mut fetched = Fetched::default();
         for found in self.fetch_each(&snapshot, &questions).await {
@@ -244,19 +161,11 @@ impl Authorizer {
         let decided = check_change(&snapshot, &change);
         let reason = fetched.refine(decided.decision.reason());
         let describe = || LoggedDecision::of_change(&snapshot, &change).traced_by(headers);
-        self.state
-            .telemetry
-            .record(Source::Grpc, reason, false, describe);
-        let refused = decided
-            .refused
-            .into_iter()
-            .map(|(record, reason)| v1::RefusedLink {
-                record: Some(v1::RecordRef {
-                    r#type: record.r#type,
-                    id: record.id,
-                }),
-                reason: number(fetched.refine(reason)),
-            });
+        self.state.telemetry.record(Source::Grpc, reason, false, describe);
+        let refused = decided.refused.into_iter().map(|(record, reason)| v1::RefusedLink {
+            record: Some(v1::RecordRef { r#type: record.r#type, id: record.id }),
+            reason: number(fetched.refine(reason)),
+        });
         Ok(v1::CheckChangeResponse {
             allowed: reason == Reason::Allowed,
             reason: number(reason),
@@ -278,10 +187,6 @@ impl Authorizer {
         let snapshot = self.snapshot(asked.at_least_revision).await?;
         let fetched = self.fetch(&snapshot, asked.question()).await;
         let answer = move || queries::answer(&snapshot, &query, &fetched).map(Response::new);
-        if Q::SCANS {
-            self.state.limits.scan(answer).await?
-        } else {
-            answer()
-        }
+        if Q::SCANS { self.state.limits.scan(answer).await? } else { answer() }
     }
 }

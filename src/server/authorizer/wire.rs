@@ -31,9 +31,7 @@ fn read<'a>(mut message: &'a [u8], asked: &mut Asked<'a>) -> Option<()> {
         match field(&mut message)? {
             (1, Bytes(text)) => asked.user = name(text)?,
             (2, Bytes(text)) => asked.permission = name(text)?,
-            (3, Bytes(inner)) if asked.resource.is_none() => {
-                resource(inner, asked.resource.insert(Named::default()))?
-            }
+            (3, Bytes(inner)) if asked.resource.is_none() => resource(inner, asked.resource.insert(Named::default()))?,
             (4, Bytes(text)) => asked.tenant = name(text)?,
             (5, Number(revision)) => asked.at_least_revision = revision,
             (6, Number(flag)) => asked.system = flag != 0,
@@ -74,9 +72,7 @@ fn resource<'a>(mut message: &'a [u8], named: &mut Named<'a>) -> Option<()> {
         match field(&mut message)? {
             (1, Bytes(text)) => named.r#type = name(text)?,
             (2, Bytes(text)) => named.id = name(text)?,
-            (3, Bytes(inner)) if named.facts.is_none() => {
-                facts(inner, named.facts.insert(Given::default()))?
-            }
+            (3, Bytes(inner)) if named.facts.is_none() => facts(inner, named.facts.insert(Given::default()))?,
             _ => return None,
         }
     }
@@ -137,9 +133,7 @@ fn field<'a>(message: &mut &'a [u8]) -> Option<(u8, Value<'a>)> {
 
 #[inline]
 fn name(text: &[u8]) -> Option<&str> {
-    str::from_utf8(text)
-        .ok()
-        .filter(|it| it.len() <= NAME_BYTES)
+    str::from_utf8(text).ok().filter(|it| it.len() <= NAME_BYTES)
 }
 
 #[cfg(test)]
@@ -151,9 +145,7 @@ mod tests {
 
     fn text(rng: &mut Rng) -> String {
         let long = "x".repeat(200);
-        rng.choice(["", "joe", "lâw", "orders.item.get", &long])
-            .unwrap()
-            .into()
+        rng.choice(["", "joe", "lâw", "orders.item.get", &long]).unwrap().into()
     }
 
     fn texts(rng: &mut Rng) -> Vec<String> {
@@ -161,33 +153,15 @@ mod tests {
     }
 
     fn request(rng: &mut Rng) -> v1::CheckRequest {
-        let attribute = |rng: &mut Rng| {
-            (
-                text(rng),
-                if rng.bool() {
-                    text(rng).into()
-                } else {
-                    rng.f64().into()
-                },
-            )
-        };
+        let attribute = |rng: &mut Rng| (text(rng), if rng.bool() { text(rng).into() } else { rng.f64().into() });
         let facts = v1::Facts {
             units: texts(rng),
             owners: texts(rng),
             public: rng.bool(),
-            parent: rng.bool().then(|| v1::RecordRef {
-                r#type: text(rng),
-                id: text(rng),
-            }),
-            attributes: rng.bool().then(|| prost_types::Struct {
-                fields: [attribute(rng), attribute(rng)].into(),
-            }),
+            parent: rng.bool().then(|| v1::RecordRef { r#type: text(rng), id: text(rng) }),
+            attributes: rng.bool().then(|| prost_types::Struct { fields: [attribute(rng), attribute(rng)].into() }),
         };
-        let resource = v1::Resource {
-            r#type: text(rng),
-            id: text(rng),
-            facts: rng.bool().then_some(facts),
-        };
+        let resource = v1::Resource { r#type: text(rng), id: text(rng), facts: rng.bool().then_some(facts) };
         let user = text(rng);
         v1::CheckRequest {
             system: user.is_empty() && rng.bool(),
@@ -204,10 +178,7 @@ mod tests {
     fn ordinary_requests_are_read_as_prost_reads_them() {
         let rng = &mut Rng::with_seed(1);
         let checks: Vec<_> = (0..500).map(|_| request(rng)).collect();
-        let message = v1::BatchCheckRequest {
-            checks: checks.clone(),
-        }
-        .encode_to_vec();
+        let message = v1::BatchCheckRequest { checks: checks.clone() }.encode_to_vec();
         let expected: Vec<_> = checks.iter().map(|it| Asked::of(it).unwrap()).collect();
         assert_eq!(batch(&message, 500), Some(expected));
         assert_eq!(batch(&message, 499), None);
@@ -224,10 +195,7 @@ mod tests {
                 0 => message.truncate(place),
                 1 => message.insert(place, rng.u8(..)),
                 2 => message.extend(request(rng).encode_to_vec()),
-                _ => message
-                    .get_mut(place)
-                    .into_iter()
-                    .for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+                _ => message.get_mut(place).into_iter().for_each(|byte| *byte ^= 1 << rng.u8(..8)),
             }
             let decoded = v1::CheckRequest::decode(&*message);
             let Some(asked) = check(&message) else {
@@ -237,9 +205,6 @@ mod tests {
             read += 1;
             assert_eq!(asked, Asked::of(decoded.as_ref().unwrap()).unwrap());
         }
-        assert!(
-            read > 1000 && declined > 1000,
-            "{read} read, {declined} declined"
-        );
+        assert!(read > 1000 && declined > 1000, "{read} read, {declined} declined");
     }
 }

@@ -25,19 +25,14 @@ pub async fn one(call: Call) -> Answer {
     let _timer = authorizer.state.telemetry.timer(Source::Authzen);
     let body = Object::new(&call.body);
     let evaluation = Evaluation::of(&call, &body, &body)?;
-    let snapshot = authorizer
-        .snapshot(evaluation.context.at_least_revision)
-        .await?;
+    let snapshot = authorizer.snapshot(evaluation.context.at_least_revision).await?;
     Ok(Json(evaluation.decide(&call, &snapshot).await.1))
 }
 
 pub async fn many(call: Call) -> Answer {
     let body = Object::new(&call.body);
     let stops_at = stopping_decision(&body)?;
-    let Some(items) = body
-        .optional("evaluations", "an array", Value::as_array)?
-        .filter(|it| !it.is_empty())
-    else {
+    let Some(items) = body.optional("evaluations", "an array", Value::as_array)?.filter(|it| !it.is_empty()) else {
         return one(call).await;
     };
     let authorizer = &call.authzen.authorizer;
@@ -48,19 +43,9 @@ pub async fn many(call: Call) -> Answer {
     }
     // The default resource is read once for each item that uses it, so it counts that often.
     let limits = &authorizer.state.limits;
-    let uses = items
-        .iter()
-        .filter(|item| item.get("resource").is_none_or(Value::is_null))
-        .count();
-    if body
-        .get("resource")
-        .map_or(0, |it| it.to_string().len())
-        .saturating_mul(uses)
-        > limits.settings.message_bytes
-    {
-        return Err(limits
-            .count(Refusal::TooLarge(limits.settings.message_bytes))
-            .into());
+    let uses = items.iter().filter(|item| item.get("resource").is_none_or(Value::is_null)).count();
+    if body.get("resource").map_or(0, |it| it.to_string().len()).saturating_mul(uses) > limits.settings.message_bytes {
+        return Err(limits.count(Refusal::TooLarge(limits.settings.message_bytes)).into());
     }
 
     let read = |item: &Value| match item {
@@ -68,23 +53,15 @@ pub async fn many(call: Call) -> Answer {
         _ => Err(Failure::Malformed("an evaluation must be an object".into())),
     };
     let evaluations: Vec<_> = items.iter().map(read).collect();
-    let revision = evaluations
-        .iter()
-        .flatten()
-        .map(|it| it.context.at_least_revision)
-        .max();
+    let revision = evaluations.iter().flatten().map(|it| it.context.at_least_revision).max();
     let snapshot = authorizer.snapshot(revision.unwrap_or(0)).await?;
     let mut answers = Vec::with_capacity(evaluations.len());
     for evaluation in evaluations {
         let (decision, answer) = match evaluation {
             Ok(evaluation) => evaluation.decide(&call, &snapshot).await,
             Err(failure) => {
-                let error =
-                    json!({"status": failure.status().as_u16(), "message": failure.message()});
-                (
-                    false,
-                    json!({"decision": false, "context": {"error": error}}),
-                )
+                let error = json!({"status": failure.status().as_u16(), "message": failure.message()});
+                (false, json!({"decision": false, "context": {"error": error}}))
             }
         };
         answers.push(answer);
@@ -104,21 +81,14 @@ fn stopping_decision(body: &Object<'_>) -> Result<Option<bool>, Failure> {
         "permit_on_first_permit" => Some(Some(true)),
         _ => None,
     };
-    Ok(body
-        .optional_object("options")?
-        .optional("evaluations_semantic", semantics, read)?
-        .flatten())
+    Ok(body.optional_object("options")?.optional("evaluations_semantic", semantics, read)?.flatten())
 }
 
 impl Evaluation {
     /// What an item gives replaces the whole of the default.
     fn of(call: &Call, item: &Object<'_>, defaults: &Object<'_>) -> Result<Self, Failure> {
         let holder = |name| {
-            if item.get(name).is_some() {
-                item.clone()
-            } else {
-                defaults.clone()
-            }
+            if item.get(name).is_some() { item.clone() } else { defaults.clone() }
         };
         Ok(Self {
             subject: Subject::of(&holder("subject").object("subject")?, &call.authzen)?,
@@ -140,30 +110,16 @@ impl Evaluation {
                 }
                 logged
             };
-            authorizer
-                .state
-                .telemetry
-                .record(Source::Authzen, verdict, false, describe);
+            authorizer.state.telemetry.record(Source::Authzen, verdict, false, describe);
         };
-        let denial = |code| {
-            (
-                false,
-                json!({"decision": false, "context": {"reason": code}}),
-            )
-        };
+        let denial = |code| (false, json!({"decision": false, "context": {"reason": code}}));
         let permission = mapping::permission(snapshot, &self.context, &record.r#type, &self.action);
         let Some(question) = self.subject.asks(&permission, &self.context) else {
             let nobody = Question::new("", &permission).in_tenant(&self.context.tenant);
-            log(
-                Verdict::Refused(UNKNOWN_SUBJECT_TYPE),
-                &nobody.on(Resource::new(&record.r#type, &record.id)),
-            );
+            log(Verdict::Refused(UNKNOWN_SUBJECT_TYPE), &nobody.on(Resource::new(&record.r#type, &record.id)));
             return denial(UNKNOWN_SUBJECT_TYPE);
         };
-        let resource = self
-            .resource
-            .resolve(authorizer, snapshot, &self.context)
-            .await;
+        let resource = self.resource.resolve(authorizer, snapshot, &self.context).await;
         let question = resource.asked(snapshot, question);
         let reason = resource.refine(check(snapshot, &question).reason());
         log(Verdict::Decided(reason), &question);

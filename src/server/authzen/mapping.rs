@@ -95,19 +95,14 @@ pub fn action(action: &Object<'_>) -> Result<String, Failure> {
 /// `{type}.{action}` where that is defined, and otherwise the action's own name.
 pub fn permission(snapshot: &Snapshot, context: &Context, r#type: &str, action: &str) -> String {
     let typed = format!("{}.{action}", canonical(r#type));
-    let is_defined = snapshot
-        .tenant(&context.tenant)
-        .is_some_and(|it| it.catalog().permission(&typed).is_some());
+    let is_defined = snapshot.tenant(&context.tenant).is_some_and(|it| it.catalog().permission(&typed).is_some());
     if is_defined { typed } else { action.into() }
 }
 
 impl Described {
     pub fn of(resource: &Object<'_>) -> Result<Self, Failure> {
         let reference = |it: &Object<'_>| {
-            Ok::<_, Failure>(RecordRef {
-                r#type: it.name("type")?.into(),
-                id: it.name("id")?.into(),
-            })
+            Ok::<_, Failure>(RecordRef { r#type: it.name("type")?.into(), id: it.name("id")?.into() })
         };
         let properties = resource.optional_object("properties")?;
         let is_attribute = |name: &str| !["units", "parent", "owners", "public"].contains(&name);
@@ -115,72 +110,38 @@ impl Described {
         let described = Self {
             record: reference(resource)?,
             units: properties.optional_names("units")?,
-            parent: properties
-                .get("parent")
-                .map(|_| reference(&properties.object("parent")?))
-                .transpose()?,
+            parent: properties.get("parent").map(|_| reference(&properties.object("parent")?)).transpose()?,
             owners: properties.optional_names("owners")?,
             public: properties.optional("public", "true or false", Json::as_bool)?,
-            attributes: attributes
-                .map(|(name, value)| (name.clone(), Value::from_json(value)))
-                .collect(),
+            attributes: attributes.map(|(name, value)| (name.clone(), Value::from_json(value))).collect(),
         };
-        let lists =
-            (described.attributes.iter()).filter_map(|(name, value)| Some((name, value.as_ref()?)));
-        let [units, owners] =
-            [&described.units, &described.owners].map(|it| it.as_deref().unwrap_or_default());
-        crate::model::limits::facts_within_limit(units, owners, lists)
-            .map_err(Failure::Malformed)?;
+        let lists = (described.attributes.iter()).filter_map(|(name, value)| Some((name, value.as_ref()?)));
+        let [units, owners] = [&described.units, &described.owners].map(|it| it.as_deref().unwrap_or_default());
+        crate::model::limits::facts_within_limit(units, owners, lists).map_err(Failure::Malformed)?;
         Ok(described)
     }
 
     /// Each fact comes from the properties if they give it, and otherwise from the registered or
     /// looked-up record. A record that is neither stays not found, unless the properties say where
     /// it is or it cannot be anywhere.
-    pub async fn resolve(
-        self,
-        authorizer: &Authorizer,
-        snapshot: &Snapshot,
-        context: &Context,
-    ) -> Resolved {
+    pub async fn resolve(self, authorizer: &Authorizer, snapshot: &Snapshot, context: &Context) -> Resolved {
         let RecordRef { r#type, id } = &self.record;
         let about = Question::default().in_tenant(&context.tenant);
-        let mut fetched = authorizer
-            .fetch(snapshot, about.on(Resource::new(r#type, id)))
-            .await;
+        let mut fetched = authorizer.fetch(snapshot, about.on(Resource::new(r#type, id))).await;
         let tenant = snapshot.tenant(&context.tenant);
         let stored = tenant
             .and_then(|it| it.record(r#type, id))
             .map(|(record, _)| record)
-            .or_else(|| {
-                fetched
-                    .records
-                    .iter()
-                    .find(|it| same(&it.r#type, r#type) && same(&it.id, id))
-                    .cloned()
-            });
+            .or_else(|| fetched.records.iter().find(|it| same(&it.r#type, r#type) && same(&it.id, id)).cloned());
         let is_unheard_of = stored.is_none();
         let is_placed = self.units.is_some() || self.parent.is_some();
         let may_be_new = !fetched.has_failed()
-            && (is_placed
-                || !id.is_empty() && tenant.is_some_and(|it| knows_nothing_of(it, r#type)));
-        let merged = stored
-            .or_else(|| may_be_new.then(Record::default))
-            .map(|stored| self.over(stored));
+            && (is_placed || !id.is_empty() && tenant.is_some_and(|it| knows_nothing_of(it, r#type)));
+        let merged = stored.or_else(|| may_be_new.then(Record::default)).map(|stored| self.over(stored));
         if let Some(merged) = merged.as_ref().filter(|_| self.parent.is_some()) {
-            fetched = authorizer
-                .fetch(
-                    snapshot,
-                    about.on(Resource::new(r#type, id).with_facts(merged.facts())),
-                )
-                .await;
+            fetched = authorizer.fetch(snapshot, about.on(Resource::new(r#type, id).with_facts(merged.facts()))).await;
         }
-        Resolved {
-            described: self,
-            merged,
-            is_unheard_of,
-            fetched,
-        }
+        Resolved { described: self, merged, is_unheard_of, fetched }
     }
 
     fn over(&self, stored: Record) -> Record {
@@ -192,10 +153,7 @@ impl Described {
             };
         }
         Record {
-            parent: self
-                .parent
-                .clone()
-                .or(stored.parent.filter(|_| self.units.is_none())),
+            parent: self.parent.clone().or(stored.parent.filter(|_| self.units.is_none())),
             units: self.units.clone().unwrap_or(stored.units),
             owners: self.owners.clone().unwrap_or(stored.owners),
             public: self.public.unwrap_or(stored.public),
@@ -218,42 +176,23 @@ fn knows_nothing_of(tenant: &Tenant, r#type: &str) -> bool {
     let definitions = tenant.definitions();
     definitions.units().next().is_none()
         && tenant.record_ids(r#type).next().is_none()
-        && definitions
-            .resource_type(r#type)
-            .is_none_or(|it| it.lookup.is_none())
+        && definitions.resource_type(r#type).is_none_or(|it| it.lookup.is_none())
 }
 
 impl Resolved {
     /// The question, about this resource. It has no facts, and so is not found, where guessing
     /// "no owners" or "not public" could help to allow.
     pub fn asked<'a>(&'a self, snapshot: &Snapshot, question: Question<'a>) -> Question<'a> {
-        let Described {
-            record,
-            owners,
-            public,
-            ..
-        } = &self.described;
-        let is_guessed = |test: &Test| {
-            matches!(
-                (test, owners, public),
-                (Test::Owner, None, _) | (Test::Public, _, None)
-            )
-        };
+        let Described { record, owners, public, .. } = &self.described;
+        let is_guessed =
+            |test: &Test| matches!((test, owners, public), (Test::Owner, None, _) | (Test::Public, _, None));
         let needs_facts = if self.is_unheard_of {
             !relies_on_absence(snapshot, &question, &is_guessed)
         } else {
             self.described.has_properties()
         };
-        let facts = self
-            .merged
-            .as_ref()
-            .filter(|_| needs_facts)
-            .map(Record::facts);
-        self.fetched.offered_to(question.on(Resource {
-            r#type: &record.r#type,
-            id: &record.id,
-            facts,
-        }))
+        let facts = self.merged.as_ref().filter(|_| needs_facts).map(Record::facts);
+        self.fetched.offered_to(question.on(Resource { r#type: &record.r#type, id: &record.id, facts }))
     }
 
     pub fn refine(&self, reason: Reason) -> Reason {
@@ -262,26 +201,14 @@ impl Resolved {
 }
 
 /// Whether the permission's rules gain from the failure of a test that `is_guessed`.
-fn relies_on_absence(
-    snapshot: &Snapshot,
-    question: &Question<'_>,
-    is_guessed: &dyn Fn(&Test) -> bool,
-) -> bool {
+fn relies_on_absence(snapshot: &Snapshot, question: &Question<'_>, is_guessed: &dyn Fn(&Test) -> bool) -> bool {
     fn within(expr: &Expr, is_guessed: &dyn Fn(&Test) -> bool) -> bool {
         match expr {
-            Expr::All(parts) | Expr::Any(parts) => {
-                parts.iter().any(|part| within(part, is_guessed))
-            }
+            Expr::All(parts) | Expr::Any(parts) => parts.iter().any(|part| within(part, is_guessed)),
             Expr::Is(test, wanted) => !wanted && is_guessed(test),
         }
     }
     let catalog = snapshot.tenant(question.tenant).map(Tenant::catalog);
-    let ruling =
-        catalog.and_then(|catalog| catalog.ruling(catalog.permission(question.permission)?));
-    ruling.is_some_and(|it| {
-        it.admits
-            .iter()
-            .chain(&it.spares)
-            .any(|clause| within(&clause.expr, is_guessed))
-    })
+    let ruling = catalog.and_then(|catalog| catalog.ruling(catalog.permission(question.permission)?));
+    ruling.is_some_and(|it| it.admits.iter().chain(&it.spares).any(|clause| within(&clause.expr, is_guessed)))
 }

@@ -31,19 +31,14 @@ pub async fn read(
     let malformed = |message: &str| Failure::Malformed(message.into());
     let (mut bytes, limit) = (Vec::new(), limits.settings.message_bytes);
     while let Some(frame) = body.frame().await {
-        let data = frame
-            .map_err(|_| malformed("the body is cut short"))?
-            .into_data()
-            .unwrap_or_default();
+        let data = frame.map_err(|_| malformed("the body is cut short"))?.into_data().unwrap_or_default();
         if bytes.len() + data.len() > limit {
             return Err(limits.count(Refusal::TooLarge(limit)).into());
         }
         limits.buffer(memory, (bytes.len() + data.len()) * WEIGHT)?;
         bytes.extend_from_slice(&data);
     }
-    let media_type = headers
-        .get(CONTENT_TYPE)
-        .and_then(|it| it.to_str().ok()?.split(';').next());
+    let media_type = headers.get(CONTENT_TYPE).and_then(|it| it.to_str().ok()?.split(';').next());
     if !media_type.is_some_and(|it| it.trim().eq_ignore_ascii_case("application/json")) {
         return Err(malformed("the content type must be `application/json`"));
     }
@@ -63,9 +58,7 @@ fn repeats_a_member(value: &JsonValue<'_>) -> bool {
         JsonValue::Array(items) => items.iter().any(repeats_a_member),
         JsonValue::Object(members) => {
             let mut seen = foldhash::HashSet::default();
-            members
-                .iter()
-                .any(|(name, value)| !seen.insert(name) || repeats_a_member(value))
+            members.iter().any(|(name, value)| !seen.insert(name) || repeats_a_member(value))
         }
         _ => false,
     }
@@ -73,10 +66,7 @@ fn repeats_a_member(value: &JsonValue<'_>) -> bool {
 
 impl<'a> Object<'a> {
     pub fn new(members: &'a Map<String, Value>) -> Self {
-        Self {
-            path: String::new(),
-            members: Some(members),
-        }
+        Self { path: String::new(), members: Some(members) }
     }
 
     /// Every member.
@@ -97,16 +87,11 @@ impl<'a> Object<'a> {
         read: impl FnOnce(&'a Value) -> Option<T>,
     ) -> Result<Option<T>, Failure> {
         let wrong = || Failure::Malformed(format!("`{}{name}` must be {kind}", self.path));
-        self.get(name)
-            .map(|value| read(value).ok_or_else(wrong))
-            .transpose()
+        self.get(name).map(|value| read(value).ok_or_else(wrong)).transpose()
     }
 
     pub fn optional_object(&self, name: &str) -> Result<Self, Failure> {
-        Ok(Self {
-            members: self.optional(name, "an object", Value::as_object)?,
-            path: format!("{}{name}.", self.path),
-        })
+        Ok(Self { members: self.optional(name, "an object", Value::as_object)?, path: format!("{}{name}.", self.path) })
     }
 
     pub fn object(&self, name: &str) -> Result<Self, Failure> {
@@ -125,13 +110,7 @@ impl<'a> Object<'a> {
     }
 
     pub fn optional_names(&self, name: &str) -> Result<Option<Vec<String>>, Failure> {
-        let read = |value: &Value| {
-            value
-                .as_array()?
-                .iter()
-                .map(|it| it.as_str().map(str::to_owned))
-                .collect()
-        };
+        let read = |value: &Value| value.as_array()?.iter().map(|it| it.as_str().map(str::to_owned)).collect();
         let names: Option<Vec<String>> = self.optional(name, "an array of strings", read)?;
         for text in names.iter().flatten() {
             within_limit(name, text)?;

@@ -31,20 +31,13 @@ pub async fn subjects(call: Call) -> Answer {
     if !call.authzen.is_user_type(&kind) {
         return Ok(Json(nothing(UNKNOWN_SUBJECT_TYPE)));
     }
-    let permission =
-        mapping::permission(&it.snapshot, &it.context, &resource.record.r#type, &action);
-    let resource = resource
-        .resolve(authorizer, &it.snapshot, &it.context)
-        .await;
+    let permission = mapping::permission(&it.snapshot, &it.context, &resource.record.r#type, &action);
+    let resource = resource.resolve(authorizer, &it.snapshot, &it.context).await;
     let scan = move || {
-        let question = resource.asked(
-            &it.snapshot,
-            Question::new("", &permission).in_tenant(&it.context.tenant),
-        );
+        let question = resource.asked(&it.snapshot, Question::new("", &permission).in_tenant(&it.context.tenant));
         match search::users(&it.snapshot, &question, it.cursor.page()) {
             Ok(found) => {
-                let context =
-                    json!({"any_signed_in": found.any_signed_in, "anonymous": found.anonymous});
+                let context = json!({"any_signed_in": found.any_signed_in, "anonymous": found.anonymous});
                 let mut answer = it.page(&found.users, |id| json!({"type": kind, "id": id}));
                 answer.insert("context".into(), context);
                 answer.into()
@@ -80,39 +73,24 @@ pub async fn actions(call: Call) -> Answer {
     let resource = Described::of(&body.object("resource")?)?;
     let it = Search::start("actions", &call).await?;
     let kind = canonical(&resource.record.r#type).into_owned();
-    let resource = resource
-        .resolve(authorizer, &it.snapshot, &it.context)
-        .await;
+    let resource = resource.resolve(authorizer, &it.snapshot, &it.context).await;
     let scan = move || {
         let (snapshot, prefix) = (&*it.snapshot, format!("{kind}."));
         let Some(anything) = subject.asks("", &it.context).map(|it| it.frozen()) else {
             return nothing(UNKNOWN_SUBJECT_TYPE);
         };
-        let allowed = match search::actions(
-            snapshot,
-            &resource.asked(snapshot, anything),
-            "",
-            search::Page::ALL,
-        ) {
+        let allowed = match search::actions(snapshot, &resource.asked(snapshot, anything), "", search::Page::ALL) {
             Ok(allowed) => allowed.names,
             Err(reason) => return nothing(resource.refine(reason).code()),
         };
         // A name is given only if an evaluation would take it for the same permission, and allow.
         let names = allowed.iter().filter_map(|permission| {
             let name = permission.strip_prefix(&prefix).unwrap_or(permission);
-            let question = resource.asked(
-                snapshot,
-                Question {
-                    permission,
-                    ..anything
-                },
-            );
+            let question = resource.asked(snapshot, Question { permission, ..anything });
             let is_same = mapping::permission(snapshot, &it.context, &kind, name) == *permission;
-            (is_same && check(snapshot, &question).reason() == Reason::Allowed)
-                .then_some(Cow::from(name))
+            (is_same && check(snapshot, &question).reason() == Reason::Allowed).then_some(Cow::from(name))
         });
-        it.page(&it.cursor.page().of(names), |name| json!({"name": name}))
-            .into()
+        it.page(&it.cursor.page().of(names), |name| json!({"name": name})).into()
     };
     Ok(Json(authorizer.state.limits.scan(scan).await?))
 }
@@ -122,32 +100,13 @@ impl Search {
         let body = Object::new(&call.body);
         let context = Context::of(&body.optional_object("context")?)?;
         let page = body.optional_object("page")?;
-        let token = page
-            .optional("token", "a string", Value::as_str)?
-            .unwrap_or_default();
-        let mut question = json!([
-            body.get("subject"),
-            body.get("action"),
-            body.get("resource"),
-            context.tenant
-        ]);
+        let token = page.optional("token", "a string", Value::as_str)?.unwrap_or_default();
+        let mut question = json!([body.get("subject"), body.get("action"), body.get("resource"), context.tenant]);
         question.sort_all_objects();
-        let cursor = Cursor::new(
-            name,
-            question.to_string().as_bytes(),
-            token,
-            page.optional_count("limit")?.unwrap_or(0),
-        )?;
-        let snapshot = call
-            .authzen
-            .authorizer
-            .snapshot(context.at_least_revision)
-            .await?;
-        Ok(Self {
-            context,
-            cursor,
-            snapshot,
-        })
+        let cursor =
+            Cursor::new(name, question.to_string().as_bytes(), token, page.optional_count("limit")?.unwrap_or(0))?;
+        let snapshot = call.authzen.authorizer.snapshot(context.at_least_revision).await?;
+        Ok(Self { context, cursor, snapshot })
     }
 
     fn page(&self, found: &Found, entity: impl Fn(&str) -> Value) -> Map<String, Value> {

@@ -55,14 +55,7 @@ pub fn page(visit: &Visit) -> Result<Page, Error> {
 }
 
 pub fn record_inputs(visit: &Visit) -> Markup {
-    let optional = |label, name| {
-        Input {
-            hint: "optional",
-            required: false,
-            ..Input::pick(label, name)
-        }
-        .filled(visit)
-    };
+    let optional = |label, name| Input { hint: "optional", required: false, ..Input::pick(label, name) }.filled(visit);
     html! { (optional("Record type", "type")) (optional("Record id", "record")) }
 }
 
@@ -82,42 +75,26 @@ pub fn more_inputs(visit: &Visit) -> Markup {
 pub fn listed_units(tenant: &Tenant, typed: &str) -> Vec<String> {
     match tenant.catalog().unit_named(typed) {
         Some(_) => vec![typed.to_owned()],
-        None => typed
-            .split(',')
-            .map(str::trim)
-            .filter(|it| !it.is_empty())
-            .map(str::to_owned)
-            .collect(),
+        None => typed.split(',').map(str::trim).filter(|it| !it.is_empty()).map(str::to_owned).collect(),
     }
 }
 
 /// The question in the visit's fields. `units` is what [`listed_units`] made of them.
-pub fn question<'a>(
-    visit: &'a Visit,
-    tenant: &Tenant,
-    units: &'a [String],
-) -> Result<Question<'a>, Error> {
-    let mut question =
-        Question::new(visit.typed("user"), visit.typed("permission")).in_tenant(&visit.tenant);
+pub fn question<'a>(visit: &'a Visit, tenant: &Tenant, units: &'a [String]) -> Result<Question<'a>, Error> {
+    let mut question = Question::new(visit.typed("user"), visit.typed("permission")).in_tenant(&visit.tenant);
     let record = Resource::new(visit.typed("type"), visit.typed("record"));
     if !units.is_empty() || record.id.is_empty() && !record.r#type.is_empty() {
         question = question.on(record.with_facts(Facts::new().units(units)));
     } else if record.r#type.is_empty() && !record.id.is_empty() {
-        return Err(Error::Invalid(
-            "a record's id needs its type as well".into(),
-        ));
+        return Err(Error::Invalid("a record's id needs its type as well".into()));
     } else if !record.id.is_empty() {
         question = question.on(record);
     }
     if !visit.typed("at").is_empty() {
         let moment: Moment = visit.typed("at").parse().map_err(Error::Invalid)?;
-        let at = tenant
-            .catalog()
-            .zone()
-            .and_then(|zone| moment.in_zone(zone));
-        question.at = Some(at.ok_or_else(|| {
-            Error::Invalid("the time cannot be placed in the tenant's time zone".into())
-        })?);
+        let at = tenant.catalog().zone().and_then(|zone| moment.in_zone(zone));
+        question.at =
+            Some(at.ok_or_else(|| Error::Invalid("the time cannot be placed in the tenant's time zone".into()))?);
     }
     Ok(question)
 }
@@ -125,13 +102,13 @@ pub fn question<'a>(
 fn ask(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant) -> Result<Answer, Error> {
     let units = listed_units(tenant, visit.typed("units"));
     let question = question(visit, tenant, &units)?;
-    let request = question.permission.split_once(' ').filter(|(_, url)| {
-        tenant.catalog().permission(question.permission).is_none() && url.contains('/')
-    });
+    let request = question
+        .permission
+        .split_once(' ')
+        .filter(|(_, url)| tenant.catalog().permission(question.permission).is_none() && url.contains('/'));
     let Some((method, url)) = request else {
         let story = explain(snapshot, &question);
-        let (decision, summary, remedy) =
-            (story.decision, story.summary.clone(), story.remedy.clone());
+        let (decision, summary, remedy) = (story.decision, story.summary.clone(), story.remedy.clone());
         return Ok(Answer {
             allowed: decision.is_allowed(),
             code: decision.reason().code(),
@@ -142,12 +119,7 @@ fn ask(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant) -> Result<Answer, Er
         });
     };
     let method = method.to_ascii_uppercase();
-    let caller = Caller {
-        tenant: &visit.tenant,
-        user: question.user,
-        at: question.at,
-        ..Caller::default()
-    };
+    let caller = Caller { tenant: &visit.tenant, user: question.user, at: question.at, ..Caller::default() };
     let told = gateway::explain(snapshot, &Request::of_url(&method, url.trim()), &caller);
     Ok(Answer {
         allowed: told.verdict.is_allowed(),
@@ -160,15 +132,8 @@ fn ask(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant) -> Result<Answer, Er
 }
 
 fn draw(visit: &Visit, tenant: &Tenant, answer: &Answer) -> Markup {
-    let (verdict, tone) = if answer.allowed {
-        ("Allowed", "good")
-    } else {
-        ("Denied", "bad")
-    };
-    let (steps, units) = answer
-        .story
-        .as_ref()
-        .map_or((&[][..], &[][..]), |it| (&it.path, &it.units));
+    let (verdict, tone) = if answer.allowed { ("Allowed", "good") } else { ("Denied", "bad") };
+    let (steps, units) = answer.story.as_ref().map_or((&[][..], &[][..]), |it| (&it.path, &it.units));
     let user = match tenant.find_user(visit.typed("user")) {
         FoundUser::Known(id, _) => id,
         _ => visit.typed("user"),
@@ -212,41 +177,24 @@ fn draw(visit: &Visit, tenant: &Tenant, answer: &Answer) -> Markup {
 fn step_node(visit: &Visit, user: &str, step: &Step) -> Markup {
     let permission = || Some(visit.link("/who", &[("permission", &step.name)]));
     let (kind, link) = match step.kind {
-        StepKind::User => (
-            "User",
-            (!user.is_empty()).then(|| visit.link("/user", &[("id", user)])),
-        ),
+        StepKind::User => ("User", (!user.is_empty()).then(|| visit.link("/user", &[("id", user)]))),
         StepKind::Role => ("Role", Some(visit.link("/role", &[("name", &step.name)]))),
         StepKind::Policy => ("Policy", None),
         StepKind::Set => ("Set", permission()),
         StepKind::Rule => ("Rule", None),
         StepKind::Permission => ("Permission", permission()),
     };
-    node(
-        kind,
-        &step.name,
-        &step.note,
-        if step.passed { "open" } else { "shut" },
-        link,
-    )
+    node(kind, &step.name, &step.note, if step.passed { "open" } else { "shut" }, link)
 }
 
 fn unit_node(visit: &Visit, unit: &UnitStep, is_shut_out: bool) -> Markup {
     let (note, state) = match unit {
         UnitStep { deleted: true, .. } => ("deleted", "idle"),
-        UnitStep {
-            protects: false, ..
-        } => ("does not protect this", "open"),
+        UnitStep { protects: false, .. } => ("does not protect this", "open"),
         UnitStep { member: true, .. } => ("a member", "open"),
         _ => ("not a member", if is_shut_out { "shut" } else { "idle" }),
     };
-    node(
-        "Unit",
-        &unit.name,
-        note,
-        state,
-        Some(visit.link("/unit", &[("id", &unit.id)])),
-    )
+    node("Unit", &unit.name, note, state, Some(visit.link("/unit", &[("id", &unit.id)])))
 }
 
 fn node(kind: &str, title: &str, note: &str, state: &str, link: Option<String>) -> Markup {
@@ -266,21 +214,9 @@ fn node(kind: &str, title: &str, note: &str, state: &str, link: Option<String>) 
 fn welcome(visit: &Visit, tenant: &Tenant) -> Markup {
     let definitions = tenant.definitions();
     let tiles = [
-        (
-            "/users",
-            count(tenant.user_count(), "user"),
-            "What each of them holds, and where",
-        ),
-        (
-            "/roles",
-            count(definitions.roles().count(), "role"),
-            "What each grants, and to whom",
-        ),
-        (
-            "/units",
-            count(definitions.units().count(), "unit"),
-            "What each protects, and who is in it",
-        ),
+        ("/users", count(tenant.user_count(), "user"), "What each of them holds, and where"),
+        ("/roles", count(definitions.roles().count(), "role"), "What each grants, and to whom"),
+        ("/units", count(definitions.units().count(), "unit"), "What each protects, and who is in it"),
     ];
     html! {
         div.tiles {

@@ -36,17 +36,11 @@ pub fn wish(visit: &Visit) -> Result<Wish, Error> {
 }
 
 fn edit(visit: &Visit, tenant: &Tenant) -> Result<(String, Edit), Error> {
-    let [user, role, unit, permission] =
-        ["user", "role", "unit", "permission"].map(|it| visit.typed(it));
+    let [user, role, unit, permission] = ["user", "role", "unit", "permission"].map(|it| visit.typed(it));
     let who = super::parts::known_as(tenant, user);
     let place = super::parts::unit_name(tenant, unit);
     let description = Some(visit.typed("description").to_owned()).filter(|it| !it.is_empty());
-    let protect = || {
-        Operation::ALL
-            .into_iter()
-            .filter(|it| !visit.get(it.as_str()).is_empty())
-            .collect()
-    };
+    let protect = || Operation::ALL.into_iter().filter(|it| !visit.get(it.as_str()).is_empty()).collect();
     let delete = |kind, name: &str, part: &str| Edit::Delete(Key::new(kind, name, part));
     let amend = |revoke| Edit::Amend {
         holder: Holder::Role(role.into()),
@@ -55,43 +49,21 @@ fn edit(visit: &Visit, tenant: &Tenant) -> Result<(String, Edit), Error> {
         revoke,
     };
     let stored_unit = || {
-        tenant
-            .definitions()
-            .unit(unit)
-            .cloned()
-            .ok_or_else(|| Error::NotFound(format!("there is no unit `{unit}`")))
+        tenant.definitions().unit(unit).cloned().ok_or_else(|| Error::NotFound(format!("there is no unit `{unit}`")))
     };
     let put_unit = |mode, unit| Edit::Put(mode, Entry::Unit(Box::new(unit)));
 
     Ok(match visit.get("action") {
         "join" => {
-            let membership = Membership {
-                user: user.into(),
-                unit: unit.into(),
-            };
-            (
-                format!("Add {who} to {place}"),
-                Edit::Put(Mode::Upsert, Entry::Membership(membership)),
-            )
+            let membership = Membership { user: user.into(), unit: unit.into() };
+            (format!("Add {who} to {place}"), Edit::Put(Mode::Upsert, Entry::Membership(membership)))
         }
-        "leave" => (
-            format!("Take {who} out of {place}"),
-            delete(Kind::Membership, user, unit),
-        ),
+        "leave" => (format!("Take {who} out of {place}"), delete(Kind::Membership, user, unit)),
         "assign" => {
-            let units = Some(visit.typed("units"))
-                .filter(|it| !it.is_empty())
-                .map(|it| listed_units(tenant, it));
-            let expires = Some(visit.typed("expires"))
-                .filter(|it| !it.is_empty())
-                .map(str::parse)
-                .transpose();
+            let units = Some(visit.typed("units")).filter(|it| !it.is_empty()).map(|it| listed_units(tenant, it));
+            let expires = Some(visit.typed("expires")).filter(|it| !it.is_empty()).map(str::parse).transpose();
             // The form has no box for a policy, and so must not lift one.
-            let policy = match tenant.entry(&Key::new(
-                Kind::Assignment,
-                id_of(tenant, user),
-                canonical(role),
-            )) {
+            let policy = match tenant.entry(&Key::new(Kind::Assignment, id_of(tenant, user), canonical(role))) {
                 Some((Entry::Assignment(it), origin)) if origin.is_store() => it.policy,
                 _ => None,
             };
@@ -102,114 +74,47 @@ fn edit(visit: &Visit, tenant: &Tenant) -> Result<(String, Edit), Error> {
                 expires: expires.map_err(Error::Invalid)?,
                 policy,
             };
-            (
-                format!("Give {who} the role {role}"),
-                Edit::Put(Mode::Upsert, Entry::Assignment(Box::new(assignment))),
-            )
+            (format!("Give {who} the role {role}"), Edit::Put(Mode::Upsert, Entry::Assignment(Box::new(assignment))))
         }
-        "unassign" => (
-            format!("Take the role {role} from {who}"),
-            delete(Kind::Assignment, user, role),
-        ),
-        "ungrant" => (
-            format!("Take {permission} from {who}"),
-            delete(Kind::Grant, user, permission),
-        ),
-        "undeny" => (
-            format!("Stop denying {permission} to {who}"),
-            delete(Kind::Denial, user, permission),
-        ),
+        "unassign" => (format!("Take the role {role} from {who}"), delete(Kind::Assignment, user, role)),
+        "ungrant" => (format!("Take {permission} from {who}"), delete(Kind::Grant, user, permission)),
+        "undeny" => (format!("Stop denying {permission} to {who}"), delete(Kind::Denial, user, permission)),
         action @ ("activate" | "deactivate") => {
             let profile = match tenant.find_user(user) {
                 FoundUser::Known(_, known) => known.profile().cloned(),
                 _ => None,
             };
-            let profile = User {
-                active: action == "activate",
-                ..profile.unwrap_or_else(|| User::with_id(user))
-            };
-            let verb = if profile.active {
-                "Activate"
-            } else {
-                "Deactivate"
-            };
-            (
-                format!("{verb} {who}"),
-                Edit::Put(Mode::Upsert, Entry::User(Box::new(profile))),
-            )
+            let profile = User { active: action == "activate", ..profile.unwrap_or_else(|| User::with_id(user)) };
+            let verb = if profile.active { "Activate" } else { "Deactivate" };
+            (format!("{verb} {who}"), Edit::Put(Mode::Upsert, Entry::User(Box::new(profile))))
         }
         "grant" => (format!("Add {permission} to the role {role}"), amend(false)),
-        "revoke" => (
-            format!("Take {permission} out of the role {role}"),
-            amend(true),
-        ),
+        "revoke" => (format!("Take {permission} out of the role {role}"), amend(true)),
         "create-role" => {
-            let new = Role {
-                name: role.into(),
-                description,
-                ..Role::default()
-            };
-            (
-                format!("Create the role {role}"),
-                Edit::Put(Mode::Create, Entry::Role(Box::new(new))),
-            )
+            let new = Role { name: role.into(), description, ..Role::default() };
+            (format!("Create the role {role}"), Edit::Put(Mode::Create, Entry::Role(Box::new(new))))
         }
         "describe-role" => {
-            let old = tenant
-                .definitions()
-                .role(role)
-                .ok_or_else(|| Error::NotFound(format!("there is no role `{role}`")))?;
+            let old =
+                tenant.definitions().role(role).ok_or_else(|| Error::NotFound(format!("there is no role `{role}`")))?;
             (
                 format!("Describe the role {role}"),
-                Edit::Put(
-                    Mode::Update,
-                    Entry::Role(Box::new(Role {
-                        description,
-                        ..old.clone()
-                    })),
-                ),
+                Edit::Put(Mode::Update, Entry::Role(Box::new(Role { description, ..old.clone() }))),
             )
         }
-        "delete-role" => (
-            format!("Delete the role {role}"),
-            delete(Kind::Role, role, ""),
-        ),
+        "delete-role" => (format!("Delete the role {role}"), delete(Kind::Role, role, "")),
         "create-unit" => (
             format!("Create the unit {unit}"),
-            put_unit(
-                Mode::Create,
-                Unit {
-                    description,
-                    protect: protect(),
-                    ..Unit::with_id(unit)
-                },
-            ),
+            put_unit(Mode::Create, Unit { description, protect: protect(), ..Unit::with_id(unit) }),
         ),
         "change-unit" => (
             format!("Change the unit {place}"),
-            put_unit(
-                Mode::Update,
-                Unit {
-                    description,
-                    protect: protect(),
-                    ..stored_unit()?
-                },
-            ),
+            put_unit(Mode::Update, Unit { description, protect: protect(), ..stored_unit()? }),
         ),
-        "restore-unit" => (
-            format!("Restore the unit {place}"),
-            put_unit(
-                Mode::Update,
-                Unit {
-                    deleted: false,
-                    ..stored_unit()?
-                },
-            ),
-        ),
-        "delete-unit" => (
-            format!("Delete the unit {place}"),
-            delete(Kind::Unit, unit, ""),
-        ),
+        "restore-unit" => {
+            (format!("Restore the unit {place}"), put_unit(Mode::Update, Unit { deleted: false, ..stored_unit()? }))
+        }
+        "delete-unit" => (format!("Delete the unit {place}"), delete(Kind::Unit, unit, "")),
         _ => return Err(Error::Invalid("the form names no edit".into())),
     })
 }

@@ -28,11 +28,7 @@ pub struct Page {
 
 impl Page {
     pub fn new(title: &str, body: Markup) -> Self {
-        Self {
-            status: StatusCode::OK,
-            title: printable(title),
-            body,
-        }
+        Self { status: StatusCode::OK, title: printable(title), body }
     }
 }
 
@@ -57,10 +53,7 @@ pub fn document(title: &str, body: &Markup) -> Html<String> {
 pub fn signed_in(visit: &Visit, page: &Page) -> Html<String> {
     let snapshot = visit.console.state.published.load_full();
     let reads_all = visit.read(&Place::Everywhere).is_ok();
-    let here = visit
-        .path
-        .trim_start_matches("/console")
-        .trim_end_matches('s');
+    let here = visit.path.trim_start_matches("/console").trim_end_matches('s');
     let is_bootstrap = visit.caller == Caller::Bootstrap;
     let body = html! {
         a.skip href="#main" { "Skip to the content" }
@@ -106,8 +99,5 @@ pub fn refusal(visit: &Visit, error: &Error) -> Page {
             a.button href=(visit.fields.back()) { "Go back" }
         }
     };
-    Page {
-        status,
-        ..Page::new(heading, body)
-    }
+    Page { status, ..Page::new(heading, body) }
 }

@@ -18,19 +18,10 @@ use crate::store::Cursor;
 const ITEMS: usize = 12;
 
 pub async fn history(visit: &Visit) -> Result<Page, Error> {
-    let before = visit
-        .get("before")
-        .split_once('.')
-        .and_then(|(revision, ordinal)| {
-            Some(Cursor {
-                revision: revision.parse().ok()?,
-                ordinal: ordinal.parse().ok()?,
-            })
-        });
-    let parts = [
-        (Kind::Membership, visit.get("unit")),
-        (Kind::Assignment, visit.get("role")),
-    ];
+    let before = visit.get("before").split_once('.').and_then(|(revision, ordinal)| {
+        Some(Cursor { revision: revision.parse().ok()?, ordinal: ordinal.parse().ok()? })
+    });
+    let parts = [(Kind::Membership, visit.get("unit")), (Kind::Assignment, visit.get("role"))];
     let (kind, part) = parts.into_iter().find(|it| !it.1.is_empty()).unzip();
     let query = HistoryQuery {
         kind,
@@ -86,10 +77,7 @@ pub fn change(key: &Key, before: Option<&Entry>, after: Option<&Entry>) -> Marku
     let [old, new] = [before, after].map(fields);
     let is_key = |value: &Value| *value == *key.name || *value == *key.part;
     let names = BTreeSet::from_iter(
-        old.iter()
-            .chain(&new)
-            .filter(|it| !is_key(it.1) || before.and(after).is_some())
-            .map(|it| it.0),
+        old.iter().chain(&new).filter(|it| !is_key(it.1) || before.and(after).is_some()).map(|it| it.0),
     );
     html! {
         span class={ "tag " (tone) } { (verb) } " " (coded(&key.to_string()))
@@ -107,21 +95,14 @@ pub fn change(key: &Key, before: Option<&Entry>, after: Option<&Entry>) -> Marku
 
 fn fields(entry: Option<&Entry>) -> Map<String, Value> {
     let tagged = serde_json::json!(entry);
-    let body = tagged
-        .as_object()
-        .and_then(|it| it.values().next()?.as_object());
+    let body = tagged.as_object().and_then(|it| it.values().next()?.as_object());
     body.cloned().unwrap_or_default()
 }
 
 fn items(value: Option<&Value>) -> BTreeSet<String> {
     let words = |value: &Value| {
-        let sole = value
-            .as_object()
-            .filter(|it| it.len() == 1)
-            .and_then(|it| it.get("permission"));
-        sole.unwrap_or(value)
-            .as_str()
-            .map_or_else(|| value.to_string(), str::to_owned)
+        let sole = value.as_object().filter(|it| it.len() == 1).and_then(|it| it.get("permission"));
+        sole.unwrap_or(value).as_str().map_or_else(|| value.to_string(), str::to_owned)
     };
     match value {
         Some(Value::Array(items)) => items.iter().map(words).collect(),
@@ -134,16 +115,7 @@ pub fn denials(visit: &Visit) -> Result<Page, Error> {
     let (tenant, wanted) = (reading.tenant()?, visit.wanted());
     let mut denials = visit.console.state.telemetry.recent_denials();
     denials.retain(|it| {
-        it.tenant == visit.tenant
-            && matches(
-                &wanted,
-                [
-                    &it.user,
-                    known_as(tenant, &it.user),
-                    &it.words(),
-                    &it.reason,
-                ],
-            )
+        it.tenant == visit.tenant && matches(&wanted, [&it.user, known_as(tenant, &it.user), &it.words(), &it.reason])
     });
     let body = html! {
         (heading("", "Recent denials", Some("The latest on this sidecar, newest first. Under load they are a sample."), &visit.search("A user, permission or reason", &[])))
@@ -172,30 +144,13 @@ pub fn denials(visit: &Visit) -> Result<Page, Error> {
 fn ask_again(visit: &Visit, denial: &LoggedDecision) -> String {
     let user = ("user", denial.user.as_str());
     if let Some(request) = &denial.request {
-        let host = if request.host.is_empty() {
-            String::new()
-        } else {
-            format!("http://{}", request.host)
-        };
-        return visit.link(
-            "",
-            &[
-                user,
-                (
-                    "permission",
-                    &format!("{} {host}{}", request.method, request.url),
-                ),
-            ],
-        );
+        let host = if request.host.is_empty() { String::new() } else { format!("http://{}", request.host) };
+        return visit.link("", &[user, ("permission", &format!("{} {host}{}", request.method, request.url))]);
     }
     let resource = denial.resource.clone().unwrap_or_default();
     let units = resource.facts.as_ref().map(|it| it.units.join(", "));
     // Given facts stand in for the record, which need not be registered.
-    let id = if units.as_ref().is_some_and(String::is_empty) {
-        ""
-    } else {
-        &resource.id
-    };
+    let id = if units.as_ref().is_some_and(String::is_empty) { "" } else { &resource.id };
     let permission = denial.permissions.first().map_or("", String::as_str);
     visit.link(
         "",

@@ -31,28 +31,17 @@ pub struct Input<'a> {
 
 impl<'a> Input<'a> {
     pub fn new(label: &'a str, name: &'a str) -> Self {
-        Self {
-            label,
-            name,
-            ..Self::default()
-        }
+        Self { label, name, ..Self::default() }
     }
 
     /// A box that must be given one of the names of the kind that it is named after.
     pub fn pick(label: &'a str, name: &'a str) -> Self {
-        Self {
-            suggest: Some(name),
-            required: true,
-            ..Self::new(label, name)
-        }
+        Self { suggest: Some(name), required: true, ..Self::new(label, name) }
     }
 
     /// Shows what the visit was asked with.
     pub fn filled(self, visit: &'a Visit) -> Self {
-        Self {
-            value: visit.get(self.name),
-            ..self
-        }
+        Self { value: visit.get(self.name), ..self }
     }
 }
 
@@ -78,13 +67,7 @@ pub fn name(text: &str) -> Markup {
 pub fn sentence(message: &str) -> Markup {
     let message = printable(message);
     let mut letters = message.trim_end_matches('.').chars();
-    let text = String::from_iter(
-        letters
-            .next()
-            .into_iter()
-            .flat_map(char::to_uppercase)
-            .chain(letters),
-    );
+    let text = String::from_iter(letters.next().into_iter().flat_map(char::to_uppercase).chain(letters));
     html! { (coded(&text)) "." }
 }
 
@@ -130,10 +113,7 @@ pub fn read_only(origin: &Origin) -> Markup {
 
 /// Whether any of `texts` holds `wanted`, which is in lower case.
 pub fn matches<'a>(wanted: &str, texts: impl IntoIterator<Item = &'a str>) -> bool {
-    wanted.is_empty()
-        || texts
-            .into_iter()
-            .any(|text| text.to_lowercase().contains(wanted))
+    wanted.is_empty() || texts.into_iter().any(|text| text.to_lowercase().contains(wanted))
 }
 
 /// The username, or else the id.
@@ -149,11 +129,7 @@ pub fn username(user: &PackedUser) -> Option<&str> {
 }
 
 pub fn unit_name<'a>(tenant: &'a Tenant, id: &'a str) -> &'a str {
-    tenant
-        .definitions()
-        .unit(id)
-        .and_then(|it| it.name.as_deref())
-        .unwrap_or(id)
+    tenant.definitions().unit(id).and_then(|it| it.name.as_deref()).unwrap_or(id)
 }
 
 impl Visit {
@@ -164,19 +140,15 @@ impl Visit {
 
     /// The page of `names` that was asked for.
     pub fn page_of<'n>(&self, names: impl Iterator<Item = impl Into<Cow<'n, str>>>) -> Found {
-        Page {
-            after: self.get("after"),
-            limit: ROWS,
-        }
-        .of(names.map(Into::into))
+        Page { after: self.get("after"), limit: ROWS }.of(names.map(Into::into))
     }
 
     /// A page of the users who pass `test` and match the search box.
     pub fn users_where(&self, tenant: &Tenant, test: impl Fn(&PackedUser) -> bool) -> Found {
         let wanted = self.wanted();
-        let users = tenant.users().filter(|(id, user)| {
-            test(user) && matches(&wanted, username(user).into_iter().chain([&**id]))
-        });
+        let users = tenant
+            .users()
+            .filter(|(id, user)| test(user) && matches(&wanted, username(user).into_iter().chain([&**id])));
         self.page_of(users.map(|(id, _)| id))
     }
 
@@ -227,11 +199,9 @@ impl Visit {
     pub fn remove(&self, origin: &Origin, action: &str, fields: &[(&str, &str)]) -> Markup {
         let what = Vec::from_iter(fields.iter().map(|it| it.1)).join(", ");
         match origin {
-            Origin::Store => self.edit(
-                action,
-                fields,
-                &html! { button.quiet.danger aria-label={ "Remove: " (what) } { "Remove" } },
-            ),
+            Origin::Store => {
+                self.edit(action, fields, &html! { button.quiet.danger aria-label={ "Remove: " (what) } { "Remove" } })
+            }
             Origin::File { .. } => html! { span.tag title=(origin) { "from a file" } },
         }
     }

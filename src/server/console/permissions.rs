@@ -27,10 +27,7 @@ pub struct Tree<'a> {
 
 /// A key that sorts visible permissions first. [`unranked`] gives the name back.
 pub fn ranked(tenant: &Tenant, permission: &str) -> String {
-    let is_visible = tenant
-        .definitions()
-        .permission(permission)
-        .is_some_and(|it| it.visible);
+    let is_visible = tenant.definitions().permission(permission).is_some_and(|it| it.visible);
     format!("{}{permission}", u8::from(!is_visible))
 }
 
@@ -40,10 +37,7 @@ pub fn unranked(key: &str) -> &str {
 
 /// A permission's names, for people and for programs.
 pub fn label(visit: &Visit, tenant: &Tenant, permission: &str) -> Markup {
-    let shown = tenant
-        .definitions()
-        .permission(permission)
-        .and_then(|it| it.display_name.as_deref());
+    let shown = tenant.definitions().permission(permission).and_then(|it| it.display_name.as_deref());
     html! {
         span.permission {
             @if let Some(shown) = shown { span { (name(shown)) } }
@@ -58,20 +52,12 @@ pub fn label(visit: &Visit, tenant: &Tenant, permission: &str) -> Markup {
 
 impl<'a> Tree<'a> {
     pub fn new(visit: &'a Visit, tenant: &'a Tenant) -> Self {
-        Self {
-            visit,
-            tenant,
-            rows: 0,
-            above: BTreeSet::new(),
-        }
+        Self { visit, tenant, rows: 0, above: BTreeSet::new() }
     }
 
     pub fn of(&mut self, permission: &'a str, open: bool) -> Markup {
         let (tenant, names) = (self.tenant, &self.tenant.symbols().permissions);
-        let steps = names
-            .get(permission)
-            .map(|it| tenant.catalog().steps(it))
-            .unwrap_or_default();
+        let steps = names.get(permission).map(|it| tenant.catalog().steps(it)).unwrap_or_default();
         let own = label(self.visit, tenant, permission);
         if steps.is_empty() {
             return html! { div.leaf { (own) } };
@@ -129,23 +115,9 @@ fn holders(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant) -> Result<Markup
     let all = search::users(snapshot, &question, search::Page::ALL)
         .map_err(|reason| Error::Invalid(reason.meaning().into()))?;
     let wanted = visit.wanted();
-    let found = visit.page_of(
-        all.users
-            .names
-            .iter()
-            .filter(|id| matches(&wanted, [id, known_as(tenant, id)])),
-    );
+    let found = visit.page_of(all.users.names.iter().filter(|id| matches(&wanted, [id, known_as(tenant, id)])));
     let asked = ["permission", "type", "record", "units", "at"];
-    let why = |user: &str| {
-        visit.link(
-            "",
-            &[
-                &[("user", user)],
-                &asked.map(|it| (it, visit.typed(it)))[..],
-            ]
-            .concat(),
-        )
-    };
+    let why = |user: &str| visit.link("", &[&[("user", user)], &asked.map(|it| (it, visit.typed(it)))[..]].concat());
     Ok(html! {
         section #holders .card {
             div.bar { h2 { "Users who can" } (visit.search("Find a user", &asked)) }

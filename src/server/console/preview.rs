@@ -25,20 +25,11 @@ pub async fn show(visit: Visit) -> Response {
 pub async fn save(visit: Visit) -> Response {
     let saving = async {
         let Wish { batch, then, .. } = wish(&visit)?;
-        let previewed = visit
-            .get("revision")
-            .parse()
-            .map_err(|_| Error::Invalid("the edit has not been previewed".into()))?;
-        let batch = Batch {
-            if_revision: Some(previewed),
-            ..batch
-        };
+        let previewed =
+            visit.get("revision").parse().map_err(|_| Error::Invalid("the edit has not been previewed".into()))?;
+        let batch = Batch { if_revision: Some(previewed), ..batch };
         let outcome = visit.console.service.write(&visit.caller, batch).await?;
-        Ok(format!(
-            "{then}{}saved={}",
-            if then.contains('?') { '&' } else { '?' },
-            outcome.revision
-        ))
+        Ok(format!("{then}{}saved={}", if then.contains('?') { '&' } else { '?' }, outcome.revision))
     };
     match saving.await {
         Ok(then) => Redirect::to(&then).into_response(),
@@ -50,14 +41,8 @@ pub async fn save(visit: Visit) -> Response {
 async fn page(visit: &Visit, is_again: bool) -> Result<Page, Error> {
     let Wish { title, batch, .. } = wish(visit)?;
     let preview = visit.console.service.preview(&visit.caller, batch).await?;
-    let mut page = visit
-        .scan(move |visit| Ok(Page::new(&title, draw(visit, &title, &preview, is_again))))
-        .await?;
-    page.status = if is_again {
-        StatusCode::CONFLICT
-    } else {
-        StatusCode::OK
-    };
+    let mut page = visit.scan(move |visit| Ok(Page::new(&title, draw(visit, &title, &preview, is_again)))).await?;
+    page.status = if is_again { StatusCode::CONFLICT } else { StatusCode::OK };
     Ok(page)
 }
 
@@ -65,13 +50,8 @@ fn draw(visit: &Visit, title: &str, preview: &Preview, is_again: bool) -> Markup
     // A diff tells what users hold in every unit, which not every administrator may read.
     let diff = visit.read(&Place::Everywhere).ok().map(|_| {
         let mut diff = diff::between(&preview.before, &preview.after);
-        let is_readable = |tenant: &str| {
-            visit
-                .console
-                .service
-                .reading(&visit.caller, tenant, &Place::Everywhere)
-                .is_ok()
-        };
+        let is_readable =
+            |tenant: &str| visit.console.service.reading(&visit.caller, tenant, &Place::Everywhere).is_ok();
         diff.changes.retain(|it| is_readable(&it.tenant));
         diff.routes.retain(|it| is_readable(&it.tenant));
         diff.notes.retain(|it| is_readable(&it.tenant));
@@ -80,16 +60,8 @@ fn draw(visit: &Visit, title: &str, preview: &Preview, is_again: bool) -> Markup
     let user = visit.typed("user");
     let is_new = diff.is_some()
         && !user.is_empty()
-        && preview
-            .before
-            .tenant(&visit.tenant)
-            .is_some_and(|it| matches!(it.find_user(user), FoundUser::Unknown));
-    let own_changes = Vec::from_iter(
-        preview
-            .changes
-            .iter()
-            .filter(|it| it.tenant() == visit.tenant),
-    );
+        && preview.before.tenant(&visit.tenant).is_some_and(|it| matches!(it.find_user(user), FoundUser::Unknown));
+    let own_changes = Vec::from_iter(preview.changes.iter().filter(|it| it.tenant() == visit.tenant));
     html! {
         (heading("Preview", title, Some("Nothing is saved yet."), &html! {}))
         @if is_again { p.notice.warn role="alert" { "Something else was changed since your preview, so nothing was saved. This is what your edit does now." } }

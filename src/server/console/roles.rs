@@ -17,12 +17,7 @@ use crate::snapshot::Tenant;
 pub fn list(visit: &Visit) -> Result<Page, Error> {
     let reading = visit.read(&Place::Somewhere)?;
     let (tenant, wanted) = (reading.tenant()?, visit.wanted());
-    let found = visit.page_of(
-        tenant
-            .definitions()
-            .names(Kind::Role)
-            .filter(|it| matches(&wanted, [*it])),
-    );
+    let found = visit.page_of(tenant.definitions().names(Kind::Role).filter(|it| matches(&wanted, [*it])));
     let reads_all = visit.read(&Place::Everywhere).is_ok();
     let mut holders = HashMap::<_, usize>::default();
     for (_, user) in tenant.users() {
@@ -32,14 +27,7 @@ pub fn list(visit: &Visit) -> Result<Page, Error> {
             false
         });
     }
-    let holders = |role: &str| {
-        tenant
-            .symbols()
-            .roles
-            .get(role)
-            .and_then(|it| holders.get(&it))
-            .map_or(0, |it| *it)
-    };
+    let holders = |role: &str| tenant.symbols().roles.get(role).and_then(|it| holders.get(&it)).map_or(0, |it| *it);
     let body = html! {
         (heading("", "Roles", None, &visit.search("Find a role", &[])))
         section.card {
@@ -84,12 +72,8 @@ fn sort(role: &Role) -> Markup {
 pub fn one(visit: &Visit) -> Result<Page, Error> {
     let reading = visit.read(&Place::Somewhere)?;
     let tenant = reading.tenant()?;
-    let Some((Entry::Role(role), origin)) = tenant.definitions().get(Kind::Role, visit.get("name"))
-    else {
-        return Err(Error::NotFound(format!(
-            "there is no role `{}`",
-            visit.get("name")
-        )));
+    let Some((Entry::Role(role), origin)) = tenant.definitions().get(Kind::Role, visit.get("name")) else {
+        return Err(Error::NotFound(format!("there is no role `{}`", visit.get("name"))));
     };
     let is_editable = origin.is_store() && role.r#type != RoleType::Default;
     let this = [("role", role.name.as_str())];
@@ -125,28 +109,10 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
     Ok(Page::new(&role.name, body))
 }
 
-fn grants(
-    visit: &Visit,
-    tenant: &Tenant,
-    role: &Role,
-    origin: &Origin,
-    is_editable: bool,
-) -> Markup {
-    let keys = std::collections::BTreeSet::from_iter(
-        role.permissions
-            .iter()
-            .map(|it| ranked(tenant, &it.permission)),
-    );
-    let found = search::Page {
-        after: visit.get("from"),
-        limit: 2 * ROWS,
-    }
-    .of(keys.iter().map(Into::into));
-    let shown = found.names.iter().flat_map(|key| {
-        role.permissions
-            .iter()
-            .filter(|it| it.permission == unranked(key))
-    });
+fn grants(visit: &Visit, tenant: &Tenant, role: &Role, origin: &Origin, is_editable: bool) -> Markup {
+    let keys = std::collections::BTreeSet::from_iter(role.permissions.iter().map(|it| ranked(tenant, &it.permission)));
+    let found = search::Page { after: visit.get("from"), limit: 2 * ROWS }.of(keys.iter().map(Into::into));
+    let shown = found.names.iter().flat_map(|key| role.permissions.iter().filter(|it| it.permission == unranked(key)));
     let mut tree = Tree::new(visit, tenant);
     html! {
         section #grants .card {
@@ -181,19 +147,12 @@ fn holders(reading: &Reading<'_>, tenant: &Tenant, role: &Role) -> Markup {
     // Someone who reads only some units sees the assignments that lie within them.
     let own = visit.own_units(tenant);
     let is_seen = |scope: Option<&[_]>| {
-        own.as_ref()
-            .is_none_or(|own| scope.is_some_and(|it| it.iter().all(|unit| own.contains(unit))))
+        own.as_ref().is_none_or(|own| scope.is_some_and(|it| it.iter().all(|unit| own.contains(unit))))
     };
     let found = visit.users_where(tenant, |user| {
-        user.any_role(|it, limit| {
-            Some(it) == symbol && is_seen(limit.and_then(|it| it.units.as_deref()))
-        })
+        user.any_role(|it, limit| Some(it) == symbol && is_seen(limit.and_then(|it| it.units.as_deref())))
     });
-    let entries = found
-        .names
-        .iter()
-        .flat_map(|id| tenant.user_entries(id))
-        .filter(|it| reading.shows(&it.0));
+    let entries = found.names.iter().flat_map(|id| tenant.user_entries(id)).filter(|it| reading.shows(&it.0));
     html! {
         section #holders .card {
             div.bar { h2 { "Holders" } (visit.search("Find a holder", &["name"])) }

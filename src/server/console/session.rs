@@ -35,25 +35,13 @@ impl Sessions {
         all.retain(|_, it| it.is_live(now));
         let has_many = all.values().filter(|it| it.owner == owner).count() >= MOST_EACH;
         if has_many || all.len() >= MOST {
-            let spare = all
-                .iter()
-                .filter(|(_, it)| !has_many || it.owner == owner)
-                .min_by_key(|(_, it)| it.used);
+            let spare = all.iter().filter(|(_, it)| !has_many || it.owner == owner).min_by_key(|(_, it)| it.used);
             if let Some(spare) = spare.map(|(key, _)| *key) {
                 all.remove(&spare);
             }
         }
         let name = secret();
-        all.insert(
-            digest(&name),
-            Session {
-                token,
-                csrf: secret(),
-                owner,
-                opened: now,
-                used: now,
-            },
-        );
+        all.insert(digest(&name), Session { token, csrf: secret(), owner, opened: now, used: now });
         name
     }
 
@@ -93,17 +81,8 @@ pub fn cookie(name: &str, secure: bool) -> String {
 
 fn names(headers: &HeaderMap) -> impl Iterator<Item = &str> {
     // Another application on this host may have set a cookie that is not ASCII.
-    let cookies = headers
-        .get_all(header::COOKIE)
-        .iter()
-        .flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
-    cookies.filter_map(|it| {
-        str::from_utf8(it)
-            .ok()?
-            .trim()
-            .strip_prefix(COOKIE)?
-            .strip_prefix('=')
-    })
+    let cookies = headers.get_all(header::COOKIE).iter().flat_map(|it| it.as_bytes().split(|byte| *byte == b';'));
+    cookies.filter_map(|it| str::from_utf8(it).ok()?.trim().strip_prefix(COOKIE)?.strip_prefix('='))
 }
 
 fn digest(name: &str) -> [u8; 32] {
@@ -112,9 +91,7 @@ fn digest(name: &str) -> [u8; 32] {
 
 /// 244 bits from the operating system.
 fn secret() -> String {
-    [(); 2]
-        .map(|()| uuid::Uuid::new_v4().simple().to_string())
-        .concat()
+    [(); 2].map(|()| uuid::Uuid::new_v4().simple().to_string()).concat()
 }
 
 #[cfg(test)]
@@ -123,8 +100,7 @@ mod tests {
 
     fn is_open(sessions: &Sessions, name: &str, now: Instant) -> bool {
         let cookies = format!("other=\u{e9}; {COOKIE}={name}");
-        let headers =
-            HeaderMap::from_iter([(header::COOKIE, cookies.into_bytes().try_into().unwrap())]);
+        let headers = HeaderMap::from_iter([(header::COOKIE, cookies.into_bytes().try_into().unwrap())]);
         sessions.find(&headers, now).is_some()
     }
 

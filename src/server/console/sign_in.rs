@@ -17,35 +17,22 @@ use crate::admin::{Error, Place};
 pub async fn form(RawQuery(query): RawQuery) -> Response {
     let fields = Fields::parse(query.unwrap_or_default().as_bytes());
     let has_ended = !fields.get("ended").is_empty();
-    page(
-        &fields,
-        has_ended.then_some("your session has ended, and nothing was changed"),
-    )
+    page(&fields, has_ended.then_some("your session has ended, and nothing was changed"))
 }
 
-pub async fn enter(
-    State(console): State<Arc<Console>>,
-    headers: HeaderMap,
-    form: Bytes,
-) -> Response {
+pub async fn enter(State(console): State<Arc<Console>>, headers: HeaderMap, form: Bytes) -> Response {
     let fields = Fields::parse(&form);
     let token = fields.get("token").trim();
     let token = token.strip_prefix("Bearer ").unwrap_or(token);
-    let caller = console
-        .service
-        .authenticate(token)
-        .await
-        .and_then(|caller| {
-            console.service.reading(&caller, "", &Place::Somewhere)?;
-            Ok::<_, Error>(caller)
-        });
+    let caller = console.service.authenticate(token).await.and_then(|caller| {
+        console.service.reading(&caller, "", &Place::Somewhere)?;
+        Ok::<_, Error>(caller)
+    });
     match caller {
         Ok(caller) => {
             tracing::info!(%caller, "signed in to the console");
             console.sessions.close(&headers);
-            let name = console
-                .sessions
-                .open(caller.to_string(), token.to_owned(), Instant::now());
+            let name = console.sessions.open(caller.to_string(), token.to_owned(), Instant::now());
             go(&console, &headers, &name, fields.back())
         }
         Err(error) => {
@@ -62,9 +49,7 @@ pub async fn leave(headers: HeaderMap, visit: Visit) -> Response {
 
 fn go(console: &Console, headers: &HeaderMap, session: &str, to: &str) -> Response {
     // The origin tells of TLS that a proxy ends.
-    let is_https = headers
-        .get(header::ORIGIN)
-        .is_some_and(|it| it.as_bytes().starts_with(b"https:"));
+    let is_https = headers.get(header::ORIGIN).is_some_and(|it| it.as_bytes().starts_with(b"https:"));
     let cookie = session::cookie(session, is_https || console.state.listeners.is_tls());
     ([(header::SET_COOKIE, cookie)], Redirect::to(to)).into_response()
 }

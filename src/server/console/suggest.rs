@@ -32,33 +32,17 @@ pub async fn answer(visit: Visit) -> Response {
 
 fn suggestions(visit: &Visit) -> Result<Vec<Suggestion>, Error> {
     let kind = visit.get("kind");
-    let reading = visit.read(if ["user", "type", "record"].contains(&kind) {
-        &Place::Everywhere
-    } else {
-        &Place::Somewhere
-    })?;
-    let (tenant, wanted, mut best) = (
-        reading.tenant()?,
-        visit.wanted(),
-        BinaryHeap::<Suggestion>::new(),
-    );
+    let reading =
+        visit.read(if ["user", "type", "record"].contains(&kind) { &Place::Everywhere } else { &Place::Somewhere })?;
+    let (tenant, wanted, mut best) = (reading.tenant()?, visit.wanted(), BinaryHeap::<Suggestion>::new());
     let definitions = tenant.definitions();
     let mut offer = |value: &str, note: Option<&str>| {
-        let found = value
-            .to_lowercase()
-            .find(&wanted)
-            .or_else(|| note?.to_lowercase().contains(&wanted).then_some(1));
+        let found = value.to_lowercase().find(&wanted).or_else(|| note?.to_lowercase().contains(&wanted).then_some(1));
         if let Some(is_within) = found.map(|at| at > 0)
             && (best.len() < OFFERED
-                || best
-                    .peek()
-                    .is_some_and(|worst| (is_within, value) < (worst.is_within, &worst.value)))
+                || best.peek().is_some_and(|worst| (is_within, value) < (worst.is_within, &worst.value)))
         {
-            best.push(Suggestion {
-                is_within,
-                value: value.to_owned(),
-                note: note.unwrap_or_default().to_owned(),
-            });
+            best.push(Suggestion { is_within, value: value.to_owned(), note: note.unwrap_or_default().to_owned() });
             if best.len() > OFFERED {
                 best.pop();
             }
@@ -69,8 +53,7 @@ fn suggestions(visit: &Visit) -> Result<Vec<Suggestion>, Error> {
             for (id, user) in tenant.users() {
                 match username(user) {
                     Some(name)
-                        if name != id
-                            && matches!(tenant.find_user(name), FoundUser::Known(own, _) if own == id) =>
+                        if name != id && matches!(tenant.find_user(name), FoundUser::Known(own, _) if own == id) =>
                     {
                         offer(name, Some(&id))
                     }
@@ -80,30 +63,17 @@ fn suggestions(visit: &Visit) -> Result<Vec<Suggestion>, Error> {
         }
         "permission" => {
             for (name, _) in tenant.catalog().permissions() {
-                offer(
-                    name,
-                    definitions
-                        .permission(name)
-                        .and_then(|it| it.display_name.as_deref()),
-                );
+                offer(name, definitions.permission(name).and_then(|it| it.display_name.as_deref()));
             }
         }
-        "role" => definitions
-            .roles()
-            .for_each(|(it, _)| offer(&it.name, it.description.as_deref())),
+        "role" => definitions.roles().for_each(|(it, _)| offer(&it.name, it.description.as_deref())),
         "unit" | "units" => {
             let own = visit.own_units(tenant);
-            for (symbol, _) in tenant
-                .catalog()
-                .units()
-                .filter(|it| own.as_ref().is_none_or(|own| own.contains(&it.0)))
+            for (symbol, _) in tenant.catalog().units().filter(|it| own.as_ref().is_none_or(|own| own.contains(&it.0)))
             {
                 let id = tenant.symbols().units.name(symbol);
                 match definitions.unit(id).and_then(|it| it.name.as_deref()) {
-                    Some(name)
-                        if !name.contains(',')
-                            && tenant.catalog().unit_named(name) == Some(symbol) =>
-                    {
+                    Some(name) if !name.contains(',') && tenant.catalog().unit_named(name) == Some(symbol) => {
                         offer(name, None)
                     }
                     other => offer(id, other),
@@ -111,21 +81,12 @@ fn suggestions(visit: &Visit) -> Result<Vec<Suggestion>, Error> {
             }
         }
         "type" => {
-            let types = tenant
-                .record_types()
-                .map(|it| it.0)
-                .chain(definitions.names(Kind::Type));
-            std::collections::BTreeSet::from_iter(types)
-                .into_iter()
-                .for_each(|it| offer(it, None));
+            let types = tenant.record_types().map(|it| it.0).chain(definitions.names(Kind::Type));
+            std::collections::BTreeSet::from_iter(types).into_iter().for_each(|it| offer(it, None));
         }
-        "record" => tenant
-            .record_ids(visit.typed("type"))
-            .for_each(|id| offer(&id, None)),
+        "record" => tenant.record_ids(visit.typed("type")).for_each(|id| offer(&id, None)),
         _ => {
-            return Err(Error::NotFound(
-                "there are no suggestions of that kind".into(),
-            ));
+            return Err(Error::NotFound("there are no suggestions of that kind".into()));
         }
     }
     Ok(best.into_sorted_vec())

@@ -18,29 +18,15 @@ impl Visit {
     /// The units that the caller may read, unless that is all of them.
     pub fn own_units(&self, tenant: &Tenant) -> Option<BTreeSet<Symbol>> {
         self.read(&Place::Everywhere).err()?;
-        let may_read = |unit: &Symbol| {
-            self.read(&Place::Units(tenant.symbols().units.names([*unit]).into()))
-                .is_ok()
-        };
-        Some(
-            tenant
-                .catalog()
-                .units()
-                .map(|it| it.0)
-                .filter(may_read)
-                .collect(),
-        )
+        let may_read = |unit: &Symbol| self.read(&Place::Units(tenant.symbols().units.names([*unit]).into())).is_ok();
+        Some(tenant.catalog().units().map(|it| it.0).filter(may_read).collect())
     }
 }
 
 pub fn list(visit: &Visit) -> Result<Page, Error> {
     let reading = visit.read(&Place::Somewhere)?;
     let (tenant, wanted) = (reading.tenant()?, visit.wanted());
-    let units = tenant
-        .definitions()
-        .of_kind(Kind::Unit)
-        .filter(|it| reading.shows(it.0))
-        .map(|it| it.0.key().name);
+    let units = tenant.definitions().of_kind(Kind::Unit).filter(|it| reading.shows(it.0)).map(|it| it.0.key().name);
     let found = visit.page_of(units.filter(|id| matches(&wanted, [id, unit_name(tenant, id)])));
     let mut members = HashMap::<_, usize>::default();
     for (_, user) in tenant.users() {
@@ -49,14 +35,7 @@ pub fn list(visit: &Visit) -> Result<Page, Error> {
             false
         });
     }
-    let members = |unit: &str| {
-        tenant
-            .symbols()
-            .units
-            .get(unit)
-            .and_then(|it| members.get(&it))
-            .map_or(0, |it| *it)
-    };
+    let members = |unit: &str| tenant.symbols().units.get(unit).and_then(|it| members.get(&it)).map_or(0, |it| *it);
     let body = html! {
         (heading("", "Units", None, &visit.search("Find a unit", &[])))
         section.card {
@@ -106,16 +85,9 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
     let reading = visit.read(&Place::Somewhere)?;
     let tenant = reading.tenant()?;
     let symbol = tenant.catalog().unit_named(visit.get("id"));
-    let defined = symbol.and_then(|it| {
-        tenant
-            .definitions()
-            .get(Kind::Unit, tenant.symbols().units.name(it))
-    });
+    let defined = symbol.and_then(|it| tenant.definitions().get(Kind::Unit, tenant.symbols().units.name(it)));
     let Some((Entry::Unit(unit), origin)) = defined.filter(|it| reading.shows(it.0)) else {
-        return Err(Error::NotFound(format!(
-            "there is no unit `{}`",
-            visit.get("id")
-        )));
+        return Err(Error::NotFound(format!("there is no unit `{}`", visit.get("id"))));
     };
     let found = visit.users_where(tenant, |user| symbol.is_some_and(|it| user.is_member(it)));
     let (this, title) = ([("unit", unit.id.as_str())], unit_name(tenant, &unit.id));

@@ -38,8 +38,7 @@ pub fn list(visit: &Visit) -> Result<Page, Error> {
 }
 
 fn row(visit: &Visit, tenant: &Tenant, id: &str) -> Markup {
-    let (entries, mut roles, mut units, mut is_active) =
-        (tenant.user_entries(id), Vec::new(), Vec::new(), true);
+    let (entries, mut roles, mut units, mut is_active) = (tenant.user_entries(id), Vec::new(), Vec::new(), true);
     for (entry, _) in &entries {
         match entry {
             Entry::Assignment(it) => roles.push(it.role.as_str()),
@@ -59,12 +58,7 @@ fn row(visit: &Visit, tenant: &Tenant, id: &str) -> Markup {
 }
 
 /// The conditions on an assignment or a grant.
-pub fn limits(
-    tenant: &Tenant,
-    units: Option<&[String]>,
-    expires: Option<Moment>,
-    policy: Option<&str>,
-) -> Markup {
+pub fn limits(tenant: &Tenant, units: Option<&[String]>, expires: Option<Moment>, policy: Option<&str>) -> Markup {
     html! {
         @if let Some(units) = units {
             " " span.tag { "only in " (name(&some(&Vec::from_iter(units.iter().map(|it| unit_name(tenant, it))), 8))) }
@@ -94,18 +88,13 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
         FoundUser::Known(id, user) => (canonical(id), Some(user)),
         FoundUser::Unknown => (canonical(visit.get("id")), None),
         FoundUser::Ambiguous => {
-            return Err(Error::Invalid(format!(
-                "several users have the username `{}`",
-                visit.get("id")
-            )));
+            return Err(Error::Invalid(format!("several users have the username `{}`", visit.get("id"))));
         }
     };
     let (id, entries) = (&*id, tenant.user_entries(&id));
     let profile = user.and_then(|it| it.profile());
     let is_active = profile.is_none_or(|it| it.active);
-    let is_fixed = entries
-        .iter()
-        .any(|(entry, origin)| matches!(entry, Entry::User(_)) && !origin.is_store());
+    let is_fixed = entries.iter().any(|(entry, origin)| matches!(entry, Entry::User(_)) && !origin.is_store());
     let actions = html! {
         a.button href=(visit.link("", &[("user", id)])) { "Check access" }
         a.button href=(visit.link("/history", &[("q", id)])) { "History" }
@@ -116,12 +105,7 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
         }
     };
     let rows = |pick: fn(&Entry) -> bool| {
-        Vec::from_iter(
-            entries
-                .iter()
-                .filter(|it| pick(&it.0))
-                .map(|it| part(visit, tenant, it)),
-        )
+        Vec::from_iter(entries.iter().filter(|it| pick(&it.0)).map(|it| part(visit, tenant, it)))
     };
     let card = |title: &str, rows: Vec<Markup>, none: &str, form: Markup| {
         html! {
@@ -157,8 +141,7 @@ pub fn one(visit: &Visit) -> Result<Page, Error> {
 
 fn part(visit: &Visit, tenant: &Tenant, (entry, origin): &(Entry, Origin)) -> Markup {
     let key = entry.key();
-    let remove =
-        |action, what| visit.remove(origin, action, &[("user", &key.name), (what, &key.part)]);
+    let remove = |action, what| visit.remove(origin, action, &[("user", &key.name), (what, &key.part)]);
     html! {
         @match entry {
             Entry::Assignment(it) => {
@@ -180,15 +163,9 @@ fn part(visit: &Visit, tenant: &Tenant, (entry, origin): &(Entry, Origin)) -> Ma
 }
 
 fn holdings(visit: &Visit, snapshot: &Snapshot, tenant: &Tenant, id: &str) -> Markup {
-    let held = search::permissions(snapshot, &Question::new(id, "").in_tenant(&visit.tenant))
-        .unwrap_or_default();
+    let held = search::permissions(snapshot, &Question::new(id, "").in_tenant(&visit.tenant)).unwrap_or_default();
     let wanted = visit.wanted();
-    let matching = held.iter().filter(|it| {
-        matches(
-            &wanted,
-            it.display_name.as_deref().into_iter().chain([&*it.name]),
-        )
-    });
+    let matching = held.iter().filter(|it| matches(&wanted, it.display_name.as_deref().into_iter().chain([&*it.name])));
     let found = visit.page_of(matching.map(|it| ranked(tenant, &it.name)));
     html! {
         section #held .card {

@@ -50,13 +50,8 @@ impl Fields {
     pub fn back(&self) -> &str {
         let is_ours = |url: &&str| {
             url.bytes().all(|it| it.is_ascii_graphic())
-                && url
-                    .strip_prefix("/console")
-                    .is_some_and(|rest| rest.is_empty() || rest.starts_with(['/', '?']))
-                && url
-                    .split('?')
-                    .next()
-                    .is_some_and(|path| !path.contains(['.', '%', '\\']))
+                && url.strip_prefix("/console").is_some_and(|rest| rest.is_empty() || rest.starts_with(['/', '?']))
+                && url.split('?').next().is_some_and(|path| !path.contains(['.', '%', '\\']))
         };
         Some(self.get("back")).filter(is_ours).unwrap_or("/console")
     }
@@ -65,10 +60,7 @@ impl Fields {
 /// A URL with those of `fields` that are not empty.
 pub fn url<'a>(path: &str, fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> String {
     let mut query = form_urlencoded::Serializer::new(String::new());
-    match query
-        .extend_pairs(fields.into_iter().filter(|it| !it.1.is_empty()))
-        .finish()
-    {
+    match query.extend_pairs(fields.into_iter().filter(|it| !it.1.is_empty())).finish() {
         query if query.is_empty() => path.to_owned(),
         query => format!("{path}?{query}"),
     }
@@ -78,49 +70,24 @@ impl FromRequest<Arc<Console>> for Visit {
     type Rejection = Response;
 
     async fn from_request(request: Request, console: &Arc<Console>) -> Result<Self, Response> {
-        let (path, is_form) = (
-            request.uri().path().to_owned(),
-            request.method() == Method::POST,
-        );
-        let here = request
-            .uri()
-            .path_and_query()
-            .filter(|_| !is_form)
-            .map(ToString::to_string)
-            .unwrap_or_default();
+        let (path, is_form) = (request.uri().path().to_owned(), request.method() == Method::POST);
+        let here = request.uri().path_and_query().filter(|_| !is_form).map(ToString::to_string).unwrap_or_default();
         let sign_in = |has_ended: bool| {
-            let fields = [
-                ("back", &*here),
-                ("ended", if has_ended { "1" } else { "" }),
-            ];
+            let fields = [("back", &*here), ("ended", if has_ended { "1" } else { "" })];
             Redirect::to(&url("/console/sign-in", fields)).into_response()
         };
-        let session = console
-            .sessions
-            .find(request.headers(), Instant::now())
-            .ok_or_else(|| sign_in(is_form))?;
+        let session = console.sessions.find(request.headers(), Instant::now()).ok_or_else(|| sign_in(is_form))?;
         let Ok(caller) = console.service.authenticate(&session.token).await else {
             console.sessions.close(request.headers());
             return Err(sign_in(true));
         };
         let fields = if is_form {
-            Fields::parse(
-                &Bytes::from_request(request, &())
-                    .await
-                    .map_err(IntoResponse::into_response)?,
-            )
+            Fields::parse(&Bytes::from_request(request, &()).await.map_err(IntoResponse::into_response)?)
         } else {
             Fields::parse(request.uri().query().unwrap_or_default().as_bytes())
         };
         let tenant = caller.tenant(fields.get("tenant")).to_owned();
-        let visit = Self {
-            console: console.clone(),
-            caller,
-            csrf: session.csrf,
-            path,
-            fields,
-            tenant,
-        };
+        let visit = Self { console: console.clone(), caller, csrf: session.csrf, path, fields, tenant };
         if is_form && !bool::from(visit.get("csrf").as_bytes().ct_eq(visit.csrf.as_bytes())) {
             let refusal = "the form belongs to another session; open its page again";
             return Err(visit.respond(Err(Error::Denied(refusal.into()))));
@@ -141,52 +108,25 @@ impl Visit {
 
     /// The tenant as links name it: the default one goes without saying.
     pub fn tenant_field(&self) -> &str {
-        if self.tenant == DEFAULT_TENANT {
-            ""
-        } else {
-            &self.tenant
-        }
+        if self.tenant == DEFAULT_TENANT { "" } else { &self.tenant }
     }
 
     /// A link to a page of this tenant, such as `/user`.
     pub fn link(&self, page: &str, fields: &[(&str, &str)]) -> String {
-        url(
-            &format!("/console{page}"),
-            fields
-                .iter()
-                .copied()
-                .chain([("tenant", self.tenant_field())]),
-        )
+        url(&format!("/console{page}"), fields.iter().copied().chain([("tenant", self.tenant_field())]))
     }
 
     /// This page, with some fields set otherwise.
     pub fn here(&self, changed: &[(&str, &str)]) -> String {
-        let is_kept = |name: &str| {
-            !["saved", "tenant"].contains(&name) && changed.iter().all(|it| it.0 != name)
-        };
-        let kept = self
-            .fields
-            .0
-            .iter()
-            .map(|it| (&*it.0, &*it.1))
-            .filter(|it| is_kept(it.0));
-        url(
-            &self.path,
-            kept.chain(changed.iter().copied())
-                .chain([("tenant", self.tenant_field())]),
-        )
+        let is_kept = |name: &str| !["saved", "tenant"].contains(&name) && changed.iter().all(|it| it.0 != name);
+        let kept = self.fields.0.iter().map(|it| (&*it.0, &*it.1)).filter(|it| is_kept(it.0));
+        url(&self.path, kept.chain(changed.iter().copied()).chain([("tenant", self.tenant_field())]))
     }
 
     /// The policy, if the caller may read it at `place`.
     pub fn read(&self, place: &Place<'_>) -> Result<Reading<'_>, Error> {
-        let snapshot = self
-            .console
-            .service
-            .reading(&self.caller, &self.tenant, place)?;
-        Ok(Reading {
-            visit: self,
-            snapshot,
-        })
+        let snapshot = self.console.service.reading(&self.caller, &self.tenant, place)?;
+        Ok(Reading { visit: self, snapshot })
     }
 
     /// Runs work that grows with the policy, a few at a time.
@@ -196,11 +136,7 @@ impl Visit {
     ) -> Result<T, Error> {
         let visit = self.clone();
         let done = self.console.state.limits.scan(move || work(&visit)).await;
-        done.unwrap_or_else(|_| {
-            Err(Error::Unavailable(
-                "this sidecar is busy; try again in a moment".into(),
-            ))
-        })
+        done.unwrap_or_else(|_| Err(Error::Unavailable("this sidecar is busy; try again in a moment".into())))
     }
 
     pub fn respond(&self, page: Result<Page, Error>) -> Response {
@@ -212,18 +148,11 @@ impl Visit {
 impl Reading<'_> {
     pub fn tenant(&self) -> Result<&Tenant, Error> {
         let id = &self.visit.tenant;
-        self.snapshot
-            .tenant(id)
-            .ok_or_else(|| Error::NotFound(format!("there is no tenant `{id}`")))
+        self.snapshot.tenant(id).ok_or_else(|| Error::NotFound(format!("there is no tenant `{id}`")))
     }
 
     pub fn shows(&self, entry: &Entry) -> bool {
-        Service::shows(
-            &self.visit.caller,
-            &self.snapshot,
-            &self.visit.tenant,
-            entry,
-        )
+        Service::shows(&self.visit.caller, &self.snapshot, &self.visit.tenant, entry)
     }
 }
 

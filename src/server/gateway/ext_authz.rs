@@ -31,20 +31,14 @@ impl Gateway {
 
     fn respond_now(&self, request: &Incoming<'_>, out: &mut BytesMut) -> bool {
         let snapshot = self.state.published.load();
-        self.keeper
-            .decide_now(&snapshot, request, |outcome| self.respond(outcome, out))
-            .is_some()
+        self.keeper.decide_now(&snapshot, request, |outcome| self.respond(outcome, out)).is_some()
     }
 
     async fn respond_in_time(&self, message: &[u8]) -> Bytes {
         let _timer = self.state.telemetry.timer(Source::ExtAuthz);
         let request = request::read(message, self.keeper.envoy_payload());
         let (snapshot, mut out) = (self.state.published.load_full(), BytesMut::new());
-        self.keeper
-            .decide(&snapshot, &request, |outcome| {
-                self.respond(outcome, &mut out)
-            })
-            .await;
+        self.keeper.decide(&snapshot, &request, |outcome| self.respond(outcome, &mut out)).await;
         out.freeze()
     }
 }
@@ -56,10 +50,7 @@ impl Shortcut for Gateway {
 
     fn answer(&self, message: &Bytes, _: &HeaderMap, response: &mut BytesMut) -> bool {
         let timer = self.state.telemetry.timer(Source::ExtAuthz);
-        let is_answered = self.respond_now(
-            &request::read(message, self.keeper.envoy_payload()),
-            response,
-        );
+        let is_answered = self.respond_now(&request::read(message, self.keeper.envoy_payload()), response);
         if !is_answered {
             timer.cancel();
         }
@@ -67,10 +58,7 @@ impl Shortcut for Gateway {
     }
 
     fn refuse(&self, _: &Status, response: &mut BytesMut) -> bool {
-        let request = Incoming {
-            refusal: Some(Refusal::Unavailable),
-            ..Incoming::default()
-        };
+        let request = Incoming { refusal: Some(Refusal::Unavailable), ..Incoming::default() };
         self.respond_now(&request, response)
     }
 }
@@ -79,11 +67,7 @@ impl Shortcut for Gateway {
 pub(super) fn route(gateway: Arc<Gateway>) -> MethodRouter {
     let check = tower::service_fn(move |request: tonic::Request<Bytes>| {
         let gateway = gateway.clone();
-        async move {
-            Ok(tonic::Response::new(
-                gateway.respond_in_time(request.get_ref()).await,
-            ))
-        }
+        async move { Ok(tonic::Response::new(gateway.respond_in_time(request.get_ref()).await)) }
     });
     post(move |request: axum::extract::Request| async move {
         // The transport has already held the message to its limit.

@@ -12,9 +12,7 @@ use http::{HeaderValue, StatusCode};
 use http_body_util::BodyExt;
 
 use super::Gateway;
-use crate::gateway::{
-    BODY_BYTES, Headers, IDENTITY_HEADERS, Incoming, Outcome, Refusal, text, url,
-};
+use crate::gateway::{BODY_BYTES, Headers, IDENTITY_HEADERS, Incoming, Outcome, Refusal, text, url};
 use crate::server::limits::Buffered;
 use crate::server::telemetry::Source;
 
@@ -39,15 +37,10 @@ pub(super) fn router(gateway: &Arc<Gateway>) -> axum::Router {
         (&format!("{ENVOY}/"), Dialect::Envoy),
         (&format!("{ENVOY}/{{*path}}"), Dialect::Envoy),
     ];
-    endpoints
-        .into_iter()
-        .fold(axum::Router::new(), |router, (path, dialect)| {
-            let gateway = gateway.clone();
-            router.route(
-                path,
-                any(async move |request: Request| gateway.forward(dialect, request).await),
-            )
-        })
+    endpoints.into_iter().fold(axum::Router::new(), |router, (path, dialect)| {
+        let gateway = gateway.clone();
+        router.route(path, any(async move |request: Request| gateway.forward(dialect, request).await))
+    })
 }
 
 impl Gateway {
@@ -61,29 +54,21 @@ impl Gateway {
             Dialect::Nginx | Dialect::NginxRewrite | Dialect::Caddy => None,
         };
         let mut headers = Headers::default();
-        (head.headers.iter())
-            .for_each(|(name, value)| headers.push(name.as_ref(), value.as_bytes()));
+        (head.headers.iter()).for_each(|(name, value)| headers.push(name.as_ref(), value.as_bytes()));
         let only = |name| headers.only(name).unwrap_or_default();
         let authority = head.uri.authority().map_or(only("host"), |it| it.as_str());
         let (method, target, host) = match dialect {
-            Dialect::Nginx | Dialect::NginxRewrite => {
-                (only("x-original-method"), only("x-original-uri"), authority)
+            Dialect::Nginx | Dialect::NginxRewrite => (only("x-original-method"), only("x-original-uri"), authority),
+            Dialect::Traefik | Dialect::Caddy => {
+                (only("x-forwarded-method"), only("x-forwarded-uri"), only("x-forwarded-host"))
             }
-            Dialect::Traefik | Dialect::Caddy => (
-                only("x-forwarded-method"),
-                only("x-forwarded-uri"),
-                only("x-forwarded-host"),
-            ),
             Dialect::Envoy => {
-                let target = head
-                    .uri
-                    .path_and_query()
-                    .and_then(|it| it.as_str().strip_prefix(ENVOY));
+                let target = head.uri.path_and_query().and_then(|it| it.as_str().strip_prefix(ENVOY));
                 (head.method.as_str(), target.unwrap_or_default(), authority)
             }
         };
-        let is_repeated = headers.all("x-forwarded-host").nth(1).is_some()
-            && matches!(dialect, Dialect::Traefik | Dialect::Caddy);
+        let is_repeated =
+            headers.all("x-forwarded-host").nth(1).is_some() && matches!(dialect, Dialect::Traefik | Dialect::Caddy);
         let incoming = Incoming {
             method,
             target,
@@ -91,8 +76,7 @@ impl Gateway {
             headers,
             body: body.as_deref().unwrap_or_default(),
             can_rewrite: dialect == Dialect::NginxRewrite,
-            refusal: (is_repeated || method.contains(',') || host.contains(','))
-                .then_some(Refusal::BadRequest),
+            refusal: (is_repeated || method.contains(',') || host.contains(',')).then_some(Refusal::BadRequest),
             ..Incoming::default()
         };
         let snapshot = self.state.published.load_full();
@@ -102,9 +86,7 @@ impl Gateway {
                 Some(refusal) => deny(dialect, outcome, refusal),
                 None => allow(dialect, outcome),
             };
-            response.unwrap_or_else(|_| {
-                axum::response::IntoResponse::into_response(StatusCode::FORBIDDEN)
-            })
+            response.unwrap_or_else(|_| axum::response::IntoResponse::into_response(StatusCode::FORBIDDEN))
         };
         self.keeper.decide(&snapshot, &incoming, finish).await
     }
@@ -127,31 +109,20 @@ impl Gateway {
 /// Always 200: Envoy denies on any other success.
 fn allow(dialect: Dialect, outcome: &Outcome<'_>) -> http::Result<Response> {
     let upstream = outcome.upstream();
-    let mut response = (upstream.iter()).fold(Response::builder(), |it, (name, value)| {
-        it.header(*name, &**value)
-    });
+    let mut response = (upstream.iter()).fold(Response::builder(), |it, (name, value)| it.header(*name, &**value));
     if dialect == Dialect::Envoy {
         let removed = Vec::from_iter(outcome.removed(&upstream)).join(",");
-        return response
-            .header("x-envoy-auth-headers-to-remove", removed)
-            .body(Body::empty());
+        return response.header("x-envoy-auth-headers-to-remove", removed).body(Body::empty());
     }
     // Caddy before 2.11.2 leaves a client's header alone unless the answer has one to replace it.
-    for name in outcome
-        .removed(&upstream)
-        .filter(|it| IDENTITY_HEADERS.contains(it))
-    {
+    for name in outcome.removed(&upstream).filter(|it| IDENTITY_HEADERS.contains(it)) {
         response = response.header(name, text::NONE);
     }
     if dialect == Dialect::NginxRewrite {
         let target = outcome.incoming.target;
-        let rewritten = outcome
-            .parameter()
-            .map(|(name, value)| url::with_parameter(target, name, value));
-        response = response.header(
-            "x-postern-uri",
-            HeaderValue::from_bytes(rewritten.as_deref().unwrap_or(target).as_bytes())?,
-        );
+        let rewritten = outcome.parameter().map(|(name, value)| url::with_parameter(target, name, value));
+        response = response
+            .header("x-postern-uri", HeaderValue::from_bytes(rewritten.as_deref().unwrap_or(target).as_bytes())?);
     }
     response.body(Body::empty())
 }

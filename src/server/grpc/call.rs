@@ -55,11 +55,8 @@ impl Call {
             Lane::Streams => Duration::MAX,
             Lane::Calls | Lane::Probes => limits.settings.request_timeout,
         };
-        let timeout =
-            client_timeout(&self.head.headers).map_or(allowed, |wanted| wanted.min(allowed));
-        let outcome = limits
-            .admit(self.lane, timeout, self.answer(&mut reply, &services))
-            .await;
+        let timeout = client_timeout(&self.head.headers).map_or(allowed, |wanted| wanted.min(allowed));
+        let outcome = limits.admit(self.lane, timeout, self.answer(&mut reply, &services)).await;
         if let Err(error) = outcome.unwrap_or_else(|refusal| Err(refusal.into())) {
             reply.fail(error, shortcut);
         }
@@ -72,18 +69,11 @@ impl Call {
             Ok::<_, Status>(tonic::body::Body::new(Full::new(body)))
         };
         let (routes, body, _memory) = match self.body {
-            Body::Stream(stream) => (
-                &services.streaming,
-                tonic::body::Body::new(Streamed(stream)),
-                None,
-            ),
+            Body::Stream(stream) => (&services.streaming, tonic::body::Body::new(Streamed(stream)), None),
             Body::Declined(body, arrived) => (&services.unary, whole(body)?, Some(arrived)),
             Body::Arriving(mut arriving) => {
-                let body =
-                    poll_fn(|context| arriving.poll_whole(context, &services.state.limits)).await?;
-                if let Some(response) =
-                    services.answer_at_once(&self.head, &body, &mut BytesMut::new())
-                {
+                let body = poll_fn(|context| arriving.poll_whole(context, &services.state.limits)).await?;
+                if let Some(response) = services.answer_at_once(&self.head, &body, &mut BytesMut::new()) {
                     reply.whole(response);
                     return Ok(());
                 }
@@ -91,20 +81,14 @@ impl Call {
             }
         };
         let request = Request::from_parts(self.head, body);
-        let Ok(response) = reply
-            .unless_cancelled(routes.clone().oneshot(request))
-            .await?;
+        let Ok(response) = reply.unless_cancelled(routes.clone().oneshot(request)).await?;
         reply.relay(response).await
     }
 }
 
 /// The `grpc-timeout` header: up to eight digits and a unit. One that is malformed is ignored.
 fn client_timeout(headers: &HeaderMap) -> Option<Duration> {
-    let text = headers
-        .get("grpc-timeout")?
-        .to_str()
-        .ok()
-        .filter(|it| it.len() <= 9)?;
+    let text = headers.get("grpc-timeout")?.to_str().ok().filter(|it| it.len() <= 9)?;
     let (count, unit) = text.split_at_checked(text.len().checked_sub(1)?)?;
     let count: u64 = count.parse().ok()?;
     Some(match unit {
@@ -127,15 +111,9 @@ mod tests {
     #[test]
     fn timeouts_are_read_in_every_unit() {
         let read = |text: &str| {
-            client_timeout(&HeaderMap::from_iter([(
-                "grpc-timeout".parse().unwrap(),
-                text.parse().unwrap(),
-            )]))
+            client_timeout(&HeaderMap::from_iter([("grpc-timeout".parse().unwrap(), text.parse().unwrap())]))
         };
-        assert_eq!(
-            read("99999999H"),
-            Some(Duration::from_secs(99_999_999 * 3600))
-        );
+        assert_eq!(read("99999999H"), Some(Duration::from_secs(99_999_999 * 3600)));
         assert_eq!(read("2M"), Some(Duration::from_secs(120)));
         assert_eq!(read("200m"), read("200000u"));
         assert_eq!(read("1S"), Some(Duration::from_secs(1)));
@@ -147,20 +125,11 @@ mod tests {
 
     #[test]
     fn every_streaming_method_of_the_authorizer_is_known_as_one() {
-        let files = prost_types::FileDescriptorSet::decode(DESCRIPTORS)
-            .unwrap()
-            .file;
-        let authorizer = files
-            .iter()
-            .flat_map(|file| &file.service)
-            .find(|it| it.name() == "Authorizer");
+        let files = prost_types::FileDescriptorSet::decode(DESCRIPTORS).unwrap().file;
+        let authorizer = files.iter().flat_map(|file| &file.service).find(|it| it.name() == "Authorizer");
         for method in &authorizer.unwrap().method {
             let path = format!("/postern.v1.Authorizer/{}", method.name());
-            assert_eq!(
-                lane(&path) == Lane::Streams,
-                method.client_streaming() || method.server_streaming(),
-                "{path}"
-            );
+            assert_eq!(lane(&path) == Lane::Streams, method.client_streaming() || method.server_streaming(), "{path}");
         }
     }
 }

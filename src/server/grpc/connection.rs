@@ -47,16 +47,9 @@ pub async fn serve(io: Box<dyn Io>, life: Life, services: Arc<Services>) {
     let session = Session {
         connection,
         arrived: Vec::new(),
-        calls: Calls {
-            services,
-            life: life.clone(),
-            buffer: BytesMut::new(),
-        },
+        calls: Calls { services, life: life.clone(), buffer: BytesMut::new() },
     };
-    life.run(session, |mut session| {
-        session.connection.graceful_shutdown()
-    })
-    .await;
+    life.run(session, |mut session| session.connection.graceful_shutdown()).await;
 }
 
 struct Session {
@@ -75,11 +68,7 @@ impl Future for Session {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        let Self {
-            connection,
-            arrived,
-            calls,
-        } = self.get_mut();
+        let Self { connection, arrived, calls } = self.get_mut();
         loop {
             // Accepting also writes what is waiting. Taking every call before answering any
             // makes that one write for all of them.
@@ -113,19 +102,12 @@ impl Calls {
         let limits = &services.state.limits;
         if head.method != Method::POST {
             return reply.not_grpc(StatusCode::METHOD_NOT_ALLOWED);
-        } else if !head
-            .headers
-            .get(CONTENT_TYPE)
-            .is_some_and(|it| it.as_bytes().starts_with(b"application/grpc"))
-        {
+        } else if !head.headers.get(CONTENT_TYPE).is_some_and(|it| it.as_bytes().starts_with(b"application/grpc")) {
             return reply.not_grpc(StatusCode::UNSUPPORTED_MEDIA_TYPE);
         }
         let lane = call::lane(path);
         if self.life.is_surplus() && lane != Lane::Probes {
-            return reply.fail(
-                limits.count(Refusal::TooManyConnections).into(),
-                services.shortcut(path),
-            );
+            return reply.fail(limits.count(Refusal::TooManyConnections).into(), services.shortcut(path));
         }
         let body = if lane == Lane::Streams {
             Body::Stream(stream)

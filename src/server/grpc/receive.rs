@@ -24,20 +24,12 @@ pub struct Streamed(pub RecvStream);
 impl Arriving {
     #[inline]
     pub fn new(stream: RecvStream) -> Self {
-        Self {
-            stream,
-            gathered: Vec::new(),
-            memory: Buffered::default(),
-        }
+        Self { stream, gathered: Vec::new(), memory: Buffered::default() }
     }
 
     /// The whole body, once the client has ended it.
     #[inline]
-    pub fn poll_whole(
-        &mut self,
-        context: &mut Context<'_>,
-        limits: &Limits,
-    ) -> Poll<Result<Bytes, Status>> {
+    pub fn poll_whole(&mut self, context: &mut Context<'_>, limits: &Limits) -> Poll<Result<Bytes, Status>> {
         while let Some(data) = ready!(poll_data(&mut self.stream, context)) {
             let data = data?;
             if self.gathered.is_empty() && self.stream.is_end_stream() {
@@ -57,9 +49,7 @@ impl Arriving {
 fn within_limit(body: &[u8], limits: &Limits) -> Result<(), Refusal> {
     let limit = limits.settings.message_bytes;
     match body.split_first_chunk::<PREFIX>() {
-        Some((&[_, a, b, c, d], rest))
-            if rest.len().max(u32::from_be_bytes([a, b, c, d]) as usize) > limit =>
-        {
+        Some((&[_, a, b, c, d], rest)) if rest.len().max(u32::from_be_bytes([a, b, c, d]) as usize) > limit => {
             Err(limits.count(Refusal::TooLarge(limit)))
         }
         _ => Ok(()),
@@ -68,28 +58,20 @@ fn within_limit(body: &[u8], limits: &Limits) -> Result<(), Refusal> {
 
 /// The next piece, with the client's window opened for as much again.
 #[inline]
-fn poll_data(
-    stream: &mut RecvStream,
-    context: &mut Context<'_>,
-) -> Poll<Option<Result<Bytes, Status>>> {
+fn poll_data(stream: &mut RecvStream, context: &mut Context<'_>) -> Poll<Option<Result<Bytes, Status>>> {
     let read = ready!(stream.poll_data(context)).map(|data| {
         let data = data?;
         stream.flow_control().release_capacity(data.len())?;
         Ok(data)
     });
-    Poll::Ready(
-        read.map(|read| read.map_err(|error: h2::Error| Status::cancelled(error.to_string()))),
-    )
+    Poll::Ready(read.map(|read| read.map_err(|error: h2::Error| Status::cancelled(error.to_string()))))
 }
 
 impl http_body::Body for Streamed {
     type Data = Bytes;
     type Error = Status;
 
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
+    fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
         poll_data(&mut self.0, context).map_ok(Frame::data)
     }
 }

@@ -31,11 +31,7 @@ pub struct Reply {
 impl Reply {
     #[inline]
     pub fn new(respond: SendResponse<Bytes>) -> Self {
-        Self {
-            respond,
-            stream: None,
-            mid_message: false,
-        }
+        Self { respond, stream: None, mid_message: false }
     }
 
     /// Succeeds with one framed message. It does not wait for the client's window: the stream
@@ -59,8 +55,8 @@ impl Reply {
             } else {
                 let _ = stream.send_trailers(trailers);
             }
-        } else if let Some(message) = shortcut
-            .and_then(|it| framed(&mut BytesMut::new(), |response| it.refuse(&error, response)))
+        } else if let Some(message) =
+            shortcut.and_then(|it| framed(&mut BytesMut::new(), |response| it.refuse(&error, response)))
         {
             self.whole(message);
         } else {
@@ -76,10 +72,7 @@ impl Reply {
     }
 
     /// Waits for `work`, but no longer than the client does.
-    pub async fn unless_cancelled<T>(
-        &mut self,
-        work: impl Future<Output = T>,
-    ) -> Result<T, Status> {
+    pub async fn unless_cancelled<T>(&mut self, work: impl Future<Output = T>) -> Result<T, Status> {
         tokio::select! {
             biased;
             done = work => Ok(done),
@@ -92,9 +85,7 @@ impl Reply {
         let (mut head, mut body) = response.into_parts();
         head.headers.remove(http::header::CONTENT_LENGTH);
         let is_complete = body.is_end_stream();
-        let stream = self
-            .respond
-            .send_response(Response::from_parts(head, ()), is_complete);
+        let stream = self.respond.send_response(Response::from_parts(head, ()), is_complete);
         self.stream = Some(stream.map_err(|_| gone())?);
         if is_complete {
             return Ok(());
@@ -108,9 +99,7 @@ impl Reply {
                     self.mid_message = false;
                 }
                 Err(trailers) => {
-                    return stream
-                        .send_trailers(trailers.into_trailers().unwrap_or_default())
-                        .map_err(|_| gone());
+                    return stream.send_trailers(trailers.into_trailers().unwrap_or_default()).map_err(|_| gone());
                 }
             }
         }
@@ -129,9 +118,7 @@ async fn send(stream: &mut SendStream<Bytes>, mut data: Bytes) -> Option<()> {
     while !data.is_empty() {
         stream.reserve_capacity(data.len());
         while stream.capacity() == 0 {
-            poll_fn(|context| stream.poll_capacity(context))
-                .await?
-                .ok()?;
+            poll_fn(|context| stream.poll_capacity(context)).await?.ok()?;
         }
         let piece = data.split_to(stream.capacity().min(data.len()));
         stream.send_data(piece, false).ok()?;

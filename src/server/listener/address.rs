@@ -31,9 +31,7 @@ impl FromStr for Address {
             };
         }
         match text.rsplit_once(':') {
-            Some((host, port))
-                if !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok() =>
-            {
+            Some((host, port)) if !host.is_empty() && !host.contains('/') && port.parse::<u16>().is_ok() => {
                 Ok(Self::Tcp(text.into()))
             }
             _ => Err("an address is HOST:PORT, such as `127.0.0.1:50051`, or `unix:PATH`".into()),
@@ -53,11 +51,7 @@ impl fmt::Display for Address {
 /// A listening socket. A Unix one removes its file when dropped.
 pub enum Socket {
     Tcp(TcpListener),
-    Unix {
-        listener: UnixListener,
-        path: PathBuf,
-        inode: u64,
-    },
+    Unix { listener: UnixListener, path: PathBuf, inode: u64 },
 }
 
 /// An accepted connection that no runtime watches yet.
@@ -81,14 +75,7 @@ impl Socket {
                 remove_abandoned(path).await?;
                 let listener = UnixListener::bind(path)?;
                 let inode = fs::metadata(path)?.ino();
-                Ok((
-                    Self::Unix {
-                        listener,
-                        path: path.clone(),
-                        inode,
-                    },
-                    address.clone(),
-                ))
+                Ok((Self::Unix { listener, path: path.clone(), inode }, address.clone()))
             }
         }
     }
@@ -130,9 +117,9 @@ impl Stream {
 /// Removes the socket that a killed process left behind, and nothing else.
 async fn remove_abandoned(path: &Path) -> io::Result<()> {
     match fs::symlink_metadata(path) {
-        Ok(found) if !found.file_type().is_socket() => Err(io::Error::other(
-            "a file that is not a socket is in the way",
-        )),
+        Ok(found) if !found.file_type().is_socket() => {
+            Err(io::Error::other("a file that is not a socket is in the way"))
+        }
         Ok(_) => match UnixStream::connect(path).await {
             Err(error) if error.kind() == io::ErrorKind::ConnectionRefused => fs::remove_file(path),
             _ => Err(io::Error::other("another process is listening there")),

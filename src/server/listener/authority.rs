@@ -65,19 +65,13 @@ enum Text {
 
 impl AnyAuthority {
     pub fn new(io: Box<dyn Io>) -> Self {
-        Self {
-            io,
-            frames: Frames::new(),
-        }
+        Self { io, frames: Frames::new() }
     }
 }
 
 impl Frames {
     fn new() -> Self {
-        Self {
-            preface: Some(0),
-            ..Self::default()
-        }
+        Self { preface: Some(0), ..Self::default() }
     }
 
     fn mend(&mut self, mut bytes: &mut [u8]) {
@@ -132,17 +126,13 @@ impl Field {
     /// The state after `byte`, which is mended if it belongs to the authority.
     fn after(self, byte: &mut u8) -> Self {
         const AUTHORITY: Text = Text::Value { is_authority: true };
-        const OTHER: Text = Text::Value {
-            is_authority: false,
-        };
+        const OTHER: Text = Text::Value { is_authority: false };
         let (high, low) = (*byte & 0x80 != 0, usize::from(*byte & 0x7f));
         match self {
             Self::Start => match *byte {
                 0xff | 0x3f => Self::Index { has_value: false },
                 0x80.. | 0x20..0x40 => Self::Start,
-                0x00 | 0x10 | 0x40 => Self::Length(Text::Name {
-                    may_be_authority: true,
-                }),
+                0x00 | 0x10 | 0x40 => Self::Length(Text::Name { may_be_authority: true }),
                 0x01 | 0x11 | 0x41 => Self::Length(AUTHORITY),
                 0x0f | 0x1f | 0x7f => Self::Index { has_value: true },
                 _ => Self::Length(OTHER),
@@ -152,36 +142,16 @@ impl Field {
             Self::Index { has_value: false } => Self::Start,
             Self::Length(mut text) => {
                 match &mut text {
-                    Text::Name { may_be_authority } => {
-                        *may_be_authority = usize::from(*byte) == NAME.len()
-                    }
+                    Text::Name { may_be_authority } => *may_be_authority = usize::from(*byte) == NAME.len(),
                     Text::Value { is_authority: true } => *byte &= 0x7f,
-                    Text::Value {
-                        is_authority: false,
-                    } => {}
+                    Text::Value { is_authority: false } => {}
                 }
-                if low == 0x7f {
-                    Self::LongLength {
-                        text,
-                        length: low,
-                        shift: 0,
-                    }
-                } else {
-                    Self::within(text, low)
-                }
+                if low == 0x7f { Self::LongLength { text, length: low, shift: 0 } } else { Self::within(text, low) }
             }
-            Self::LongLength {
-                text,
-                length,
-                shift,
-            } => {
+            Self::LongLength { text, length, shift } => {
                 let length = length.saturating_add(low.unbounded_shl(shift));
                 if high {
-                    Self::LongLength {
-                        text,
-                        length,
-                        shift: shift.saturating_add(7),
-                    }
+                    Self::LongLength { text, length, shift: shift.saturating_add(7) }
                 } else {
                     Self::within(text, length)
                 }
@@ -192,9 +162,7 @@ impl Field {
                         *may_be_authority &= NAME.iter().nth_back(left - 1) == Some(byte)
                     }
                     Text::Value { is_authority: true } => *byte = b'x',
-                    Text::Value {
-                        is_authority: false,
-                    } => {}
+                    Text::Value { is_authority: false } => {}
                 }
                 Self::within(text, left - 1)
             }
@@ -203,12 +171,7 @@ impl Field {
 
     fn within(text: Text, left: usize) -> Self {
         match (text, left) {
-            (
-                Text::Name {
-                    may_be_authority: is_authority,
-                },
-                0,
-            ) => Self::Length(Text::Value { is_authority }),
+            (Text::Name { may_be_authority: is_authority }, 0) => Self::Length(Text::Value { is_authority }),
             (Text::Value { .. }, 0) => Self::Start,
             _ => Self::Within { text, left },
         }
@@ -223,18 +186,13 @@ impl AsyncRead for AnyAuthority {
     ) -> Poll<io::Result<()>> {
         let before = buffer.filled().len();
         ready!(Pin::new(&mut self.io).poll_read(context, buffer))?;
-        self.frames
-            .mend(buffer.filled_mut().get_mut(before..).unwrap_or_default());
+        self.frames.mend(buffer.filled_mut().get_mut(before..).unwrap_or_default());
         Poll::Ready(Ok(()))
     }
 }
 
 impl AsyncWrite for AnyAuthority {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        context: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
+    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
         Pin::new(&mut self.io).poll_write(context, bytes)
     }
 
@@ -264,12 +222,7 @@ mod tests {
     use super::*;
 
     fn frame(kind: u8, flags: u8, payload: &[u8]) -> Vec<u8> {
-        [
-            &(payload.len() as u32).to_be_bytes()[1..],
-            &[kind, flags, 0, 0, 0, 1],
-            payload,
-        ]
-        .concat()
+        [&(payload.len() as u32).to_be_bytes()[1..], &[kind, flags, 0, 0, 0, 1], payload].concat()
     }
 
     /// A connection with the authority in each spelling, among bytes that only look like one.

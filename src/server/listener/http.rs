@@ -24,22 +24,11 @@ const HEADERS: usize = 256;
 pub struct Surplus;
 
 pub fn serve(io: Box<dyn Io>, life: Life, router: axum::Router) -> BoxFuture<'static, ()> {
-    let service = Calls {
-        life: life.clone(),
-        router,
-    };
+    let service = Calls { life: life.clone(), router };
     let mut builder = Builder::new(TokioExecutor::new());
-    builder
-        .http1()
-        .max_buf_size(HEADER_BYTES as usize)
-        .max_headers(HEADERS);
-    builder
-        .http2()
-        .max_concurrent_streams(STREAMS)
-        .max_header_list_size(HEADER_BYTES);
-    let connection = builder
-        .serve_connection(TokioIo::new(io), service)
-        .into_owned();
+    builder.http1().max_buf_size(HEADER_BYTES as usize).max_headers(HEADERS);
+    builder.http2().max_concurrent_streams(STREAMS).max_header_list_size(HEADER_BYTES);
+    let connection = builder.serve_connection(TokioIo::new(io), service).into_owned();
     Box::pin(life.run(connection, |connection| connection.graceful_shutdown()))
 }
 

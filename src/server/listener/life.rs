@@ -56,11 +56,7 @@ impl Crowd {
     }
 
     fn count(&self, surplus: bool) -> &AtomicUsize {
-        if surplus {
-            &self.surplus
-        } else {
-            &self.admitted
-        }
+        if surplus { &self.surplus } else { &self.admitted }
     }
 }
 
@@ -99,9 +95,7 @@ impl Life {
     /// Notes a call that lasts until the result is dropped.
     pub fn busy(&self) -> Busy {
         self.touch();
-        Busy {
-            _call: self.0.calls.clone(),
-        }
+        Busy { _call: self.0.calls.clone() }
     }
 
     /// Waits for a handshake, and not for long if its place is wanted.
@@ -122,11 +116,8 @@ impl Life {
     /// Drives `connection` to its end. When it has to go, `close` asks the client to finish up.
     pub async fn run<C: Future>(self, connection: C, close: impl FnOnce(Pin<&mut C>)) {
         let mut connection = pin!(connection);
-        let time_to_close = self
-            .0
-            .crowd
-            .shutdown
-            .run_until_cancelled(self.idle(|| if self.is_unwanted() { BRIEFLY } else { IDLE }));
+        let time_to_close =
+            self.0.crowd.shutdown.run_until_cancelled(self.idle(|| if self.is_unwanted() { BRIEFLY } else { IDLE }));
         tokio::select! {
             biased;
             _ = &mut connection => return,
@@ -149,11 +140,7 @@ impl Life {
         while ticks < patience() {
             sleep(TICK).await;
             let used = self.0.used.swap(false, Relaxed) || Arc::strong_count(&self.0.calls) > 1;
-            ticks = if used && !self.is_surplus() {
-                0
-            } else {
-                ticks + 1
-            };
+            ticks = if used && !self.is_surplus() { 0 } else { ticks + 1 };
         }
     }
 }

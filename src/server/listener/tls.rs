@@ -38,9 +38,7 @@ impl Tls {
     /// Reads the files, and follows them from a thread for as long as the result lives.
     pub fn start(files: TlsFiles) -> miette::Result<Arc<Self>> {
         let content = files.content();
-        let tls = Arc::new(Self {
-            config: ArcSwap::from_pointee(files.config()?),
-        });
+        let tls = Arc::new(Self { config: ArcSwap::from_pointee(files.config()?) });
         let followed = Arc::downgrade(&tls);
         std::thread::Builder::new()
             .name("postern-tls".into())
@@ -50,11 +48,7 @@ impl Tls {
     }
 
     pub(super) async fn accept(&self, io: Box<dyn Io>) -> io::Result<Box<dyn Io>> {
-        Ok(Box::new(
-            TlsAcceptor::from(self.config.load_full())
-                .accept(io)
-                .await?,
-        ))
+        Ok(Box::new(TlsAcceptor::from(self.config.load_full()).accept(io).await?))
     }
 }
 
@@ -78,9 +72,7 @@ fn follow(tls: &Weak<Tls>, files: &TlsFiles, mut seen: Vec<Option<Vec<u8>>>) {
 
 impl TlsFiles {
     fn content(&self) -> Vec<Option<Vec<u8>>> {
-        let paths = [&self.certificate, &self.key]
-            .into_iter()
-            .chain(&self.client_authorities);
+        let paths = [&self.certificate, &self.key].into_iter().chain(&self.client_authorities);
         paths.map(|path| std::fs::read(path).ok()).collect()
     }
 
@@ -90,17 +82,13 @@ impl TlsFiles {
             None => WebPkiClientVerifier::no_client_auth(),
             Some(path) => {
                 let unusable = |error: &dyn std::error::Error| {
-                    miette!(
-                        "cannot trust the authorities in `{}`: {error}",
-                        path.display()
-                    )
+                    miette!("cannot trust the authorities in `{}`: {error}", path.display())
                 };
                 let mut roots = RootCertStore::empty();
                 for authority in certificates(path)? {
                     roots.add(authority).map_err(|error| unusable(&error))?;
                 }
-                let verifier =
-                    WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
+                let verifier = WebPkiClientVerifier::builder_with_provider(roots.into(), provider.clone());
                 verifier.build().map_err(|error| unusable(&error))?
             }
         };
@@ -114,11 +102,7 @@ impl TlsFiles {
         let chain = certificates(&self.certificate)?;
         let mut config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
-            .and_then(|builder| {
-                builder
-                    .with_client_cert_verifier(clients)
-                    .with_single_cert(chain, key)
-            })
+            .and_then(|builder| builder.with_client_cert_verifier(clients).with_single_cert(chain, key))
             .map_err(|error| {
                 miette!(
                     "cannot use the key in `{}` with the certificate in `{}`: {error}",
@@ -133,15 +117,10 @@ impl TlsFiles {
 
 fn certificates(path: &Path) -> miette::Result<Vec<CertificateDer<'static>>> {
     match CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>) {
-        Ok(found) if found.is_empty() => Err(miette!(
-            help = "give a PEM file",
-            "`{}` holds no certificate",
-            path.display()
-        )),
+        Ok(found) if found.is_empty() => {
+            Err(miette!(help = "give a PEM file", "`{}` holds no certificate", path.display()))
+        }
         Ok(found) => Ok(found),
-        Err(error) => Err(miette!(
-            "cannot read certificates from `{}`: {error}",
-            path.display()
-        )),
+        Err(error) => Err(miette!("cannot read certificates from `{}`: {error}", path.display())),
     }
 }

@@ -48,17 +48,12 @@ impl Counts {
             return;
         };
         if let (Verdict::Decided(reason), false) = (verdict, shadow)
-            && let Some(count) = shard
-                .usual
-                .get(source as usize)
-                .and_then(|it| it.get(reason as usize))
+            && let Some(count) = shard.usual.get(source as usize).and_then(|it| it.get(reason as usize))
         {
             count.fetch_add(1, Relaxed);
         } else {
             let mut others = shard.others.lock().unwrap_or_else(PoisonError::into_inner);
-            *others
-                .entry((source.code(), verdict.code(), shadow))
-                .or_default() += 1;
+            *others.entry((source.code(), verdict.code(), shadow)).or_default() += 1;
         }
     }
 
@@ -67,9 +62,7 @@ impl Counts {
         for shard in &self.0 {
             for (source, counts) in Source::ALL.iter().zip(&shard.usual) {
                 for (reason, count) in Reason::ALL.iter().zip(counts) {
-                    *totals
-                        .entry((source.code(), reason.code(), false))
-                        .or_default() += count.load(Relaxed);
+                    *totals.entry((source.code(), reason.code(), false)).or_default() += count.load(Relaxed);
                 }
             }
             for (labels, count) in &*shard.others.lock().unwrap_or_else(PoisonError::into_inner) {
@@ -83,18 +76,10 @@ impl Counts {
 
 impl Collector for Counts {
     fn encode(&self, mut encoder: DescriptorEncoder) -> fmt::Result {
-        let mut family = encoder.encode_descriptor(
-            "decisions",
-            "Decisions, by source and reason.",
-            None,
-            MetricType::Counter,
-        )?;
+        let mut family =
+            encoder.encode_descriptor("decisions", "Decisions, by source and reason.", None, MetricType::Counter)?;
         for ((source, reason, shadow), count) in self.totals() {
-            let labels = [
-                ("source", source),
-                ("reason", reason),
-                ("shadow", if shadow { "true" } else { "false" }),
-            ];
+            let labels = [("source", source), ("reason", reason), ("shadow", if shadow { "true" } else { "false" })];
             ConstCounter::new(count).encode(family.encode_family(&labels)?)?;
         }
         Ok(())

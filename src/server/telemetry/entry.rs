@@ -13,12 +13,7 @@ impl LoggedDecision {
     /// The question, with the records that gave it facts, for [`super::Telemetry::record`].
     pub fn of(snapshot: &Snapshot, question: &Question<'_>) -> Self {
         let mut logged = Self {
-            tenant: if question.tenant.is_empty() {
-                DEFAULT_TENANT
-            } else {
-                question.tenant
-            }
-            .into(),
+            tenant: if question.tenant.is_empty() { DEFAULT_TENANT } else { question.tenant }.into(),
             user: question.user.into(),
             system: question.system,
             permissions: vec![question.permission.into()],
@@ -26,9 +21,7 @@ impl LoggedDecision {
             revision: snapshot.revision(),
             ..Self::default()
         };
-        logged.resource = question
-            .resource
-            .map(|resource| logged.note(snapshot, question, resource));
+        logged.resource = question.resource.map(|resource| logged.note(snapshot, question, resource));
         logged
     }
 
@@ -39,29 +32,17 @@ impl LoggedDecision {
             permission: link.permission.into(),
             resource: logged.note(snapshot, &change.question, link.resource),
         });
-        logged.change = Some(LoggedChange {
-            create: change.create,
-            units: change.units.map(owned),
-            links: links.collect(),
-        });
+        logged.change =
+            Some(LoggedChange { create: change.create, units: change.units.map(owned), links: links.collect() });
         logged
     }
 
     /// Adds the request and trace ids, from a function that gives a header by its lower-case name.
     pub fn traced<'h>(self, header: impl Fn(&str) -> Option<&'h str>) -> Self {
-        let id = |text: &str| {
-            text.get(..text.floor_char_boundary(ID_BYTES))
-                .filter(|it| !it.is_empty())
-                .map(str::to_owned)
-        };
-        let trace = header("traceparent")
-            .and_then(|it| it.split('-').nth(1))
-            .or_else(|| header("x-b3-traceid"));
-        Self {
-            request_id: header("x-request-id").and_then(id),
-            trace_id: trace.and_then(id),
-            ..self
-        }
+        let id =
+            |text: &str| text.get(..text.floor_char_boundary(ID_BYTES)).filter(|it| !it.is_empty()).map(str::to_owned);
+        let trace = header("traceparent").and_then(|it| it.split('-').nth(1)).or_else(|| header("x-b3-traceid"));
+        Self { request_id: header("x-request-id").and_then(id), trace_id: trace.and_then(id), ..self }
     }
 
     /// [`Self::traced`] from HTTP headers.
@@ -70,16 +51,8 @@ impl LoggedDecision {
     }
 
     /// The resource as logged. The records behind it, up its chain of parents, join `self.records`.
-    fn note(
-        &mut self,
-        snapshot: &Snapshot,
-        question: &Question<'_>,
-        resource: Resource<'_>,
-    ) -> LoggedResource {
-        let reference = |(r#type, id): (&str, &str)| RecordRef {
-            r#type: r#type.into(),
-            id: id.into(),
-        };
+    fn note(&mut self, snapshot: &Snapshot, question: &Question<'_>, resource: Resource<'_>) -> LoggedResource {
+        let reference = |(r#type, id): (&str, &str)| RecordRef { r#type: r#type.into(), id: id.into() };
         let facts = resource.facts.map(|facts| LoggedFacts {
             units: owned(facts.units),
             owners: owned(facts.owners),
@@ -95,15 +68,9 @@ impl LoggedDecision {
             let Some(RecordRef { r#type, id }) = next else {
                 break;
             };
-            let registered = snapshot
-                .tenant(question.tenant)
-                .and_then(|tenant| tenant.record(&r#type, &id));
+            let registered = snapshot.tenant(question.tenant).and_then(|tenant| tenant.record(&r#type, &id));
             let fetched = || {
-                question
-                    .fetched
-                    .iter()
-                    .find(|it| name::same(&it.r#type, &r#type) && name::same(&it.id, &id))
-                    .cloned()
+                question.fetched.iter().find(|it| name::same(&it.r#type, &r#type) && name::same(&it.id, &id)).cloned()
             };
             let Some(record) = registered.map(|(record, _)| record).or_else(fetched) else {
                 break;
@@ -111,11 +78,7 @@ impl LoggedDecision {
             next = record.parent.clone();
             self.records.push(record);
         }
-        LoggedResource {
-            r#type: resource.r#type.into(),
-            id: resource.id.into(),
-            facts,
-        }
+        LoggedResource { r#type: resource.r#type.into(), id: resource.id.into(), facts }
     }
 }
 

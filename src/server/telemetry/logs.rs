@@ -25,26 +25,15 @@ pub struct Logs(Spool);
 /// Sends `tracing` events to standard error through a buffer, so that a reader who stops reading
 /// stops no request.
 pub fn install(format: Format, filter: Targets) -> miette::Result<Logs> {
-    let spool =
-        Spool::start(Sink::Errors).map_err(|error| miette!("cannot start the log: {error}"))?;
+    let spool = Spool::start(Sink::Errors).map_err(|error| miette!("cannot start the log: {error}"))?;
     let lines = spool.clone();
-    let layer = tracing_subscriber::fmt::layer()
-        .with_target(false)
-        .with_writer(move || Line(lines.clone()));
+    let layer = tracing_subscriber::fmt::layer().with_target(false).with_writer(move || Line(lines.clone()));
     let layer = match format {
-        Format::Text => layer
-            .with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none())
-            .boxed(),
-        Format::Json => layer
-            .json()
-            .flatten_event(true)
-            .with_span_list(false)
-            .boxed(),
+        Format::Text => layer.with_ansi(io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none()).boxed(),
+        Format::Json => layer.json().flatten_event(true).with_span_list(false).boxed(),
     };
     let subscriber = tracing_subscriber::registry().with(layer).with(filter);
-    subscriber
-        .try_init()
-        .map_err(|error| miette!("cannot start the log: {error}"))?;
+    subscriber.try_init().map_err(|error| miette!("cannot start the log: {error}"))?;
     Ok(Logs(spool))
 }
 

@@ -44,12 +44,7 @@ impl Recent {
     }
 
     pub fn list(&self) -> Vec<LoggedDecision> {
-        self.denials
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .iter()
-            .cloned()
-            .collect()
+        self.denials.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
     }
 }
 
@@ -63,10 +58,7 @@ mod tests {
         for second in 0..10 {
             recent.refill();
             for _ in (0..1000).filter(|_| recent.wants_one()) {
-                recent.push(LoggedDecision {
-                    revision: second,
-                    ..Default::default()
-                });
+                recent.push(LoggedDecision { revision: second, ..Default::default() });
             }
         }
         let seconds: Vec<u64> = recent.list().iter().map(|it| it.revision).collect();

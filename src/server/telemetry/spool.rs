@@ -55,22 +55,14 @@ impl Spool {
     pub fn start(sink: Sink) -> io::Result<Self> {
         // Opening a named pipe waits for its reader, which is for the writer to do.
         let file = match &sink {
-            Sink::File(path) if !path.metadata().is_ok_and(|it| it.file_type().is_fifo()) => {
-                Some(open(path)?)
-            }
+            Sink::File(path) if !path.metadata().is_ok_and(|it| it.file_type().is_fifo()) => Some(open(path)?),
             _ => None,
         };
         let spool = Self(Arc::default());
         let shared = spool.0.clone();
         std::thread::Builder::new()
             .name("postern-log".into())
-            .spawn(move || {
-                shared.drain_into(Writer {
-                    sink,
-                    file,
-                    failing: false,
-                })
-            })?;
+            .spawn(move || shared.drain_into(Writer { sink, file, failing: false }))?;
         Ok(spool)
     }
 
@@ -100,11 +92,7 @@ impl Spool {
     /// Waits until everything is written, or the writer seems blocked.
     pub fn flush(&self) {
         let unwritten = |queue: &mut Queue| queue.writing || !queue.lines.is_empty();
-        drop(
-            self.0
-                .written
-                .wait_timeout_while(self.0.queue(), LAST_WRITE, unwritten),
-        );
+        drop(self.0.written.wait_timeout_while(self.0.queue(), LAST_WRITE, unwritten));
     }
 }
 
@@ -116,9 +104,7 @@ impl Shared {
     fn drain_into(&self, mut writer: Writer) {
         let mut lines = Vec::new();
         loop {
-            let waited = self
-                .filled
-                .wait_while(self.queue(), |queue| queue.lines.is_empty());
+            let waited = self.filled.wait_while(self.queue(), |queue| queue.lines.is_empty());
             let mut queue = waited.unwrap_or_else(PoisonError::into_inner);
             std::mem::swap(&mut lines, &mut queue.lines);
             queue.writing = true;
@@ -130,8 +116,7 @@ impl Shared {
             }
             let outcome = writer.write(&lines);
             if let Err(error) = &outcome {
-                self.dropped
-                    .inc_by(lines.iter().filter(|byte| **byte == b'\n').count() as u64);
+                self.dropped.inc_by(lines.iter().filter(|byte| **byte == b'\n').count() as u64);
                 if !writer.failing && !matches!(writer.sink, Sink::Errors) {
                     tracing::error!(%error, "cannot write the decision log");
                 }
@@ -148,11 +133,8 @@ impl Shared {
 impl Writer {
     fn write(&mut self, lines: &[u8]) -> io::Result<()> {
         let fresh_line: &[u8] = if self.failing { b"\n" } else { b"" };
-        let write = |to: &mut dyn Write| {
-            to.write_all(fresh_line)
-                .and_then(|()| to.write_all(lines))
-                .and_then(|()| to.flush())
-        };
+        let write =
+            |to: &mut dyn Write| to.write_all(fresh_line).and_then(|()| to.write_all(lines)).and_then(|()| to.flush());
         match &self.sink {
             Sink::Output => write(&mut io::stdout()),
             Sink::Errors => write(&mut io::stderr()),
@@ -168,9 +150,5 @@ impl Writer {
 
 /// The log says who did what, so a new one is not for everybody to read.
 fn open(path: &Path) -> io::Result<File> {
-    OpenOptions::new()
-        .create(true)
-        .append(true)
-        .mode(0o640)
-        .open(path)
+    OpenOptions::new().create(true).append(true).mode(0o640).open(path)
 }

@@ -19,10 +19,7 @@ struct Vitals {
 
 /// Exports the gauges and keeps the telemetry's time, for as long as the runtime lasts.
 pub async fn follow(state: Arc<State>) {
-    let vitals = Arc::new(Vitals {
-        state: Arc::downgrade(&state),
-        published_at: Mutex::new(Instant::now()),
-    });
+    let vitals = Arc::new(Vitals { state: Arc::downgrade(&state), published_at: Mutex::new(Instant::now()) });
     state.telemetry.register_collector(vitals.clone());
     let mut publications = state.published.publications();
     let mut seconds = tokio::time::interval(Duration::from_secs(1));
@@ -42,34 +39,18 @@ impl Collector for Vitals {
             return Ok(());
         };
         let snapshot = state.published.load();
-        let age = self
-            .published_at
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .elapsed();
+        let age = self.published_at.lock().unwrap_or_else(PoisonError::into_inner).elapsed();
         let mut gauge = |name, help, value: &dyn EncodeMetric| {
             value.encode(encoder.encode_descriptor(name, help, None, MetricType::Gauge)?)
         };
         let flag = |flag: bool| ConstGauge::new(i64::from(flag));
-        gauge(
-            "ready",
-            "Whether the sidecar is ready.",
-            &flag(state.unready().is_none()),
-        )?;
-        gauge(
-            "snapshot_stale",
-            "Whether everything is denied for want of fresh data.",
-            &flag(snapshot.is_stale()),
-        )?;
+        gauge("ready", "Whether the sidecar is ready.", &flag(state.unready().is_none()))?;
+        gauge("snapshot_stale", "Whether everything is denied for want of fresh data.", &flag(snapshot.is_stale()))?;
         gauge(
             "snapshot_revision",
             "The store's revision in force.",
             &ConstGauge::new(i64::try_from(snapshot.revision()).unwrap_or(i64::MAX)),
         )?;
-        gauge(
-            "snapshot_age_seconds",
-            "Time since the snapshot was published.",
-            &ConstGauge::new(age.as_secs_f64()),
-        )
+        gauge("snapshot_age_seconds", "Time since the snapshot was published.", &ConstGauge::new(age.as_secs_f64()))
     }
 }

@@ -4,12 +4,8 @@ use std::collections::BTreeMap;
 
 use jiff::tz::TimeZone;
 
-use super::{
-    Catalog, GatedGrant, Operations, PermissionInfo, PolicyInfo, PolicyTest, RoleInfo, UnitInfo,
-};
-use crate::model::{
-    Logic, Operation, Origin, Permission, Policy, Problem, SUPERUSER, built_in, limits,
-};
+use super::{Catalog, GatedGrant, Operations, PermissionInfo, PolicyInfo, PolicyTest, RoleInfo, UnitInfo};
+use crate::model::{Logic, Operation, Origin, Permission, Policy, Problem, SUPERUSER, built_in, limits};
 use crate::snapshot::Definitions;
 use crate::snapshot::closure::{Closure, RoleBits};
 use crate::snapshot::rules;
@@ -18,13 +14,9 @@ use crate::snapshot::symbols::{Symbol, Symbols};
 impl Catalog {
     /// Compiles `definitions`, interning every name that they mention.
     pub(in crate::snapshot) fn compile(definitions: &Definitions, symbols: &mut Symbols) -> Self {
-        let zone = definitions
-            .settings()
-            .and_then(|settings| settings.time_zone.as_deref());
-        let mut catalog = Self {
-            zone: zone.map_or(Some(TimeZone::UTC), |name| TimeZone::get(name).ok()),
-            ..Self::default()
-        };
+        let zone = definitions.settings().and_then(|settings| settings.time_zone.as_deref());
+        let mut catalog =
+            Self { zone: zone.map_or(Some(TimeZone::UTC), |name| TimeZone::get(name).ok()), ..Self::default() };
         catalog.compile_permissions(definitions, symbols);
         catalog.compile_units(definitions, symbols);
         for (policy, _) in definitions.policies() {
@@ -33,22 +25,15 @@ impl Catalog {
         }
         for (declared, _) in definitions.types() {
             if let Some(bypass) = &declared.bypass {
-                catalog
-                    .bypass
-                    .add(&declared.name, symbols.permissions.intern(bypass));
+                catalog.bypass.add(&declared.name, symbols.permissions.intern(bypass));
             }
         }
         if let Err(problem) = catalog.compile_roles(definitions, symbols) {
-            return Self {
-                problems: vec![problem],
-                ..Self::default()
-            };
+            return Self { problems: vec![problem], ..Self::default() };
         }
         catalog.compile_vetoes(definitions, symbols);
         for info in catalog.permissions.iter().flatten() {
-            catalog
-                .by_name
-                .add(symbols.permissions.name(info.symbol), *info);
+            catalog.by_name.add(symbols.permissions.name(info.symbol), *info);
         }
         catalog
     }
@@ -56,36 +41,23 @@ impl Catalog {
     fn compile_permissions(&mut self, definitions: &Definitions, symbols: &mut Symbols) {
         let mut rulings = rules::compile(definitions, symbols, &mut self.problems);
         let built_in = built_in::permissions();
-        let implied = rulings
-            .keys()
-            .map(String::as_str)
-            .chain((!rulings.is_empty()).then_some(SUPERUSER));
+        let implied = rulings.keys().map(String::as_str).chain((!rulings.is_empty()).then_some(SUPERUSER));
         let implied: Vec<Permission> = implied.map(Permission::named).collect();
 
-        let mut all: BTreeMap<&str, &Permission> =
-            implied.iter().map(|it| (it.name.as_str(), it)).collect();
+        let mut all: BTreeMap<&str, &Permission> = implied.iter().map(|it| (it.name.as_str(), it)).collect();
         let is_filed = |name| {
-            let of_type = rulings
-                .get(name)
-                .and_then(|ruling| ruling.of_type.as_deref());
+            let of_type = rulings.get(name).and_then(|ruling| ruling.of_type.as_deref());
             of_type
                 .and_then(|it| definitions.get(crate::model::Kind::Type, it))
                 .is_some_and(|(_, origin)| !origin.is_store())
         };
-        let in_force = definitions
-            .permissions()
-            .filter(|(it, origin)| !(origin.is_store() && is_filed(it.name.as_str())));
+        let in_force =
+            definitions.permissions().filter(|(it, origin)| !(origin.is_store() && is_filed(it.name.as_str())));
         all.extend(in_force.map(|(it, _)| (it.name.as_str(), it)));
         for permission in &built_in {
-            if let Some((_, origin)) =
-                definitions.get(crate::model::Kind::Permission, &permission.name)
-            {
-                let message = format!(
-                    "permission `{}` is built in and cannot be defined",
-                    permission.name
-                );
-                self.problems
-                    .push(Problem::error(origin, message).at(&permission.name));
+            if let Some((_, origin)) = definitions.get(crate::model::Kind::Permission, &permission.name) {
+                let message = format!("permission `{}` is built in and cannot be defined", permission.name);
+                self.problems.push(Problem::error(origin, message).at(&permission.name));
             }
             rulings.remove(&permission.name);
             all.insert(&permission.name, permission);
@@ -95,27 +67,17 @@ impl Catalog {
         for (name, permission) in &all {
             let symbol = symbols.permissions.intern(name);
             *slot(&mut steps, symbol) = symbols.permissions.intern_all(&permission.includes).into();
-            for former in permission
-                .replaces
-                .iter()
-                .filter(|former| !all.contains_key(former.as_str()))
-            {
+            for former in permission.replaces.iter().filter(|former| !all.contains_key(former.as_str())) {
                 slot(&mut steps, symbols.permissions.intern(former)).push(symbol);
             }
             let has_rules = rulings.contains_key(*name);
             if let Some(ruling) = rulings.remove(*name) {
                 *slot(&mut self.rulings, symbol) = ruling;
             }
-            let operations = permission
-                .effective_operation()
-                .map_or(Operations::of(&Operation::ALL), |it| Operations::of(&[it]));
-            *slot(&mut self.permissions, symbol) = Some(PermissionInfo {
-                symbol,
-                operations,
-                forbidden: false,
-                denied_to_roles: false,
-                has_rules,
-            });
+            let operations =
+                permission.effective_operation().map_or(Operations::of(&Operation::ALL), |it| Operations::of(&[it]));
+            *slot(&mut self.permissions, symbol) =
+                Some(PermissionInfo { symbol, operations, forbidden: false, denied_to_roles: false, has_rules });
         }
         steps.resize_with(symbols.permissions.len(), Vec::new);
         self.closure = Closure::new(steps);
@@ -125,10 +87,8 @@ impl Catalog {
         let mut by_name = BTreeMap::<&str, Vec<Symbol>>::new();
         for (unit, _) in definitions.units() {
             let symbol = symbols.units.intern(&unit.id);
-            *slot(&mut self.units, symbol) = Some(UnitInfo {
-                protects: Operations::of(&unit.protect),
-                deleted: unit.deleted,
-            });
+            *slot(&mut self.units, symbol) =
+                Some(UnitInfo { protects: Operations::of(&unit.protect), deleted: unit.deleted });
             self.unit_names.add(&unit.id, symbol);
             if let Some(name) = &unit.name {
                 by_name.entry(name).or_default().push(symbol);
@@ -142,12 +102,7 @@ impl Catalog {
     }
 
     /// `None` for a policy that must hold for nobody, whatever its logic.
-    fn compile_policy(
-        &self,
-        policy: &Policy,
-        definitions: &Definitions,
-        symbols: &mut Symbols,
-    ) -> Option<PolicyInfo> {
+    fn compile_policy(&self, policy: &Policy, definitions: &Definitions, symbols: &mut Symbols) -> Option<PolicyInfo> {
         let test = match (&policy.time, &policy.roles, &policy.users) {
             (Some(window), None, None) => {
                 let zone = match &window.time_zone {
@@ -159,18 +114,13 @@ impl Catalog {
             (None, Some(roles), None) => {
                 // Keycloak skips a role that is gone. That would widen access if the role was
                 // required, or kept people out.
-                if roles.iter().any(|it| {
-                    (it.required || policy.logic == Logic::Negative)
-                        && definitions.role(&it.role).is_none()
-                }) {
+                if roles
+                    .iter()
+                    .any(|it| (it.required || policy.logic == Logic::Negative) && definitions.role(&it.role).is_none())
+                {
                     return None;
                 }
-                PolicyTest::Roles(
-                    roles
-                        .iter()
-                        .map(|it| (symbols.roles.intern(&it.role), it.required))
-                        .collect(),
-                )
+                PolicyTest::Roles(roles.iter().map(|it| (symbols.roles.intern(&it.role), it.required)).collect())
             }
             (None, None, Some(users)) => {
                 let mut users = users.clone();
@@ -179,17 +129,10 @@ impl Catalog {
             }
             _ => return None,
         };
-        Some(PolicyInfo {
-            negative: policy.logic == Logic::Negative,
-            test,
-        })
+        Some(PolicyInfo { negative: policy.logic == Logic::Negative, test })
     }
 
-    fn compile_roles(
-        &mut self,
-        definitions: &Definitions,
-        symbols: &mut Symbols,
-    ) -> Result<(), Problem> {
+    fn compile_roles(&mut self, definitions: &Definitions, symbols: &mut Symbols) -> Result<(), Problem> {
         let mut origin = &Origin::Store;
         for (role, from) in definitions.roles() {
             symbols.roles.intern(&role.name);
@@ -198,19 +141,15 @@ impl Catalog {
         let (permissions, roles) = (symbols.permissions.len(), symbols.roles.len());
         if permissions.saturating_mul(roles) > limits::ROLE_TABLE_BITS {
             let most = limits::ROLE_TABLE_BITS;
-            let message = format!(
-                "{roles} roles times {permissions} permission names is past the limit of {most}"
-            );
+            let message = format!("{roles} roles times {permissions} permission names is past the limit of {most}");
             return Err(Problem::error(origin, message));
         }
         let mut held = RoleBits::new(permissions, roles);
         let mut alone = Vec::new();
         for (role, _) in definitions.roles() {
             let symbol = symbols.roles.intern(&role.name);
-            let mut info = RoleInfo {
-                policy: role.policy.as_ref().map(|it| symbols.policies.intern(it)),
-                gated: Vec::new(),
-            };
+            let mut info =
+                RoleInfo { policy: role.policy.as_ref().map(|it| symbols.policies.intern(it)), gated: Vec::new() };
             for grant in &role.permissions {
                 // A name without a symbol is neither defined nor replaced, so it grants nothing.
                 let Some(permission) = symbols.permissions.get(&grant.permission) else {
@@ -233,9 +172,7 @@ impl Catalog {
         }
         self.closure.spread(&mut held);
         for (permission, role) in alone {
-            self.alone(&permission)
-                .iter()
-                .for_each(|permission| held.set(*permission, role));
+            self.alone(&permission).iter().for_each(|permission| held.set(*permission, role));
         }
         self.held = held;
         Ok(())
@@ -243,10 +180,7 @@ impl Catalog {
 
     fn compile_vetoes(&mut self, definitions: &Definitions, symbols: &Symbols) {
         let mut forbidden = RoleBits::new(symbols.permissions.len(), 1);
-        for permission in definitions
-            .forbidden()
-            .filter_map(|(it, _)| symbols.permissions.get(&it.permission))
-        {
+        for permission in definitions.forbidden().filter_map(|(it, _)| symbols.permissions.get(&it.permission)) {
             forbidden.set(permission, 0);
         }
         self.closure.spread(&mut forbidden);
@@ -257,11 +191,7 @@ impl Catalog {
                 let Some(symbol) = symbols.roles.get(&role.name) else {
                     continue;
                 };
-                for permission in role
-                    .deny
-                    .iter()
-                    .filter_map(|name| symbols.permissions.get(name))
-                {
+                for permission in role.deny.iter().filter_map(|name| symbols.permissions.get(name)) {
                     self.denied.set(permission, symbol);
                 }
             }
@@ -275,10 +205,7 @@ impl Catalog {
 }
 
 /// The place of `symbol` in a list, which grows to have one.
-#[expect(
-    clippy::indexing_slicing,
-    reason = "the list has just been made long enough"
-)]
+#[expect(clippy::indexing_slicing, reason = "the list has just been made long enough")]
 fn slot<T: Default>(list: &mut Vec<T>, symbol: Symbol) -> &mut T {
     let at = symbol as usize;
     if list.len() <= at {

@@ -27,10 +27,7 @@ impl<T: Copy> NameMap<T> {
         if self.0.is_empty() {
             return None;
         }
-        self.0
-            .get(name.as_bytes())
-            .or_else(|| self.respelt(name))
-            .copied()
+        self.0.get(name.as_bytes()).or_else(|| self.respelt(name)).copied()
     }
 
     #[cold]
@@ -39,8 +36,6 @@ impl<T: Copy> NameMap<T> {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&str, T)> {
-        self.0
-            .iter()
-            .filter_map(|(name, value)| Some((str::from_utf8(name).ok()?, *value)))
+        self.0.iter().filter_map(|(name, value)| Some((str::from_utf8(name).ok()?, *value)))
     }
 }

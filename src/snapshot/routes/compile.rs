@@ -50,25 +50,14 @@ impl RouteTable {
                 let key = (route.pattern.example("{", "}"), &route.host, method);
                 let (earlier, twin) = *first.entry(key).or_insert((number, route));
                 if earlier != number {
-                    let why = format!(
-                        "it matches the same {method} requests as `{}` in {}",
-                        twin.name, twin.origin
-                    );
-                    (self.problems).push(problem(
-                        &route.name,
-                        route.pattern.text(),
-                        &route.origin,
-                        why,
-                    ));
+                    let why = format!("it matches the same {method} requests as `{}` in {}", twin.name, twin.origin);
+                    (self.problems).push(problem(&route.name, route.pattern.text(), &route.origin, why));
                     twins.extend([earlier, number]);
                 }
             }
         }
         for number in twins {
-            routes
-                .get_mut(number)
-                .into_iter()
-                .for_each(CompiledRoute::close);
+            routes.get_mut(number).into_iter().for_each(CompiledRoute::close);
         }
     }
 
@@ -77,11 +66,7 @@ impl RouteTable {
         let mut attachments = BTreeMap::<&str, Vec<Attachment<'_>>>::new();
         for (route, origin) in definitions.routes().filter(|(route, _)| route.attach) {
             let unused = route.method.iter().collect();
-            (attachments.entry(&route.path).or_default()).push(Attachment {
-                route,
-                origin,
-                unused,
-            });
+            (attachments.entry(&route.path).or_default()).push(Attachment { route, origin, unused });
         }
         let mut handlers: Vec<_> = (definitions.modules())
             .flat_map(|(module, origin)| module.handlers.iter().map(move |it| (it, module, origin)))
@@ -96,17 +81,11 @@ impl RouteTable {
                 }
                 Err(why) => {
                     let name = format!("{} {}", handler.methods.join(","), handler.path);
-                    self.problems
-                        .push(problem(&name, &handler.path, origin, why));
+                    self.problems.push(problem(&name, &handler.path, origin, why));
                 }
             }
         }
-        for Attachment {
-            route,
-            origin,
-            unused,
-        } in attachments.into_values().flatten()
-        {
+        for Attachment { route, origin, unused } in attachments.into_values().flatten() {
             let method = match unused.first() {
                 Some(method) => method,
                 None if route.method.is_empty() => "no method",
@@ -115,35 +94,16 @@ impl RouteTable {
             let why = format!("no module has a handler for {method} with this pattern");
             let known = handlers.iter().map(|(it, ..)| it.path.as_str());
             let problem = problem(&route.name(), &route.path, origin, why);
-            (self.problems)
-                .push(problem.suggest(&route.path, known.filter(|it| *it != route.path)));
+            (self.problems).push(problem.suggest(&route.path, known.filter(|it| *it != route.path)));
         }
     }
 
     /// Adds a handler: once for each attachment, and once for the methods that have none.
-    fn add_handler(
-        &mut self,
-        mut plain: CompiledRoute,
-        module: &Module,
-        all: &mut [Attachment<'_>],
-    ) {
+    fn add_handler(&mut self, mut plain: CompiledRoute, module: &Module, all: &mut [Attachment<'_>]) {
         let mut variants = Vec::<CompiledRoute>::new();
-        for Attachment {
-            route,
-            origin,
-            unused,
-        } in all
-        {
-            let wanted = if route.method.iter().any(|it| it == "*") {
-                &plain.methods
-            } else {
-                &route.method
-            };
-            let methods: Vec<String> = wanted
-                .iter()
-                .filter(|it| plain.takes(it))
-                .cloned()
-                .collect();
+        for Attachment { route, origin, unused } in all {
+            let wanted = if route.method.iter().any(|it| it == "*") { &plain.methods } else { &route.method };
+            let methods: Vec<String> = wanted.iter().filter(|it| plain.takes(it)).cloned().collect();
             if methods.is_empty() {
                 continue;
             }
@@ -159,8 +119,7 @@ impl RouteTable {
             };
             if let Err(why) = outcome {
                 variant.close();
-                self.problems
-                    .push(problem(&route.name(), &route.path, origin, why));
+                self.problems.push(problem(&route.name(), &route.path, origin, why));
             }
             variants.push(variant);
         }
@@ -169,9 +128,7 @@ impl RouteTable {
             plain = plain.for_methods(plain.methods.iter().filter(is_free).cloned().collect());
         }
         variants.extend((!plain.methods.is_empty()).then_some(plain));
-        variants
-            .into_iter()
-            .for_each(|route| self.push(route, Some(module)));
+        variants.into_iter().for_each(|route| self.push(route, Some(module)));
     }
 
     fn push(&mut self, route: CompiledRoute, module: Option<&Module>) {
@@ -214,9 +171,7 @@ impl CompiledRoute {
 
     fn of_handler(handler: &Handler, module: &Module, origin: &Origin) -> Result<Self, String> {
         let pattern = match handler.prefix {
-            _ if handler.path.contains(char::is_control) => {
-                Err("it holds a control character".into())
-            }
+            _ if handler.path.contains(char::is_control) => Err("it holds a control character".into()),
             true => Pattern::prefix(&handler.path),
             false => Pattern::okapi(&handler.path),
         }?;
@@ -255,11 +210,7 @@ impl CompiledRoute {
     }
 
     fn for_methods(&self, methods: Vec<String>) -> Self {
-        Self {
-            name: format!("{} {}", methods.join(","), self.pattern.text()),
-            methods,
-            ..self.clone()
-        }
+        Self { name: format!("{} {}", methods.join(","), self.pattern.text()), methods, ..self.clone() }
     }
 
     fn close(&mut self) {
@@ -277,17 +228,10 @@ impl CompiledRoute {
         } else if route.signed_in {
             self.access = Access::SignedIn;
         }
-        if let Some(instead) = self
-            .handler
-            .as_mut()
-            .and_then(|it| it.required_tenant.as_mut())
-        {
+        if let Some(instead) = self.handler.as_mut().and_then(|it| it.required_tenant.as_mut()) {
             instead.extend_from_slice(&route.permission);
             if instead.is_empty() && (route.resource.is_some() || route.filter.is_some()) {
-                return Err(
-                    "within its tenant the handler needs no permission to check a record for"
-                        .into(),
-                );
+                return Err("within its tenant the handler needs no permission to check a record for".into());
             }
         }
         self.take_options(route)
@@ -299,9 +243,8 @@ impl CompiledRoute {
         }
         check_record_options(route)?;
         if let Some(resource) = &route.resource {
-            let parse = |text: &Option<String>| {
-                (text.as_deref().map(|it| Template::parse(it, &self.pattern))).transpose()
-            };
+            let parse =
+                |text: &Option<String>| (text.as_deref().map(|it| Template::parse(it, &self.pattern))).transpose();
             self.resource = Some(ResourceTemplate {
                 r#type: canonical(&resource.r#type).into_owned(),
                 id: parse(&resource.id)?,
@@ -315,9 +258,8 @@ impl CompiledRoute {
 }
 
 fn native_access(route: &Route) -> Result<Access, String> {
-    let is_method = |it: &str| {
-        it == "*" || !it.is_empty() && it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-')
-    };
+    let is_method =
+        |it: &str| it == "*" || !it.is_empty() && it.bytes().all(|it| it.is_ascii_uppercase() || it == b'-');
     let is_host = |host: &str| match host.strip_prefix('[').and_then(|it| it.strip_suffix(']')) {
         Some(address) => address.parse::<std::net::Ipv6Addr>().is_ok(),
         None => is_parameter(host) && !host.ends_with('.'),
@@ -325,20 +267,14 @@ fn native_access(route: &Route) -> Result<Access, String> {
     if route.method.is_empty() {
         return Err("it names no method".into());
     } else if let Some(method) = route.method.iter().find(|it| !is_method(it)) {
-        return Err(format!(
-            "`{method}` is not a method; write several as a list"
-        ));
+        return Err(format!("`{method}` is not a method; write several as a list"));
     } else if let Some(host) = route.host.as_deref().filter(|it| !is_host(it)) {
-        return Err(format!(
-            "`{host}` is not a host name without a scheme, port or wildcard"
-        ));
+        return Err(format!("`{host}` is not a host name without a scheme, port or wildcard"));
     }
     match (route.permission.as_slice(), route.public, route.signed_in) {
         ([], true, false) => Ok(Access::Public),
         ([], false, true) => Ok(Access::SignedIn),
-        ([], false, false) => {
-            Err("it needs a `permission`, or one of `public`, `signed_in` and `attach`".into())
-        }
+        ([], false, false) => Err("it needs a `permission`, or one of `public`, `signed_in` and `attach`".into()),
         (names, false, false) => Ok(Access::Permissions(names.to_vec())),
         _ => Err("only one of `permission`, `public` and `signed_in` can be given".into()),
     }
@@ -347,17 +283,13 @@ fn native_access(route: &Route) -> Result<Access, String> {
 /// Refuses a `resource`, `body` or `filter` that would check less than it seems to.
 fn check_record_options(route: &Route) -> Result<(), &'static str> {
     let require = |holds: bool, why| if holds { Ok(()) } else { Err(why) };
-    let places_record = |it: &crate::model::RouteBody| {
-        usize::from(it.units.is_some()) + usize::from(it.parent.is_some())
-    };
+    let places_record =
+        |it: &crate::model::RouteBody| usize::from(it.units.is_some()) + usize::from(it.parent.is_some());
     let from_body = route.body.as_ref().map_or(0, places_record);
     if let Some(resource) = &route.resource {
         require(!resource.r#type.is_empty(), "the resource's type is empty")?;
         let sources = from_body + usize::from(resource.unit.is_some());
-        require(
-            sources <= 1,
-            "only one of `resource.unit`, `body.units` and `body.parent` can be given",
-        )?;
+        require(sources <= 1, "only one of `resource.unit`, `body.units` and `body.parent` can be given")?;
         require(
             resource.id.is_some() || sources == 1,
             "the resource needs an `id`; a new record needs `resource.unit`, `body.units` or `body.parent`",
@@ -369,27 +301,18 @@ fn check_record_options(route: &Route) -> Result<(), &'static str> {
     }
     if let Some(body) = &route.body {
         require(route.resource.is_some(), "a `body` needs a `resource`")?;
+        require(from_body + body.links.len() > 0, "the `body` names no field")?;
+        let mut fields =
+            (body.units.iter()).chain(body.parent.iter().map(|it| &it.id)).chain(body.links.iter().map(|it| &it.id));
         require(
-            from_body + body.links.len() > 0,
-            "the `body` names no field",
-        )?;
-        let mut fields = (body.units.iter())
-            .chain(body.parent.iter().map(|it| &it.id))
-            .chain(body.links.iter().map(|it| &it.id));
-        require(
-            fields.all(|it| {
-                !it.split('.').any(str::is_empty) && !it.contains(['{', '[', '/', '$', '*'])
-            }),
+            fields.all(|it| !it.split('.').any(str::is_empty) && !it.contains(['{', '[', '/', '$', '*'])),
             "a field of the body is written as names with dots between them",
         )?;
     }
     if let Some(filter) = &route.filter {
         require(!filter.r#type.is_empty(), "the filter's type is empty")?;
         if let Some(parameter) = &filter.parameter {
-            require(
-                is_parameter(parameter),
-                "the filter's `parameter` is not a plain name",
-            )?;
+            require(is_parameter(parameter), "the filter's `parameter` is not a plain name")?;
             let is_cql = matches!(filter.format, None | Some(FilterFormat::Cql));
             require(is_cql, "only a `cql` filter can be joined to a `parameter`")?;
         }

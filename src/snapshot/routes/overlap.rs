@@ -29,9 +29,7 @@ impl CompiledRoute {
             && self.only_in() == other.only_in()
             && other.methods.iter().all(|it| self.takes(it))
             && matches_with(ANY)
-            && ["", "/", "\0/", "/\0", &"\0/".repeat(200)]
-                .into_iter()
-                .all(matches_with)
+            && ["", "/", "\0/", "/\0", &"\0/".repeat(200)].into_iter().all(matches_with)
     }
 
     fn only_in(&self) -> Option<&str> {

@@ -32,20 +32,13 @@ impl Pattern {
         while let Some(segment) = segments.next() {
             let is_last = segments.peek().is_none();
             pattern.push_text("/");
-            let Some(inner) = segment
-                .strip_prefix('{')
-                .and_then(|it| it.strip_suffix('}'))
-            else {
+            let Some(inner) = segment.strip_prefix('{').and_then(|it| it.strip_suffix('}')) else {
                 literal(segment, is_last)?;
                 pattern.push_text(segment);
                 continue;
             };
             let name = inner.strip_prefix('*').unwrap_or(inner);
-            if name.is_empty()
-                || !name
-                    .chars()
-                    .all(|it| it.is_alphanumeric() || "_-".contains(it))
-            {
+            if name.is_empty() || !name.chars().all(|it| it.is_alphanumeric() || "_-".contains(it)) {
                 return Err(format!("`{segment}` is not `{{name}}` or `{{*name}}`"));
             } else if pattern.has(name) {
                 return Err(format!("`{name}` names two placeholders"));
@@ -68,8 +61,7 @@ impl Pattern {
             match character {
                 '*' => pattern.parts.push(Part::Rest(String::new())),
                 '{' => {
-                    let (name, rest) =
-                        (characters.as_str().split_once('}')).ok_or("a `{` is not closed")?;
+                    let (name, rest) = (characters.as_str().split_once('}')).ok_or("a `{` is not closed")?;
                     if name.contains(['/', '{']) {
                         return Err("a `/` or `{` stands within braces".into());
                     }
@@ -94,13 +86,8 @@ impl Pattern {
 
     /// A pattern for names, in which only `*` is special.
     pub fn wildcard(text: &str) -> Self {
-        let parts = text
-            .split('*')
-            .flat_map(|it| [Part::Rest(String::new()), Part::Text(it.into())]);
-        Self {
-            text: text.into(),
-            parts: parts.skip(1).collect(),
-        }
+        let parts = text.split('*').flat_map(|it| [Part::Rest(String::new()), Part::Text(it.into())]);
+        Self { text: text.into(), parts: parts.skip(1).collect() }
     }
 
     fn start(text: &str) -> Result<Self, String> {
@@ -109,10 +96,7 @@ impl Pattern {
         } else if text.matches('/').count() > SEGMENTS {
             Err(format!("it has more than {SEGMENTS} segments"))
         } else {
-            Ok(Self {
-                text: text.into(),
-                parts: Vec::new(),
-            })
+            Ok(Self { text: text.into(), parts: Vec::new() })
         }
     }
 
@@ -168,9 +152,7 @@ impl Pattern {
             let next = match parts.split_first() {
                 None if rest.is_empty() => return Some(captures),
                 None => None,
-                Some((Part::Text(text), after)) => {
-                    rest.strip_prefix(text.as_str()).map(|rest| (after, rest))
-                }
+                Some((Part::Text(text), after)) => rest.strip_prefix(text.as_str()).map(|rest| (after, rest)),
                 Some((Part::Segment(name), after)) => {
                     let end = rest.find('/').unwrap_or(rest.len());
                     let (taken, rest) = rest.split_at_checked(end)?;
@@ -202,17 +184,11 @@ impl Pattern {
 /// Refuses a literal segment that no request could match, or that is another router's wildcard.
 fn literal(segment: &str, is_last: bool) -> Result<(), String> {
     if segment.contains(['{', '}']) {
-        Err(format!(
-            "a placeholder must be a whole segment, unlike `{segment}`"
-        ))
+        Err(format!("a placeholder must be a whole segment, unlike `{segment}`"))
     } else if segment.contains('*') || segment.starts_with(':') {
-        Err(format!(
-            "write `{{name}}` for one segment and `{{*name}}` for the rest, not `{segment}`"
-        ))
+        Err(format!("write `{{name}}` for one segment and `{{*name}}` for the rest, not `{segment}`"))
     } else if segment.contains('%') {
-        Err(format!(
-            "write characters as they are, not escaped as in `{segment}`"
-        ))
+        Err(format!("write characters as they are, not escaped as in `{segment}`"))
     } else if let Some(bad) = segment.chars().find(|it| "?#;\\".contains(*it)) {
         Err(format!("a request's path never holds `{bad}`"))
     } else if matches!(segment, "." | "..") || segment.is_empty() && !is_last {

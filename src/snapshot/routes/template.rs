@@ -31,15 +31,12 @@ impl Template {
             }
             pieces.extend((!before.is_empty()).then(|| Piece::Text(before.into())));
             let Some(opened) = opened else { break };
-            let (name, after) = (opened.split_once('}'))
-                .ok_or_else(|| format!("a `{{` in `{text}` is not closed"))?;
+            let (name, after) = (opened.split_once('}')).ok_or_else(|| format!("a `{{` in `{text}` is not closed"))?;
             pieces.push(match name.strip_prefix("query.") {
                 Some(parameter) if is_parameter(parameter) => Piece::Query(parameter.into()),
                 _ if pattern.has(name) => Piece::Path(name.into()),
                 _ => {
-                    return Err(format!(
-                        "`{{{name}}}` is neither a placeholder of the path nor `{{query.name}}`"
-                    ));
+                    return Err(format!("`{{{name}}}` is neither a placeholder of the path nor `{{query.name}}`"));
                 }
             });
             rest = after;

@@ -9,11 +9,7 @@ use crate::model::{Entry, Handler, Item, Module, Route};
 use crate::snapshot::Snapshot;
 
 fn compile(entries: impl IntoIterator<Item = Entry>) -> Snapshot {
-    let items = entries.into_iter().map(|entry| Item {
-        tenant: "default".into(),
-        entry,
-        origin: Origin::Store,
-    });
+    let items = entries.into_iter().map(|entry| Item { tenant: "default".into(), entry, origin: Origin::Store });
     Snapshot::compile(items, 0)
 }
 
@@ -45,19 +41,11 @@ fn module<S: AsRef<str>>(handlers: &[(&str, S, bool)]) -> Entry {
         ..Handler::default()
     };
     let handlers = handlers.iter().enumerate().map(handler).collect();
-    Entry::Module(Box::new(Module {
-        name: "m".into(),
-        handlers,
-        ..Module::default()
-    }))
+    Entry::Module(Box::new(Module { name: "m".into(), handlers, ..Module::default() }))
 }
 
 fn winner(snapshot: &Snapshot, method: &str, host: &str, path: &str) -> Option<usize> {
-    Some(
-        table(snapshot).find(method, host, path, None)?.required()[0]
-            .parse()
-            .unwrap(),
-    )
+    Some(table(snapshot).find(method, host, path, None)?.required()[0].parse().unwrap())
 }
 
 /// Okapi's matching, with all its backtracking.
@@ -86,11 +74,7 @@ fn okapi_winner(handlers: &[(&str, String, bool)], method: &str, path: &str) -> 
             (key == path || key.ends_with('/'))
                 && key_of(pattern, *prefix) == key
                 && (*takes == method || *takes == "*")
-                && if *prefix {
-                    path.starts_with(pattern)
-                } else {
-                    okapi_matches(pattern, path)
-                }
+                && if *prefix { path.starts_with(pattern) } else { okapi_matches(pattern, path) }
         })
     })
 }
@@ -110,8 +94,7 @@ fn native_breadths(pattern: &str, path: &str) -> Option<Vec<u8>> {
 }
 
 fn text(pieces: &'static [&'static str], most: usize) -> impl Strategy<Value = String> {
-    prop::collection::vec(prop::sample::select(pieces), 0..most)
-        .prop_map(|it| format!("/{}", it.concat()))
+    prop::collection::vec(prop::sample::select(pieces), 0..most).prop_map(|it| format!("/{}", it.concat()))
 }
 
 fn paths() -> impl Strategy<Value = Vec<String>> {
@@ -128,17 +111,10 @@ fn okapi_patterns() -> impl Strategy<Value = String> {
 
 fn native_patterns() -> impl Strategy<Value = String> {
     let segments = prop::collection::vec(prop::sample::select(&["a", "b", "{}"][..]), 0..3);
-    (
-        segments,
-        prop::sample::select(&["a", "b", "{z}", "{*z}", ""][..]),
-    )
-        .prop_map(|(segments, last)| {
-            let named = segments
-                .iter()
-                .enumerate()
-                .map(|(at, it)| format!("/{}", it.replace("{}", &format!("{{p{at}}}"))));
-            format!("{}/{last}", String::from_iter(named))
-        })
+    (segments, prop::sample::select(&["a", "b", "{z}", "{*z}", ""][..])).prop_map(|(segments, last)| {
+        let named = segments.iter().enumerate().map(|(at, it)| format!("/{}", it.replace("{}", &format!("{{p{at}}}"))));
+        format!("{}/{last}", String::from_iter(named))
+    })
 }
 
 proptest! {
@@ -201,11 +177,7 @@ fn okapi_patterns_match_as_documented() {
         ("/perms/users*", "/perms/users/1/permissions", true),
         ("/a*é", "/aééé", true),
     ] {
-        assert_eq!(
-            Pattern::okapi(pattern).unwrap().matches(path),
-            matches,
-            "{pattern} {path}"
-        );
+        assert_eq!(Pattern::okapi(pattern).unwrap().matches(path), matches, "{pattern} {path}");
     }
     let forbidden = r#" }\%+()[].;:=?@#^$"'"#.chars().map(|it| format!("/a{it}"));
     for pattern in forbidden.chain(["/{a", "/{a/b}", "/{a{b}", "a"].map(Into::into)) {
@@ -215,21 +187,12 @@ fn okapi_patterns_match_as_documented() {
 
 #[test]
 fn a_longer_key_wins_and_then_the_earlier_handler() {
-    let patterns = [
-        "/roles/{id}",
-        "/roles/{id}/capabilities",
-        "/roles/users",
-        "/roles/users/{id}",
-        "/a/{id}/*",
-        "/a/{id}/b",
-    ];
+    let patterns =
+        ["/roles/{id}", "/roles/{id}/capabilities", "/roles/users", "/roles/users/{id}", "/a/{id}/*", "/a/{id}/b"];
     let snapshot = compile([module(&patterns.map(|it| ("GET", it, false)))]);
-    for (path, position) in [
-        ("/roles/users", 2),
-        ("/roles/users/capabilities", 3),
-        ("/roles/1/capabilities", 1),
-        ("/a/1/b", 4),
-    ] {
+    for (path, position) in
+        [("/roles/users", 2), ("/roles/users/capabilities", 3), ("/roles/1/capabilities", 1), ("/a/1/b", 4)]
+    {
         assert_eq!(winner(&snapshot, "GET", "", path), Some(position), "{path}");
     }
     assert_eq!(winner(&snapshot, "HEAD", "", "/roles/users"), None);
@@ -246,13 +209,8 @@ fn a_path_meets_no_more_routes_as_others_are_added() {
     let handlers = Vec::from_iter((0..5000).map(|it| ("GET", format!("/a/{{id}}/{it}/*"), false)));
     let snapshot = compile([module(&handlers)]);
     let mut met = 0;
-    table(&snapshot)
-        .any_host
-        .candidates("/a/1/4999/x", &mut |_, _| met += 1);
-    assert_eq!(
-        (met, winner(&snapshot, "GET", "", "/a/1/4999/x")),
-        (1, Some(4999))
-    );
+    table(&snapshot).any_host.candidates("/a/1/4999/x", &mut |_, _| met += 1);
+    assert_eq!((met, winner(&snapshot, "GET", "", "/a/1/4999/x")), (1, Some(4999)));
 }
 
 #[test]
@@ -261,100 +219,39 @@ fn a_route_with_an_error_is_reported_and_admits_nobody() {
     let on = json!({"type": "t", "id": "{id}"});
     for (keys, why) in [
         (json!({}), "needs a `permission`"),
-        (
-            json!({"permission": [], "shadow": true}),
-            "needs a `permission`",
-        ),
+        (json!({"permission": [], "shadow": true}), "needs a `permission`"),
         (json!({"permission": "p", "public": true}), "only one of"),
-        (
-            json!({"public": true, "resource": on}),
-            "needs a `permission` to be checked",
-        ),
-        (
-            json!({"signed_in": true, "filter": {"type": "t"}}),
-            "needs a `permission` to be checked",
-        ),
-        (
-            json!({"permission": "p", "resource": {"type": "t"}}),
-            "needs an `id`",
-        ),
-        (
-            json!({"permission": "p", "resource": {"type": "t", "id": "{ib}"}}),
-            "`{ib}` is neither",
-        ),
-        (
-            json!({"permission": "p", "resource": {"type": "t", "id": "{id"}}),
-            "is not closed",
-        ),
-        (
-            json!({"permission": "p", "resource": {"type": "t", "id": "{id}", "unit": "{id}"}}),
-            "takes no `unit`",
-        ),
-        (
-            json!({"permission": "p", "body": {"units": "u"}}),
-            "needs a `resource`",
-        ),
-        (
-            json!({"permission": "p", "resource": on, "body": {}}),
-            "names no field",
-        ),
-        (
-            json!({"permission": "p", "resource": on, "body": {"units": "$.u"}}),
-            "names with dots",
-        ),
-        (
-            json!({"permission": "p", "filter": {"type": "t", "parameter": "q", "format": "sql"}}),
-            "only a `cql` filter",
-        ),
+        (json!({"public": true, "resource": on}), "needs a `permission` to be checked"),
+        (json!({"signed_in": true, "filter": {"type": "t"}}), "needs a `permission` to be checked"),
+        (json!({"permission": "p", "resource": {"type": "t"}}), "needs an `id`"),
+        (json!({"permission": "p", "resource": {"type": "t", "id": "{ib}"}}), "`{ib}` is neither"),
+        (json!({"permission": "p", "resource": {"type": "t", "id": "{id"}}), "is not closed"),
+        (json!({"permission": "p", "resource": {"type": "t", "id": "{id}", "unit": "{id}"}}), "takes no `unit`"),
+        (json!({"permission": "p", "body": {"units": "u"}}), "needs a `resource`"),
+        (json!({"permission": "p", "resource": on, "body": {}}), "names no field"),
+        (json!({"permission": "p", "resource": on, "body": {"units": "$.u"}}), "names with dots"),
+        (json!({"permission": "p", "filter": {"type": "t", "parameter": "q", "format": "sql"}}), "only a `cql` filter"),
     ] {
         let mut json = json!({"method": "get", "path": "/a/{id}"});
-        json.as_object_mut()
-            .unwrap()
-            .extend(keys.as_object().unwrap().clone());
-        let snapshot = compile([
-            route(json),
-            route(json!({"method": "*", "path": "/{*all}", "public": true})),
-        ]);
+        json.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
+        let snapshot = compile([route(json), route(json!({"method": "*", "path": "/{*all}", "public": true}))]);
         let table = table(&snapshot);
-        assert!(
-            table.problems()[0].message.contains(why),
-            "{keys}: {:?}",
-            table.problems()
-        );
+        assert!(table.problems()[0].message.contains(why), "{keys}: {:?}", table.problems());
         let found = table.find("GET", "", "/a/1", None).unwrap();
-        assert_eq!(
-            (&found.access, found.shadow),
-            (&Access::Nobody, false),
-            "{keys}"
-        );
+        assert_eq!((&found.access, found.shadow), (&Access::Nobody, false), "{keys}");
     }
 }
 
 #[test]
 fn a_route_that_could_never_match_is_an_error() {
-    let paths = [
-        "a",
-        "/a/*",
-        "/a/:id",
-        "/a/{id}.json",
-        "/{*a}/b",
-        "/{a}/{a}",
-        "/a//b",
-        "/a/..",
-        "/a%20b",
-        "/a?b",
-        "/{}",
-    ];
+    let paths =
+        ["a", "/a/*", "/a/:id", "/a/{id}.json", "/{*a}/b", "/{a}/{a}", "/a//b", "/a/..", "/a%20b", "/a?b", "/{}"];
     let hosts = ["a:80", "*.a", "https://a", ""];
     let entries = (paths.map(|it| native("GET", it, None, "p")).into_iter())
         .chain(hosts.map(|it| native("GET", "/", Some(it), "p")))
         .chain([native("GET,PUT", "/", None, "p")]);
     for entry in entries {
-        assert_eq!(
-            table(&compile([entry.clone()])).problems().len(),
-            1,
-            "{entry:?}"
-        );
+        assert_eq!(table(&compile([entry.clone()])).problems().len(), 1, "{entry:?}");
     }
 }
 
@@ -365,48 +262,21 @@ fn twins_and_stray_attachments_are_errors() {
         native("GET", "/a/{x}", None, "0"),
         route(json!({"method": ["GET", "PUT"], "path": "/a/{y}", "public": true})),
     ]);
-    assert!(
-        table(&twins).problems()[0]
-            .message
-            .contains("the same GET requests")
-    );
-    assert!(
-        table(&twins)
-            .routes()
-            .iter()
-            .all(|it| it.access == Access::Nobody)
-    );
+    assert!(table(&twins).problems()[0].message.contains("the same GET requests"));
+    assert!(table(&twins).routes().iter().all(|it| it.access == Access::Nobody));
 
     let orders = || module(&[("*", "/orders/{id}", false)]);
     let attach = |method: serde_json::Value, path| {
         route(json!({"method": method, "path": path, "attach": true, "permission": "more"}))
     };
     let stray = compile([orders(), attach(json!("GET"), "/order/{id}")]);
-    assert_eq!(
-        table(&stray).problems()[0].help.as_deref(),
-        Some("did you mean `/orders/{id}`?")
-    );
-    let twice = compile([
-        orders(),
-        attach(json!("GET"), "/orders/{id}"),
-        attach(json!(["GET", "PUT"]), "/orders/{id}"),
-    ]);
-    assert_eq!(
-        table(&twice)
-            .find("GET", "", "/orders/1", None)
-            .unwrap()
-            .access,
-        Access::Nobody
-    );
+    assert_eq!(table(&stray).problems()[0].help.as_deref(), Some("did you mean `/orders/{id}`?"));
+    let twice =
+        compile([orders(), attach(json!("GET"), "/orders/{id}"), attach(json!(["GET", "PUT"]), "/orders/{id}")]);
+    assert_eq!(table(&twice).find("GET", "", "/orders/1", None).unwrap().access, Access::Nobody);
 
     let once = compile([orders(), attach(json!("GET"), "/orders/{id}")]);
-    let required = |method| {
-        table(&once)
-            .find(method, "", "/orders/1", None)
-            .unwrap()
-            .required()
-            .join(" ")
-    };
+    let required = |method| table(&once).find(method, "", "/orders/1", None).unwrap().required().join(" ");
     assert_eq!([required("GET"), required("PUT")], ["0 more", "0"]);
 }
 
@@ -414,12 +284,6 @@ fn twins_and_stray_attachments_are_errors() {
 fn an_attachment_for_any_method_reaches_every_handler_of_its_pattern() {
     use serde_json::json;
     let handlers = module(&[("GET", "/a", false), ("PUT", "/a", false)]);
-    let snapshot = compile([
-        handlers,
-        route(json!({"method": "*", "path": "/a", "attach": true, "shadow": true})),
-    ]);
-    assert_eq!(
-        (table(&snapshot).problems(), table(&snapshot).in_shadow()),
-        (&[][..], 2)
-    );
+    let snapshot = compile([handlers, route(json!({"method": "*", "path": "/a", "attach": true, "shadow": true}))]);
+    assert_eq!((table(&snapshot).problems(), table(&snapshot).in_shadow()), (&[][..], 2));
 }

@@ -43,10 +43,7 @@ impl Tree {
             None => (path, None),
         };
         let placeholder = (self.by_placeholder.as_deref()).filter(|_| !segment.is_empty());
-        for child in [self.by_text.get(segment), placeholder]
-            .into_iter()
-            .flatten()
-        {
+        for child in [self.by_text.get(segment), placeholder].into_iter().flatten() {
             match rest {
                 Some(rest) => child.candidates(rest, visit),
                 None => child.ends.iter().for_each(|number| visit(*number, true)),

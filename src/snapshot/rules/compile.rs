@@ -54,13 +54,7 @@ pub fn compile(
     problems: &mut Vec<Problem>,
 ) -> BTreeMap<String, Ruling> {
     let listed = gather(definitions, problems);
-    let mut compiler = Compiler {
-        definitions,
-        listed: &listed,
-        symbols,
-        permitted: BTreeMap::new(),
-        parts: 0,
-    };
+    let mut compiler = Compiler { definitions, listed: &listed, symbols, permitted: BTreeMap::new(), parts: 0 };
     let mut report = |problem: Problem| {
         if !problems.contains(&problem) {
             problems.push(problem);
@@ -68,58 +62,32 @@ pub fn compile(
     };
     let mut rulings = BTreeMap::new();
     for (name, list) in &listed {
-        let ruling = compiler
-            .ruling(list)
-            .map_err(&mut report)
-            .ok()
-            .filter(|_| !list.incomplete);
-        rulings.insert(
-            name.clone(),
-            Ruling {
-                of_type: list.of_type.map(Box::from),
-                ..ruling.unwrap_or_default()
-            },
-        );
+        let ruling = compiler.ruling(list).map_err(&mut report).ok().filter(|_| !list.incomplete);
+        rulings.insert(name.clone(), Ruling { of_type: list.of_type.map(Box::from), ..ruling.unwrap_or_default() });
     }
     rulings
 }
 
 /// Joins presets, types' actions and permissions' own rules into one list per permission.
-fn gather<'a>(
-    definitions: &'a Definitions,
-    problems: &mut Vec<Problem>,
-) -> BTreeMap<String, Listed<'a>> {
-    for (preset, origin) in definitions
-        .presets()
-        .filter(|(it, _)| presets::NAMES.contains(&it.name.as_str()))
-    {
+fn gather<'a>(definitions: &'a Definitions, problems: &mut Vec<Problem>) -> BTreeMap<String, Listed<'a>> {
+    for (preset, origin) in definitions.presets().filter(|(it, _)| presets::NAMES.contains(&it.name.as_str())) {
         let message = format!("preset `{}` is built in and cannot be defined", preset.name);
         problems.push(Problem::error(origin, message).at(&preset.name));
     }
     let (mut listed, mut overridden) = (BTreeMap::new(), Vec::new());
     let mut add = |name: String, of_type, origin, rules: Vec<Rule>, incomplete| {
-        let list = listed.entry(name).or_insert(Listed {
-            of_type,
-            origin,
-            rules: Vec::new(),
-            incomplete,
-        });
+        let list = listed.entry(name).or_insert(Listed { of_type, origin, rules: Vec::new(), incomplete });
         list.incomplete |= incomplete;
         list.rules.extend(rules);
     };
     for (declared, origin) in definitions.types() {
         let mut parts = Vec::new();
         for name in &declared.presets {
-            match presets::built_in(name)
-                .or_else(|| Some(definitions.preset(name)?.actions.clone()))
-            {
+            match presets::built_in(name).or_else(|| Some(definitions.preset(name)?.actions.clone())) {
                 Some(actions) => parts.push(actions),
                 None => {
                     let known = definitions.names(Kind::Preset).chain(presets::NAMES);
-                    problems.push(
-                        Problem::error(origin, format!("unknown preset `{name}`"))
-                            .suggest(name, known),
-                    );
+                    problems.push(Problem::error(origin, format!("unknown preset `{name}`")).suggest(name, known));
                 }
             }
         }
@@ -129,7 +97,10 @@ fn gather<'a>(
             match definitions.get(Kind::Permission, &name) {
                 Some((_, other)) if other.is_store() != origin.is_store() => {
                     let file = if origin.is_store() { other } else { origin };
-                    problems.push(Problem::error(&Origin::Store, format!("permission `{name}` is defined by {file}, and the store cannot add to it")));
+                    problems.push(Problem::error(
+                        &Origin::Store,
+                        format!("permission `{name}` is defined by {file}, and the store cannot add to it"),
+                    ));
                     overridden.extend(other.is_store().then(|| name.clone()));
                     if origin.is_store() {
                         continue;
@@ -137,21 +108,11 @@ fn gather<'a>(
                 }
                 _ => {}
             }
-            add(
-                name,
-                Some(declared.name.as_str()),
-                origin,
-                rules,
-                incomplete,
-            );
+            add(name, Some(declared.name.as_str()), origin, rules, incomplete);
         }
     }
     for (permission, origin) in definitions.permissions() {
-        if let Some(rules) = permission
-            .rules
-            .as_ref()
-            .filter(|_| !overridden.contains(&permission.name))
-        {
+        if let Some(rules) = permission.rules.as_ref().filter(|_| !overridden.contains(&permission.name)) {
             add(permission.name.clone(), None, origin, rules.clone(), false);
         }
     }
@@ -160,42 +121,21 @@ fn gather<'a>(
 
 impl<'a> Compiler<'a> {
     fn ruling(&mut self, list: &'a Listed<'a>) -> Result<Ruling, Problem> {
-        let place = Place {
-            origin: list.origin,
-            of_type: list.of_type,
-            units_from: None,
-            depth: 0,
-        };
+        let place = Place { origin: list.origin, of_type: list.of_type, units_from: None, depth: 0 };
         let mut ruling = Ruling::default();
         let superuser = self.symbols.permissions.intern(SUPERUSER);
         for (ask, clauses, idle, last) in [
-            (
-                Ask::Admits(true),
-                &mut ruling.admits,
-                Expr::NEVER,
-                Expr::Is(Test::Holds(superuser), true),
-            ),
-            (
-                Ask::Excludes(false),
-                &mut ruling.spares,
-                Expr::ALWAYS,
-                Expr::Is(Test::Denied(superuser), false),
-            ),
+            (Ask::Admits(true), &mut ruling.admits, Expr::NEVER, Expr::Is(Test::Holds(superuser), true)),
+            (Ask::Excludes(false), &mut ruling.spares, Expr::ALWAYS, Expr::Is(Test::Denied(superuser), false)),
         ] {
             self.parts = 0;
             for rule in &list.rules {
                 let expr = self.rule(rule, ask, place)?;
                 if expr != idle && !clauses.iter().any(|clause| clause.expr == expr) {
-                    clauses.push(Clause {
-                        label: label(rule).into(),
-                        expr,
-                    });
+                    clauses.push(Clause { label: label(rule).into(), expr });
                 }
             }
-            clauses.push(Clause {
-                label: format!("holder of {SUPERUSER}").into(),
-                expr: last,
-            });
+            clauses.push(Clause { label: format!("holder of {SUPERUSER}").into(), expr: last });
         }
         Ok(ruling)
     }
@@ -204,26 +144,15 @@ impl<'a> Compiler<'a> {
         let place = self.enter(rule, outer)?;
         let (Ask::Admits(want) | Ask::Excludes(want)) = ask;
         Ok(match (rule, ask) {
-            (Rule::Any(rules), _) | (Rule::All(rules), Ask::Excludes(_)) => {
-                either(want, self.each(rules, ask, place)?)
-            }
+            (Rule::Any(rules), _) | (Rule::All(rules), Ask::Excludes(_)) => either(want, self.each(rules, ask, place)?),
             (Rule::All(rules), Ask::Admits(_)) => {
                 // An exclude has its say elsewhere, and must not keep its fellows from admitting.
-                let admitting = rules
-                    .iter()
-                    .filter(|rule| !matches!(rule, Rule::Exclude(_)));
+                let admitting = rules.iter().filter(|rule| !matches!(rule, Rule::Exclude(_)));
                 let parts = self.each(admitting, ask, place)?;
-                if parts.is_empty() {
-                    constant(!want)
-                } else {
-                    both(want, parts)
-                }
+                if parts.is_empty() { constant(!want) } else { both(want, parts) }
             }
             (Rule::Rule(name), _) => {
-                let named = self
-                    .definitions
-                    .get(Kind::Rule, name)
-                    .zip(self.definitions.rule(name));
+                let named = self.definitions.get(Kind::Rule, name).zip(self.definitions.rule(name));
                 let Some(((_, origin), named)) = named else {
                     let problem = Problem::error(place.origin, format!("unknown rule `{name}`"));
                     return Err(problem.suggest(name, self.definitions.names(Kind::Rule)));
@@ -232,38 +161,14 @@ impl<'a> Compiler<'a> {
             }
             (Rule::SameAs(action), _) => {
                 let other = self.same_as(action, place)?;
-                either(
-                    want,
-                    self.each(
-                        &other.rules,
-                        ask,
-                        Place {
-                            of_type: other.of_type,
-                            ..place
-                        },
-                    )?,
-                )
+                either(want, self.each(&other.rules, ask, Place { of_type: other.of_type, ..place })?)
             }
-            (Rule::UnitsFrom { attribute, rule }, _) => self.rule(
-                rule,
-                ask,
-                Place {
-                    units_from: Some(attribute),
-                    ..place
-                },
-            )?,
-            (
-                Rule::If {
-                    condition,
-                    then,
-                    r#else,
-                },
-                _,
-            ) => {
-                let (holds, fails) = (
-                    self.condition(condition, true, place)?,
-                    self.condition(condition, false, place)?,
-                );
+            (Rule::UnitsFrom { attribute, rule }, _) => {
+                self.rule(rule, ask, Place { units_from: Some(attribute), ..place })?
+            }
+            (Rule::If { condition, then, r#else }, _) => {
+                let (holds, fails) =
+                    (self.condition(condition, true, place)?, self.condition(condition, false, place)?);
                 let then = either(want, self.each(then, ask, place)?);
                 let otherwise = either(want, self.each(r#else, ask, place)?);
                 if want {
@@ -274,10 +179,9 @@ impl<'a> Compiler<'a> {
             }
             (Rule::Exclude(inner), Ask::Excludes(_)) => self.condition(inner, want, place)?,
             (Rule::Disable, Ask::Excludes(_)) => Expr::Is(Test::System, !want),
-            (Rule::SystemWithoutSuperuser, Ask::Excludes(_)) => Expr::Is(
-                Test::Holds(self.symbols.permissions.intern(SUPERUSER)),
-                want,
-            ),
+            (Rule::SystemWithoutSuperuser, Ask::Excludes(_)) => {
+                Expr::Is(Test::Holds(self.symbols.permissions.intern(SUPERUSER)), want)
+            }
             (Rule::Holder(name), Ask::Excludes(_)) => {
                 Expr::Is(Test::Denied(self.symbols.permissions.intern(name)), want)
             }
@@ -307,11 +211,7 @@ impl<'a> Compiler<'a> {
             Rule::AnyoneIfPublic => both(want, [Expr::Is(Test::System, !want), is(Test::Public)]),
             Rule::AuthenticatedIfPublic => both(want, [is(Test::SignedIn), is(Test::Public)]),
             Rule::Subject => {
-                let same = Box::new((
-                    Operand::Record(id()),
-                    Comparison::Equals,
-                    Operand::User(id()),
-                ));
+                let same = Box::new((Operand::Record(id()), Comparison::Equals, Operand::User(id())));
                 both(want, [is(Test::SignedIn), is(Test::Compare(same))])
             }
             Rule::UnitMember => in_unit(Standing::Member),
@@ -331,13 +231,7 @@ impl<'a> Compiler<'a> {
 
     /// A rule under `not`, `if` or `exclude` is a condition: it admits, and does not exclude.
     fn condition(&mut self, rule: &'a Rule, want: bool, place: Place<'a>) -> Result<Expr, Problem> {
-        Ok(both(
-            want,
-            [
-                self.rule(rule, Ask::Admits(want), place)?,
-                self.rule(rule, Ask::Excludes(!want), place)?,
-            ],
-        ))
+        Ok(both(want, [self.rule(rule, Ask::Admits(want), place)?, self.rule(rule, Ask::Excludes(!want), place)?]))
     }
 
     fn each(
@@ -346,36 +240,24 @@ impl<'a> Compiler<'a> {
         ask: Ask,
         place: Place<'a>,
     ) -> Result<Vec<Expr>, Problem> {
-        rules
-            .into_iter()
-            .map(|rule| self.rule(rule, ask, place))
-            .collect()
+        rules.into_iter().map(|rule| self.rule(rule, ask, place)).collect()
     }
 
     fn enter(&mut self, rule: &Rule, outer: Place<'a>) -> Result<Place<'a>, Problem> {
         self.parts += 1;
         if self.parts > limits::RULE_PARTS {
-            let message = format!(
-                "these rules unfold to more than the limit of {} parts",
-                limits::RULE_PARTS
-            );
+            let message = format!("these rules unfold to more than the limit of {} parts", limits::RULE_PARTS);
             return Err(Problem::error(outer.origin, message));
         }
         if outer.depth >= limits::RULE_DEPTH {
-            let message = format!(
-                "rules refer to themselves, or nest deeper than the limit of {}",
-                limits::RULE_DEPTH
-            );
+            let message = format!("rules refer to themselves, or nest deeper than the limit of {}", limits::RULE_DEPTH);
             let problem = Problem::error(outer.origin, message);
             return Err(match rule {
                 Rule::Rule(name) | Rule::SameAs(name) => problem.at(name),
                 _ => problem,
             });
         }
-        Ok(Place {
-            depth: outer.depth + 1,
-            ..outer
-        })
+        Ok(Place { depth: outer.depth + 1, ..outer })
     }
 
     fn is_defined(&self, name: &str) -> bool {
@@ -387,24 +269,12 @@ impl<'a> Compiler<'a> {
 
     fn same_as(&self, action: &str, place: Place<'a>) -> Result<&'a Listed<'a>, Problem> {
         let action = &*canonical(action);
-        let prefix = place
-            .of_type
-            .map(|name| format!("{name}."))
-            .unwrap_or_default();
-        let found = self
-            .listed
-            .get(&format!("{prefix}{action}"))
-            .or_else(|| self.listed.get(action));
+        let prefix = place.of_type.map(|name| format!("{name}.")).unwrap_or_default();
+        let found = self.listed.get(&format!("{prefix}{action}")).or_else(|| self.listed.get(action));
         found.filter(|list| !list.incomplete).ok_or_else(|| {
-            let known = self
-                .listed
-                .keys()
-                .map(|name| name.strip_prefix(&prefix).unwrap_or(name));
-            Problem::error(
-                place.origin,
-                format!("`same_as` names `{action}`, which has no rules"),
-            )
-            .suggest(action, known)
+            let known = self.listed.keys().map(|name| name.strip_prefix(&prefix).unwrap_or(name));
+            Problem::error(place.origin, format!("`same_as` names `{action}`, which has no rules"))
+                .suggest(action, known)
         })
     }
 
@@ -412,15 +282,8 @@ impl<'a> Compiler<'a> {
         let pairs = self.permitted.entry(action).or_insert_with(|| {
             let mut pairs = Vec::new();
             for (unit, _) in self.definitions.units() {
-                for (role, _) in unit
-                    .role_actions
-                    .iter()
-                    .filter(|(_, actions)| actions.iter().any(|it| it == action))
-                {
-                    pairs.push((
-                        self.symbols.roles.intern(role),
-                        self.symbols.units.intern(&unit.id),
-                    ));
+                for (role, _) in unit.role_actions.iter().filter(|(_, actions)| actions.iter().any(|it| it == action)) {
+                    pairs.push((self.symbols.roles.intern(role), self.symbols.units.intern(&unit.id)));
                 }
             }
             pairs.sort_unstable();
@@ -430,34 +293,20 @@ impl<'a> Compiler<'a> {
     }
 }
 
-fn comparison(
-    left: &Operand,
-    how: Comparison,
-    right: &Operand,
-    place: Place<'_>,
-) -> Result<Test, Problem> {
+fn comparison(left: &Operand, how: Comparison, right: &Operand, place: Place<'_>) -> Result<Test, Problem> {
     for operand in [left, right] {
         let fault = match operand {
             Operand::Value(value) if !value.is_exact() => "is too large to compare as a number",
             Operand::Value(Value::Number(_)) => continue,
-            Operand::Value(_) if how != Comparison::Equals => {
-                "is not a number, and only numbers have an order"
-            }
-            Operand::Value(Value::List(items)) if items.is_empty() => {
-                "is an empty list, which counts as missing"
-            }
+            Operand::Value(_) if how != Comparison::Equals => "is not a number, and only numbers have an order",
+            Operand::Value(Value::List(items)) if items.is_empty() => "is an empty list, which counts as missing",
             _ => continue,
         };
-        return Err(Problem::error(
-            place.origin,
-            format!("a constant in a comparison {fault}"),
-        ));
+        return Err(Problem::error(place.origin, format!("a constant in a comparison {fault}")));
     }
     let (left, how, right) = match (left, right) {
         (Operand::Record(first), Operand::Record(second)) => {
-            let message = format!(
-                "`{first}` and `{second}` are both of the record, which no list filter can compare"
-            );
+            let message = format!("`{first}` and `{second}` are both of the record, which no list filter can compare");
             return Err(Problem::error(place.origin, message).at(second));
         }
         (_, Operand::Record(_)) => (right, how.mirrored(), left),
@@ -472,11 +321,7 @@ fn constant(holds: bool) -> Expr {
 
 /// "Any of them is so" when `want`; otherwise its certain opposite, from parts asked the same way.
 fn either(want: bool, parts: impl IntoIterator<Item = Expr>) -> Expr {
-    if want {
-        Expr::any(parts)
-    } else {
-        Expr::all(parts)
-    }
+    if want { Expr::any(parts) } else { Expr::all(parts) }
 }
 
 /// "All of them are so" when `want`; otherwise its certain opposite.

@@ -28,17 +28,8 @@ pub fn label(rule: &Rule) -> String {
         Rule::All(rules) => format!("all of ({})", list(rules)),
         Rule::Any(rules) => format!("any of ({})", list(rules)),
         Rule::Not(rule) => format!("not {}", label(rule)),
-        Rule::If {
-            condition,
-            then,
-            r#else,
-        } => {
-            format!(
-                "if {} then ({}) else ({})",
-                label(condition),
-                list(then),
-                list(r#else)
-            )
+        Rule::If { condition, then, r#else } => {
+            format!("if {} then ({}) else ({})", label(condition), list(then), list(r#else))
         }
         Rule::Equals(left, right) => compare(left, "equals", right),
         Rule::Less(left, right) => compare(left, "<", right),

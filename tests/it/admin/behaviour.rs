@@ -2,9 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::harness::{
-    LIBRARY, Store, TOKEN, admin_command, follower_command, on_both_stores, says_unwrapped,
-};
+use super::harness::{LIBRARY, Store, TOKEN, admin_command, follower_command, on_both_stores, says_unwrapped};
 use crate::support::{Daemon, Scratch, Sidecar, Signal, eventually, repo, run};
 
 on_both_stores! {
@@ -20,68 +18,23 @@ on_both_stores! {
 fn every_kind_is_created_read_updated_and_deleted(store: Store) {
     let node = store.admin(&["--policy", LIBRARY]);
     let entries = [
-        (
-            "permission",
-            "mine",
-            json!({"name": "mine", "includes": ["orders.item.put"]}),
-        ),
-        (
-            "policy",
-            "never",
-            json!({"name": "never", "time": {"expires": "2001-01-01T00:00:00"}}),
-        ),
-        (
-            "role",
-            "clerk",
-            json!({"name": "clerk", "permissions": [{"permission": "mine"}]}),
-        ),
-        (
-            "user",
-            "amy",
-            json!({"id": "amy", "attributes": {"desk": "a"}}),
-        ),
-        (
-            "assignment",
-            "amy clerk",
-            json!({"user": "amy", "role": "clerk", "units": ["law"]}),
-        ),
-        (
-            "grant",
-            "amy orders.view",
-            json!({"user": "amy", "permission": "orders.view", "policy": "never"}),
-        ),
-        (
-            "denial",
-            "amy orders.item.post",
-            json!({"user": "amy", "permission": "orders.item.post"}),
-        ),
-        (
-            "membership",
-            "amy law",
-            json!({"user": "amy", "unit": "law"}),
-        ),
-        (
-            "record",
-            "order 007",
-            json!({"type": "order", "id": "007", "units": ["law"]}),
-        ),
-        (
-            "forbidden",
-            "orders.item.delete",
-            json!({"permission": "orders.item.delete"}),
-        ),
+        ("permission", "mine", json!({"name": "mine", "includes": ["orders.item.put"]})),
+        ("policy", "never", json!({"name": "never", "time": {"expires": "2001-01-01T00:00:00"}})),
+        ("role", "clerk", json!({"name": "clerk", "permissions": [{"permission": "mine"}]})),
+        ("user", "amy", json!({"id": "amy", "attributes": {"desk": "a"}})),
+        ("assignment", "amy clerk", json!({"user": "amy", "role": "clerk", "units": ["law"]})),
+        ("grant", "amy orders.view", json!({"user": "amy", "permission": "orders.view", "policy": "never"})),
+        ("denial", "amy orders.item.post", json!({"user": "amy", "permission": "orders.item.post"})),
+        ("membership", "amy law", json!({"user": "amy", "unit": "law"})),
+        ("record", "order 007", json!({"type": "order", "id": "007", "units": ["law"]})),
+        ("forbidden", "orders.item.delete", json!({"permission": "orders.item.delete"})),
     ];
     for (kind, key, fields) in &entries {
         node.refuses(&format!("update {kind} {fields}"), "does not exist");
-        node.does(&format!("create {kind} {fields}"))
-            .says("changed 1 entry");
-        node.does(&format!("create {kind} {fields}"))
-            .says("nothing changed");
+        node.does(&format!("create {kind} {fields}")).says("changed 1 entry");
+        node.does(&format!("create {kind} {fields}")).says("nothing changed");
         let found = node.does(&format!("get {kind} {key}")).json();
-        assert_eq!(
-            (&found["entry"], &found["created"]["by"]),
-            (fields, &json!("bootstrap"))
-        );
+        assert_eq!((&found["entry"], &found["created"]["by"]), (fields, &json!("bootstrap")));
     }
     assert_eq!(node.reason("amy orders.item.put 007"), "allowed");
     assert_eq!(node.reason("amy orders.item.put 1000"), "out_of_scope");
@@ -120,8 +73,7 @@ fn every_kind_is_created_read_updated_and_deleted(store: Store) {
     assert_eq!(users, ["amy", "ben", "bob", "brenda", "brenda"]);
 
     for (kind, key, _) in entries.iter().rev() {
-        node.does(&format!("delete {kind} {key}"))
-            .says("changed 1 entry");
+        node.does(&format!("delete {kind} {key}")).says("changed 1 entry");
         node.refuses(&format!("get {kind} {key}"), "does not exist");
     }
     node.refuses("delete membership amy", "goes by a user and a unit");
@@ -143,44 +95,26 @@ fn every_kind_is_created_read_updated_and_deleted(store: Store) {
 fn a_batch_is_whole_conditional_and_safe_to_repeat(store: Store) {
     let node = store.admin(&["--policy", LIBRARY]);
     let join = |unit| json!({"put": {"membership": {"user": "joe", "unit": unit}}});
-    let write = |changes: Value, options: Value| {
-        node.call("Write", &json!({"changes": changes, "options": options}))
-    };
+    let write = |changes: Value, options: Value| node.call("Write", &json!({"changes": changes, "options": options}));
 
-    write(json!([join("law"), join("mian")]), json!({}))
-        .says("InvalidArgument")
-        .says("did you mean `main`?");
+    write(json!([join("law"), join("mian")]), json!({})).says("InvalidArgument").says("did you mean `main`?");
     let bad_rule = r#"{"permission":{"name":"p","rules":[{"rule":"nowhere"}]}}"#;
-    write(json!([join("law"), {"put": {"json": bad_rule}}]), json!({}))
-        .says("InvalidArgument")
-        .says("nowhere");
+    write(json!([join("law"), {"put": {"json": bad_rule}}]), json!({})).says("InvalidArgument").says("nowhere");
     let nowhere = json!({"put": {"assignment": {"user": "joe", "role": "buyer", "scope": {}}}});
     write(json!([nowhere]), json!({})).says("everywhere or nowhere");
-    node.call("Apply", &json!({"entries": [join("law")["put"]]}))
-        .says("nothing was written");
-    let tried = write(json!([join("law")]), json!({"dry_run": true}))
-        .exits(0)
-        .json();
-    assert!(
-        tried["preview"]["access"].as_str().unwrap().contains("joe"),
-        "{tried}"
-    );
+    node.call("Apply", &json!({"entries": [join("law")["put"]]})).says("nothing was written");
+    let tried = write(json!([join("law")]), json!({"dry_run": true})).exits(0).json();
+    assert!(tried["preview"]["access"].as_str().unwrap().contains("joe"), "{tried}");
     assert_eq!(node.revision(), 0);
     assert_eq!(node.reason("joe orders.item.get 9000"), "not_a_member");
 
     let both = json!([join("law"), join("main")]);
     let options = json!({"if_revision": 0, "request_id": "first"});
     let first = write(both.clone(), options.clone()).exits(0).json();
-    assert_eq!(
-        (&first["revision"], &first["changed"]),
-        (&json!("1"), &json!("2"))
-    );
+    assert_eq!((&first["revision"], &first["changed"]), (&json!("1"), &json!("2")));
     assert_eq!(node.reason("joe orders.item.get 9000"), "allowed");
 
-    node.refuses(
-        "delete membership joe law --if-revision 0",
-        "at revision 1, not 0",
-    );
+    node.refuses("delete membership joe law --if-revision 0", "at revision 1, not 0");
     node.does("delete membership joe law --if-revision 1");
     // The late retry must not undo the revocation.
     assert_eq!(write(both, options.clone()).exits(0).json(), first);
@@ -193,46 +127,32 @@ fn files_win_and_are_read_only(store: Store) {
     let library = std::fs::read_to_string(repo(LIBRARY)).unwrap();
     store.folder.write("policy/library.yaml", library);
     let node = store.admin(&["--policy", &store.folder.path("policy")]);
-    for line in [
-        "put role {name: viewer}",
-        "delete unit law",
-        "delete membership bob main",
-        "grant role viewer orders.all",
-    ] {
+    for line in
+        ["put role {name: viewer}", "delete unit law", "delete membership bob main", "grant role viewer orders.all"]
+    {
         node.refuses(line, "library.yaml");
     }
-    node.run(&["apply", LIBRARY])
-        .exits(0)
-        .says("nothing changed");
+    node.run(&["apply", LIBRARY]).exits(0).says("nothing changed");
 
     node.does("put role {name: clerk, permissions: [orders.all]}");
     node.does("assign amy clerk");
-    let extra = store
-        .folder
-        .write("policy/extra.yaml", "postern: 1\nroles: [{name: clerk}]");
+    let extra = store.folder.write("policy/extra.yaml", "postern: 1\nroles: [{name: clerk}]");
     node.sidecar.process.wait_for("overrides a stored entry");
     assert_eq!(node.reason("amy orders.item.get"), "not_granted");
     node.does("status").says("a file overrides role `clerk`");
     assert!(node.export().contains("orders.all"));
     std::fs::remove_file(extra).unwrap();
     node.sidecar.process.signal(Signal::HUP);
-    eventually("the stored role", || {
-        (node.reason("amy orders.item.get") == "allowed").then_some(())
-    });
+    eventually("the stored role", || (node.reason("amy orders.item.get") == "allowed").then_some(()));
 }
 
 fn nothing_dangles_and_no_restriction_is_dropped(store: Store) {
-    let old = store
-        .folder
-        .write("old.yaml", "postern: 1\nroles: [{name: temp}]");
+    let old = store.folder.write("old.yaml", "postern: 1\nroles: [{name: temp}]");
     let node = store.admin(&["--policy", LIBRARY, "--policy", &old]);
     node.does("assign amy temp");
     drop(node);
     let node = store.admin(&["--policy", LIBRARY]);
-    node.refuses(
-        "create role {name: temp, permissions: [orders.all]}",
-        "would count again",
-    );
+    node.refuses("create role {name: temp, permissions: [orders.all]}", "would count again");
     node.does("create role {name: temp, permissions: [orders.all]} --cascade");
     assert_eq!(node.reason("amy orders.item.get"), "not_granted");
 
@@ -244,35 +164,17 @@ users:
   - {id: ben, roles: [barred], deny: [outer]}
   - {id: u1, username: amy, roles: [{role: buyer, policy: never}]}";
     node.apply(policy, &[]).exits(0);
-    node.refuses(
-        "delete role barred",
-        "still named by assignment of `barred` to `ben`",
-    );
-    node.refuses(
-        "delete policy never --cascade",
-        "still named by assignment of `buyer` to `u1`",
-    );
-    node.refuses(
-        "delete permission inner",
-        "would no longer take in `orders.item.post`",
-    );
-    node.refuses(
-        "put denial {user: ben, permission: orders.item.delte}",
-        "did you mean",
-    );
+    node.refuses("delete role barred", "still named by assignment of `barred` to `ben`");
+    node.refuses("delete policy never --cascade", "still named by assignment of `buyer` to `u1`");
+    node.refuses("delete permission inner", "would no longer take in `orders.item.post`");
+    node.refuses("put denial {user: ben, permission: orders.item.delte}", "did you mean");
     node.refuses("put user {id: amy}", "cannot go by `amy`");
     node.refuses("put user {id: u2, username: ben}", "cannot go by `ben`");
     node.refuses("put role {name: other, id: r1}", "cannot go by `r1`");
     node.refuses("put permission {name: postern.mine}", "kept for Postern");
-    node.refuses(
-        "put type {name: t, lookup: {sql: 'SELECT $1 AS units'}}",
-        "only in a policy file",
-    );
+    node.refuses("put type {name: t, lookup: {sql: 'SELECT $1 AS units'}}", "only in a policy file");
     node.does("add-member amy law");
-    assert_eq!(
-        node.list("membership u1"),
-        json!([{"user": "u1", "unit": "law"}])
-    );
+    assert_eq!(node.list("membership u1"), json!([{"user": "u1", "unit": "law"}]));
 
     let renamed = json!({"name": "limited", "id": "r1", "deny": ["orders.item.put"]});
     let rename = json!([{"delete": {"kind": "role", "name": "r1"}}, {"put": {"role": renamed}}]);
@@ -280,51 +182,34 @@ users:
     assert_eq!(node.reason("ben orders.item.put"), "denied");
     assert_eq!(node.list("assignment ben limited")[0]["role"], "limited");
 
-    node.does("delete role limited --cascade")
-        .says("changed 2 entries");
+    node.does("delete role limited --cascade").says("changed 2 entries");
     node.does("create role {name: limited, deny: [orders.item.put]}");
     assert_eq!(node.reason("ben orders.item.put"), "allowed");
 }
 
 fn an_export_applies_back_and_a_source_picks_up_removals(store: Store) {
     let node = store.admin(&[]);
-    node.run(&["apply", LIBRARY, "--dry-run"])
-        .exits(0)
-        .says("put role `buyer`")
-        .says("nothing was written");
+    node.run(&["apply", LIBRARY, "--dry-run"]).exits(0).says("put role `buyer`").says("nothing was written");
     assert_eq!(node.revision(), 0);
-    for (tenant, folder) in [
-        ("default", "library"),
-        ("aptrust", "preservation"),
-        ("repo", "repository"),
-    ] {
+    for (tenant, folder) in [("default", "library"), ("aptrust", "preservation"), ("repo", "repository")] {
         let arguments = ["apply", &format!("examples/{folder}"), "--tenant", tenant];
         node.run(&arguments).exits(0).says("changed");
         node.run(&arguments).exits(0).says("nothing changed");
     }
     let imported = "roles: [{name: shipped, type: default, permissions: [orders.view]}]\nusers:\n";
-    let both =
-        format!("{imported}- {{id: amy, roles: [shipped]}}\n- {{id: zoe, roles: [shipped]}}");
+    let both = format!("{imported}- {{id: amy, roles: [shipped]}}\n- {{id: zoe, roles: [shipped]}}");
     node.apply(&both, &["--source", "hr"]).exits(0);
-    node.apply(&both, &["--source", "hr"])
-        .exits(0)
-        .says("nothing changed");
+    node.apply(&both, &["--source", "hr"]).exits(0).says("nothing changed");
     node.does("add-member amy law");
     node.refuses("grant role shipped orders.all", "default role");
     node.refuses("delete role shipped --cascade", "default role");
     node.refuses("create role {name: mine, type: default}", "default role");
-    let many: String = (0..2100)
-        .map(|n| format!("- {{id: u{n}, roles: [viewer], units: [law, main]}}\n"))
-        .collect();
-    node.apply(&format!("users:\n{many}"), &[])
-        .exits(0)
-        .says("changed 6300 entries");
+    let many: String = (0..2100).map(|n| format!("- {{id: u{n}, roles: [viewer], units: [law, main]}}\n")).collect();
+    node.apply(&format!("users:\n{many}"), &[]).exits(0).says("changed 6300 entries");
 
     let backup = store.folder.path("backup.yaml");
     node.run(&["export", "--output", &backup]).exits(0);
-    node.run(&["apply", &backup])
-        .exits(0)
-        .says("nothing changed");
+    node.run(&["apply", &backup]).exits(0).says("nothing changed");
     let other = Store::sqlite();
     let restored = other.admin(&[]);
     restored.run(&["apply", &backup]).exits(0);
@@ -333,42 +218,22 @@ fn an_export_applies_back_and_a_source_picks_up_removals(store: Store) {
 
     restored.apply(&both, &["--source", "hr"]).exits(0);
     for node in [node, restored] {
-        node.apply(
-            &format!("{imported}- {{id: zoe, roles: [shipped]}}"),
-            &["--source", "hr"],
-        )
-        .exits(0)
-        .says("changed 1 entry");
+        node.apply(&format!("{imported}- {{id: zoe, roles: [shipped]}}"), &["--source", "hr"])
+            .exits(0)
+            .says("changed 1 entry");
         assert_eq!(node.reason("amy orders.item.get"), "not_granted");
         assert_eq!(node.reason("zoe orders.item.get"), "allowed");
-        assert_eq!(
-            node.list("membership amy"),
-            json!([{"user": "amy", "unit": "law"}])
-        );
+        assert_eq!(node.list("membership amy"), json!([{"user": "amy", "unit": "law"}]));
     }
 }
 
 fn history_and_watch_say_who_changed_what(store: Store) {
     let node = store.admin(&["--policy", LIBRARY, "--history", "3"]);
-    let watch = |after| {
-        node.command(
-            TOKEN,
-            &[
-                "admin",
-                "watch",
-                "--format",
-                "json",
-                "--after-revision",
-                after,
-            ],
-        )
-    };
+    let watch = |after| node.command(TOKEN, &["admin", "watch", "--format", "json", "--after-revision", after]);
     let revisions = |watcher: &Daemon, count| {
         eventually("the changes", || {
             let output = watcher.output();
-            let events = output
-                .lines()
-                .map(|it| serde_json::from_str::<Value>(it).unwrap());
+            let events = output.lines().map(|it| serde_json::from_str::<Value>(it).unwrap());
             let seen: Vec<u64> = events.map(|it| it["revision"].as_u64().unwrap()).collect();
             (seen.len() >= count).then_some(seen)
         })
@@ -377,34 +242,16 @@ fn history_and_watch_say_who_changed_what(store: Store) {
     let live = Daemon::start(&mut watch("0"));
     revisions(&live, 1);
     node.does("assign amy buyer");
-    let many: String = (0..450)
-        .map(|n| format!("- {{id: u{n}, units: [law]}}\n"))
-        .collect();
+    let many: String = (0..450).map(|n| format!("- {{id: u{n}, units: [law]}}\n")).collect();
     node.apply(&format!("users:\n{many}"), &[]).exits(0);
     node.does("delete assignment amy buyer");
-    assert_eq!(
-        revisions(&live, 453),
-        [vec![1, 2], vec![3; 450], vec![4]].concat()
-    );
+    assert_eq!(revisions(&live, 453), [vec![1, 2], vec![3; 450], vec![4]].concat());
     assert_eq!(revisions(&Daemon::start(&mut watch("3")), 1), [4]);
-    says_unwrapped(
-        &run(&mut watch("0")).exits(2),
-        "does not lead on from revision 0",
-    );
-    says_unwrapped(
-        &run(&mut watch("9")).exits(2),
-        "does not lead on from revision 9",
-    );
+    says_unwrapped(&run(&mut watch("0")).exits(2), "does not lead on from revision 0");
+    says_unwrapped(&run(&mut watch("9")).exits(2), "does not lead on from revision 9");
 
     let history = node.does("history assignment amy --format json").json();
-    let brief = |it: &Value| {
-        json!([
-            it["revision"],
-            it["written"]["by"],
-            it["before"],
-            it["after"]
-        ])
-    };
+    let brief = |it: &Value| json!([it["revision"], it["written"]["by"], it["before"], it["after"]]);
     let unscoped = json!({"user": "amy", "role": "buyer"});
     assert_eq!(
         Value::from_iter(history.as_array().unwrap().iter().map(brief)),
@@ -414,18 +261,9 @@ fn history_and_watch_say_who_changed_what(store: Store) {
         ])
     );
     live.wait_for("hired");
-    let first = node
-        .call("History", &json!({"page_size": 451}))
-        .exits(0)
-        .json();
-    let rest = node
-        .call("History", &json!({"page_token": first["nextPageToken"]}))
-        .exits(0)
-        .json();
-    assert_eq!(
-        (&rest["events"][0]["revision"], &rest["nextPageToken"]),
-        (&json!("2"), &json!(""))
-    );
+    let first = node.call("History", &json!({"page_size": 451})).exits(0).json();
+    let rest = node.call("History", &json!({"page_token": first["nextPageToken"]})).exits(0).json();
+    assert_eq!((&rest["events"][0]["revision"], &rest["nextPageToken"]), (&json!("2"), &json!("")));
 }
 
 fn what_cannot_be_read_is_never_skipped(store: Store) {
@@ -439,23 +277,16 @@ fn what_cannot_be_read_is_never_skipped(store: Store) {
          UPDATE postern_store SET revision = 2, mark = 'next'; COMMIT"
     ));
     node.sidecar.process.wait_for("only_from");
-    eventually("denials", || {
-        (node.reason("amy orders.item.get") == "stale").then_some(())
-    });
+    eventually("denials", || (node.reason("amy orders.item.get") == "stale").then_some(()));
     assert_eq!(node.revision(), 1);
     node.refuses("assign zoe buyer", "only_from");
     drop(node);
-    run(&mut follower_command(&store.url, &[]))
-        .exits(2)
-        .says("only_from");
+    run(&mut follower_command(&store.url, &[])).exits(2).says("only_from");
 
     store.sql("UPDATE postern_store SET format = 2");
     let file = || std::fs::read(store.folder.path("store.db")).ok();
     let before = file();
-    says_unwrapped(
-        &run(&mut admin_command(&store.url, &[])).exits(2),
-        "format 2, from a newer release",
-    );
+    says_unwrapped(&run(&mut admin_command(&store.url, &[])).exits(2), "format 2, from a newer release");
     assert!(file() == before);
 }
 
@@ -464,27 +295,18 @@ fn the_listener_needs_a_credential_and_so_does_every_call() {
     let folder = Scratch::new();
     let mut serve = Sidecar::command(["--admin", "127.0.0.1:0"]);
     serve.current_dir(folder.root());
-    run(serve.env("POSTERN_ADMIN_TOKEN", " "))
-        .exits(2)
-        .says("needs a credential");
+    run(serve.env("POSTERN_ADMIN_TOKEN", " ")).exits(2).says("needs a credential");
     assert!(std::fs::read_dir(folder.root()).unwrap().next().is_none());
 
     let sidecar = Sidecar::spawn(serve.env("POSTERN_ADMIN_TOKEN", format!("{TOKEN}\n")));
     assert!(std::fs::exists(folder.path("postern.db")).unwrap());
     let bearer = format!("authorization: Bearer {TOKEN}");
-    sidecar
-        .grpcurl("admin", &[&bearer], "postern.v1.Admin/Status", &json!({}))
-        .exits(0)
-        .says("bootstrap");
+    sidecar.grpcurl("admin", &[&bearer], "postern.v1.Admin/Status", &json!({})).exits(0).says("bootstrap");
     let almost = bearer.strip_suffix('n').unwrap();
-    for method in
-        "Write Apply Get List Export History Watch Status ListCapabilities ListKeycloak".split(' ')
-    {
+    for method in "Write Apply Get List Export History Watch Status ListCapabilities ListKeycloak".split(' ') {
         for headers in [&[][..], &[almost]] {
             let method = format!("postern.v1.Admin/{method}");
-            sidecar
-                .grpcurl("admin", headers, &method, &json!({}))
-                .says("Unauthenticated");
+            sidecar.grpcurl("admin", headers, &method, &json!({})).says("Unauthenticated");
         }
     }
     assert!(!sidecar.process.output().contains(TOKEN));

@@ -18,9 +18,7 @@ on_both_stores! {
 pub fn grants_by_user(node: &Node) -> BTreeMap<String, usize> {
     let mut counts = BTreeMap::new();
     for grant in node.list("grants").as_array().unwrap() {
-        *counts
-            .entry(grant["user"].as_str().unwrap().into())
-            .or_default() += 1;
+        *counts.entry(grant["user"].as_str().unwrap().into()).or_default() += 1;
     }
     counts
 }
@@ -45,10 +43,7 @@ fn a_hundred_kills_lose_nothing_and_halve_nothing(store: Store) {
     let node = store.admin(&["--policy", LIBRARY]);
     let stored = grants_by_user(&node);
     assert!(acknowledged.iter().all(|user| stored.contains_key(user)));
-    assert!(
-        stored.values().all(|count| *count == PARTS.len()),
-        "{stored:?}"
-    );
+    assert!(stored.values().all(|count| *count == PARTS.len()), "{stored:?}");
     assert_eq!(node.revision(), stored.len() as u64);
 }
 
@@ -73,17 +68,12 @@ fn a_full_disk_gives_an_error_and_the_old_state() {
     node.does("add-member joe law");
     let before = node.export();
     let limit = |current| {
-        let limits = Rlimit {
-            current,
-            maximum: None,
-        };
+        let limits = Rlimit { current, maximum: None };
         let process = Pid::from_raw(node.sidecar.process.id() as i32);
         prlimit(process, Resource::Fsize, limits).unwrap();
     };
     limit(Some(200 << 10));
-    let many: String = (0..3000)
-        .map(|n| format!("- {{id: u{n}, roles: [buyer]}}\n"))
-        .collect();
+    let many: String = (0..3000).map(|n| format!("- {{id: u{n}, roles: [buyer]}}\n")).collect();
     let many = format!("users:\n{many}");
     says_unwrapped(&node.apply(&many, &[]).exits(2), "is the disk full?");
     assert_eq!((node.revision(), node.export()), (1, before.clone()));

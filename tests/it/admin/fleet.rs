@@ -36,26 +36,19 @@ fn three_writers_converge_through_a_restart_and_dead_connections() {
     let arguments = ["--policy", LIBRARY, "--store-timeout", "2s"];
     let nodes: Vec<Node> = std::thread::scope(|scope| {
         // Together, so that they race to create the tables.
-        let starting =
-            [(); 3].map(|()| scope.spawn(|| Node::spawn(&mut admin_command(&url, &arguments))));
+        let starting = [(); 3].map(|()| scope.spawn(|| Node::spawn(&mut admin_command(&url, &arguments))));
         starting.map(|it| it.join().unwrap()).into()
     });
-    let (stop, counts) = (
-        AtomicBool::new(false),
-        [(); 3].map(|()| AtomicUsize::new(0)),
-    );
+    let (stop, counts) = (AtomicBool::new(false), [(); 3].map(|()| AtomicUsize::new(0)));
     let all_write = || {
         let before = counts.each_ref().map(|it| it.load(Ordering::Relaxed));
         let has_moved = |at: usize| counts[at].load(Ordering::Relaxed) > before[at] + 3;
-        eventually("every sidecar to write", || {
-            (0..3).all(has_moved).then_some(())
-        });
+        eventually("every sidecar to write", || (0..3).all(has_moved).then_some(()));
     };
     let written: Vec<(String, u64)> = std::thread::scope(|scope| {
         let stopping = Stop(&stop);
         let write = |at: usize| {
-            let (mut writer, mut written) =
-                (Writer::to(&nodes[at].sidecar.address("admin")), Vec::new());
+            let (mut writer, mut written) = (Writer::to(&nodes[at].sidecar.address("admin")), Vec::new());
             while !stop.load(Ordering::Relaxed) {
                 let user = format!("{at}-{}", written.len());
                 let revision = eventually("a write", || writer.grant_all(&user).ok());
@@ -72,19 +65,14 @@ fn three_writers_converge_through_a_restart_and_dead_connections() {
         proxy.silence();
         all_write();
         drop(stopping);
-        writers
-            .into_iter()
-            .flat_map(|it| it.join().unwrap())
-            .collect()
+        writers.into_iter().flat_map(|it| it.join().unwrap()).collect()
     });
     let last = written.len() as u64;
     let revisions = BTreeSet::from_iter(written.iter().map(|it| it.1));
     assert_eq!(revisions, BTreeSet::from_iter(1..=last));
     let expected = written.into_iter().map(|it| (it.0, PARTS.len())).collect();
     for node in &nodes {
-        eventually("the last revision", || {
-            (node.revision() == last).then_some(())
-        });
+        eventually("the last revision", || (node.revision() == last).then_some(()));
         assert_eq!(grants_by_user(node), expected);
         assert_eq!(node.sidecar.logged("loaded the store in full").len(), 1);
     }
@@ -103,22 +91,14 @@ fn followers_are_woken_and_need_only_read_rights_also_through_pgbouncer() {
          listen_port = {port}\nunix_socket_dir =\nauth_type = trust\nauth_file = {users}\n\
          pool_mode = transaction\ndefault_pool_size = 2\nserver_round_robin = 1\n"
     );
-    let bouncer = Daemon::start(
-        unprivileged(tool_path("pgbouncer")).arg(folder.write("pgbouncer.ini", settings)),
-    );
+    let bouncer = Daemon::start(unprivileged(tool_path("pgbouncer")).arg(folder.write("pgbouncer.ini", settings)));
     bouncer.wait_for("process up");
     let url = |user, port| format!("postgres://{user}@127.0.0.1:{port}/postgres");
     let slow = ["--policy", LIBRARY, "--store-poll", "1h"];
     let notified = Node::spawn(&mut follower_command(&url("reader", server), &slow));
     let asked = Node::spawn(follower_command(&url("reader", port), &slow).arg("--store-poll-only"));
-    let polling = Node::spawn(&mut follower_command(
-        &url("reader", port),
-        &["--policy", LIBRARY],
-    ));
-    let pooled_writer = Node::spawn(&mut admin_command(
-        &url("postgres", port),
-        &["--policy", LIBRARY],
-    ));
+    let polling = Node::spawn(&mut follower_command(&url("reader", port), &["--policy", LIBRARY]));
+    let pooled_writer = Node::spawn(&mut admin_command(&url("postgres", port), &["--policy", LIBRARY]));
 
     let question = "joe orders.item.get 9000";
     for (revision, writer) in [(2, &writer), (4, &pooled_writer)] {
@@ -131,9 +111,7 @@ fn followers_are_woken_and_need_only_read_rights_also_through_pgbouncer() {
         for node in [&asked, &notified, &polling] {
             // On a busy machine the wait may run out, but no answer may be from before.
             let answer = eventually("an answer", || {
-                let call =
-                    node.sidecar
-                        .grpcurl("grpc", &[], "postern.v1.Authorizer/Check", &request);
+                let call = node.sidecar.grpcurl("grpc", &[], "postern.v1.Authorizer/Check", &request);
                 (call.code == Some(0)).then(|| call.json())
             });
             assert_eq!(answer["allowed"], false);
@@ -148,32 +126,10 @@ fn followers_are_woken_and_need_only_read_rights_also_through_pgbouncer() {
 fn a_read_replica_is_followed() {
     let mut store = Store::postgres();
     let writer = store.admin(&["--policy", LIBRARY]);
-    let (data, port) = (
-        store.server().folder.path("replica"),
-        free_port().to_string(),
-    );
-    let copy = [
-        "-d",
-        &store.url,
-        "-D",
-        &data,
-        "-R",
-        "--no-sync",
-        "--checkpoint=fast",
-    ];
+    let (data, port) = (store.server().folder.path("replica"), free_port().to_string());
+    let copy = ["-d", &store.url, "-D", &data, "-R", "--no-sync", "--checkpoint=fast"];
     run(program("pg_basebackup").args(copy)).exits(0);
-    let settings = [
-        "-D",
-        &data,
-        "-p",
-        &port,
-        "-h",
-        "127.0.0.1",
-        "-k",
-        "",
-        "-c",
-        "fsync=off",
-    ];
+    let settings = ["-D", &data, "-p", &port, "-h", "127.0.0.1", "-k", "", "-c", "fsync=off"];
     let mut replica = Daemon::start(program("postgres").args(settings));
     replica.wait_for("ready to accept read-only connections");
     let url = format!("postgres://postgres@127.0.0.1:{port}/postgres");
@@ -201,15 +157,8 @@ fn a_pruned_log_and_a_restored_database_are_reloaded() {
     comes_to(&follower, "u1 orders.item.get", "allowed");
     eventually("a second load", || (loads() == 2).then_some(()));
 
-    let dump = run(program("pg_dump").args(["--clean", "--inserts", &store.url]))
-        .exits(0)
-        .stdout;
-    let dump = store
-        .postgres
-        .as_ref()
-        .unwrap()
-        .folder
-        .write("dump.sql", dump);
+    let dump = run(program("pg_dump").args(["--clean", "--inserts", &store.url])).exits(0).stdout;
+    let dump = store.postgres.as_ref().unwrap().folder.write("dump.sql", dump);
     writer.does("assign lost buyer");
     comes_to(&follower, "lost orders.item.get", "allowed");
     asleep(&|| {
@@ -228,14 +177,7 @@ fn with_the_database_down_a_sidecar_answers_restarts_and_at_last_denies() {
     let mut store = Store::postgres();
     let writer = store.admin(&["--policy", LIBRARY]);
     let copy = store.folder.path("copy");
-    let lenient = [
-        "--policy",
-        LIBRARY,
-        "--store-copy",
-        &copy,
-        "--http",
-        "127.0.0.1:0",
-    ];
+    let lenient = ["--policy", LIBRARY, "--store-copy", &copy, "--http", "127.0.0.1:0"];
     let mut follower = store.follower(&lenient);
     writer.does("add-member joe law");
     let question = "joe orders.item.get 9000";
@@ -250,16 +192,11 @@ fn with_the_database_down_a_sidecar_answers_restarts_and_at_last_denies() {
 
     let get = |node: &Node, path| reqwest::blocking::get(node.sidecar.url("http", path)).unwrap();
     let restarted = store.follower(&lenient);
-    assert_eq!(
-        (restarted.reason(question), restarted.revision()),
-        ("allowed".into(), 1)
-    );
+    assert_eq!((restarted.reason(question), restarted.revision()), ("allowed".into(), 1));
     assert!(get(&restarted, "/readyz").status().is_success());
     eventually("the staleness to pass two seconds", || {
         let metrics = get(&restarted, "/metrics").text().unwrap();
-        let staleness = metrics
-            .lines()
-            .find_map(|it| it.strip_prefix("postern_store_staleness_seconds "));
+        let staleness = metrics.lines().find_map(|it| it.strip_prefix("postern_store_staleness_seconds "));
         (staleness.unwrap().parse::<f64>().unwrap() > 2.0).then_some(())
     });
     drop(restarted);
@@ -270,19 +207,9 @@ fn with_the_database_down_a_sidecar_answers_restarts_and_at_last_denies() {
     assert_eq!(get(&strict, "/readyz").status(), 503);
     let text = std::fs::read_to_string(&copy).unwrap();
     let damaged = store.folder.write("damaged", text.replace("law", "lax"));
-    says_unwrapped(
-        &run(&mut follower_command(
-            &store.url,
-            &["--store-copy", &damaged],
-        ))
-        .exits(2),
-        "checksum",
-    );
+    says_unwrapped(&run(&mut follower_command(&store.url, &["--store-copy", &damaged])).exits(2), "checksum");
     let elsewhere = store.server().url("elsewhere");
-    says_unwrapped(
-        &run(&mut follower_command(&elsewhere, &["--store-copy", &copy])).exits(2),
-        "it is a copy of",
-    );
+    says_unwrapped(&run(&mut follower_command(&elsewhere, &["--store-copy", &copy])).exits(2), "it is a copy of");
 
     store.server().resume(&[]);
     comes_to(&strict, question, "allowed");
@@ -295,35 +222,21 @@ fn tls_is_verified_as_asked_and_the_password_is_never_shown() {
     let mut store = Store::postgres();
     store.sql("ALTER ROLE postgres PASSWORD 'hunter2'");
     let server = store.server();
-    let [ours, stranger] =
-        [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
+    let [ours, stranger] = [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
     let root = server.folder.write("data/server.crt", ours.cert.pem());
     let other_root = server.folder.write("other.crt", stranger.cert.pem());
-    let key = server
-        .folder
-        .write("data/server.key", ours.signing_key.serialize_pem());
+    let key = server.folder.write("data/server.key", ours.signing_key.serialize_pem());
     std::fs::set_permissions(&key, std::os::unix::fs::PermissionsExt::from_mode(0o600)).unwrap();
     give_to_server(&key);
-    server.folder.write(
-        "data/pg_hba.conf",
-        "hostssl all all 127.0.0.1/32 scram-sha-256\n",
-    );
+    server.folder.write("data/pg_hba.conf", "hostssl all all 127.0.0.1/32 scram-sha-256\n");
     server.stop();
     server.resume(&["ssl=on"]);
     let port = server.port;
-    let url = |host: &str, query: &str| {
-        format!("postgres://postgres:hunter2@{host}:{port}/postgres?{query}")
-    };
+    let url = |host: &str, query: &str| format!("postgres://postgres:hunter2@{host}:{port}/postgres?{query}");
 
     for url in [
-        url(
-            "localhost",
-            &format!("sslmode=verify-full&sslrootcert={root}"),
-        ),
-        url(
-            "127.0.0.1",
-            &format!("sslmode=verify-ca&sslrootcert={root}"),
-        ),
+        url("localhost", &format!("sslmode=verify-full&sslrootcert={root}")),
+        url("127.0.0.1", &format!("sslmode=verify-ca&sslrootcert={root}")),
         url("127.0.0.1", "sslmode=require"),
     ] {
         let node = Node::spawn(&mut admin_command(&url, &[]));
@@ -331,20 +244,8 @@ fn tls_is_verified_as_asked_and_the_password_is_never_shown() {
         assert!(!node.sidecar.process.output().contains("hunter2"));
     }
     for (url, why) in [
-        (
-            url(
-                "127.0.0.1",
-                &format!("sslmode=verify-full&sslrootcert={root}"),
-            ),
-            "not valid for name",
-        ),
-        (
-            url(
-                "localhost",
-                &format!("sslmode=require&sslrootcert={other_root}"),
-            ),
-            "invalid peer certificate",
-        ),
+        (url("127.0.0.1", &format!("sslmode=verify-full&sslrootcert={root}")), "not valid for name"),
+        (url("localhost", &format!("sslmode=require&sslrootcert={other_root}")), "invalid peer certificate"),
         (url("localhost", "sslmode=disable"), "no encryption"),
         (url("localhost", "sslmode=sure"), "sslmode `sure`"),
     ] {

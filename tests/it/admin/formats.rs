@@ -35,23 +35,16 @@ fn decides_as_it_did(node: &Node) {
 fn is_whole_and_writable(store: &Store) {
     let node = store.admin(&[]);
     decides_as_it_did(&node);
-    node.run(&["apply", POLICY])
-        .exits(0)
-        .says("nothing changed; the store is at revision 3");
+    node.run(&["apply", POLICY]).exits(0).says("nothing changed; the store is at revision 3");
     let history = node.does("history membership joe --format json").json();
     let membership = json!({"user": "joe", "unit": "law"});
-    assert_eq!(
-        (&history[0]["before"], &history[1]["after"]),
-        (&membership, &membership)
-    );
+    assert_eq!((&history[0]["before"], &history[1]["after"]), (&membership, &membership));
     node.does("add-member joe law").says("at revision 4");
 }
 
 #[test]
 fn a_version_1_policy_file_is_read() {
-    decides_as_it_did(&Node {
-        sidecar: Sidecar::start(["--policy", POLICY]),
-    });
+    decides_as_it_did(&Node { sidecar: Sidecar::start(["--policy", POLICY]) });
 }
 
 #[test]

@@ -90,9 +90,7 @@ fn no_route_gives_more_than_the_caller_holds() {
         "put tenant {display_name: Library}",
     ];
     for line in within {
-        node.admin_as(&ada, &format!("{line} --dry-run"))
-            .exits(0)
-            .says("1 entry would change");
+        node.admin_as(&ada, &format!("{line} --dry-run")).exits(0).says("1 entry would change");
     }
     let beyond = [
         "create role {name: new, permissions: [orders.item.delete]}",
@@ -154,10 +152,7 @@ fn no_route_gives_more_than_the_caller_holds() {
         says_unwrapped(&refused, "needs `postern.escalate`");
         node.admin_as(&eve, &format!("{line} --dry-run")).exits(0);
     }
-    for line in [
-        "put tenant {consortium: all}",
-        "delete tenant default --cascade",
-    ] {
+    for line in ["put tenant {consortium: all}", "delete tenant default --cascade"] {
         says_unwrapped(&node.admin_as(&eve, line).exits(2), "only the admin token");
     }
     assert_eq!(node.revision(), 1);
@@ -167,68 +162,27 @@ fn no_route_gives_more_than_the_caller_holds() {
 fn administrators_are_held_to_their_permissions_units_and_tenant() {
     let store = Store::sqlite();
     let node = start(&store);
-    node.apply(
-        "tenant: diku\nroles: [{name: secret}]\nusers: [{id: dan, permissions: [postern.admin]}]",
-        &[],
-    )
-    .exits(0);
-    let refused = |user: &str, line: &str, why: &str| {
-        says_unwrapped(&node.admin_as(&jwt(user), line).exits(2), why)
-    };
-    for line in [
-        "list roles",
-        "history",
-        "watch",
-        "status",
-        "capabilities",
-        "keycloak",
-        "add-member joe law",
-    ] {
+    node.apply("tenant: diku\nroles: [{name: secret}]\nusers: [{id: dan, permissions: [postern.admin]}]", &[]).exits(0);
+    let refused = |user: &str, line: &str, why: &str| says_unwrapped(&node.admin_as(&jwt(user), line).exits(2), why);
+    for line in ["list roles", "history", "watch", "status", "capabilities", "keycloak", "add-member joe law"] {
         refused("joe", line, "does not hold `postern.");
         refused("diku/ada", line, "does not hold `postern.");
     }
-    for line in [
-        "list roles",
-        "get role secret",
-        "history",
-        "watch",
-        "put role {name: r}",
-    ] {
+    for line in ["list roles", "get role secret", "history", "watch", "put role {name: r}"] {
         refused("eve", &format!("{line} --tenant diku"), "in tenant `diku`");
     }
-    refused(
-        "rita",
-        "delete membership nobody law",
-        "postern.memberships.write",
-    );
+    refused("rita", "delete membership nobody law", "postern.memberships.write");
     refused("rita", "history", "postern.history.read");
-    node.admin_as(
-        &jwt("cora"),
-        "create role {name: new, permissions: [orders.view]}",
-    )
-    .exits(0);
+    node.admin_as(&jwt("cora"), "create role {name: new, permissions: [orders.view]}").exits(0);
     refused("cora", "put role {name: new}", "postern.roles.update");
     refused("cora", "delete role new", "postern.roles.delete");
-    assert_eq!(
-        node.does("get role new").json()["created"]["by"],
-        "default/cora"
-    );
-    let exported = run(&mut node.command(&jwt("diku/dan"), &["export"]))
-        .exits(0)
-        .says("secret");
+    assert_eq!(node.does("get role new").json()["created"]["by"], "default/cora");
+    let exported = run(&mut node.command(&jwt("diku/dan"), &["export"])).exits(0).says("secret");
     assert!(!exported.stdout.contains("clerk"));
-    assert_eq!(
-        node.admin_as(&jwt("rita"), "list tenants --format json")
-            .json()
-            .as_array()
-            .unwrap()
-            .len(),
-        1
-    );
+    assert_eq!(node.admin_as(&jwt("rita"), "list tenants --format json").json().as_array().unwrap().len(), 1);
 
     let lee = jwt("lee");
-    let mut watcher =
-        Daemon::start(&mut node.command(&lee, &["admin", "watch", "--after-revision", "3"]));
+    let mut watcher = Daemon::start(&mut node.command(&lee, &["admin", "watch", "--after-revision", "3"]));
     node.does("add-member hidden main");
     node.admin_as(&lee, "add-member joe law").exits(0);
     node.admin_as(&lee, "assign zoe viewer --unit law").exits(0);
@@ -238,31 +192,12 @@ fn administrators_are_held_to_their_permissions_units_and_tenant() {
     refused("lee", "assign kim buyer --unit law", "for `main`");
     refused("lee", "put user {id: bob, active: false}", "for all units");
     refused("lee", "get membership kim rare", "does not exist");
-    says_unwrapped(
-        &run(&mut node.command(&lee, &["export"])).exits(2),
-        "for all units",
-    );
+    says_unwrapped(&run(&mut node.command(&lee, &["export"])).exits(2), "for all units");
     let listed = node.admin_as(&lee, "list memberships --format json").json();
-    let units = listed
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|it| it["entry"]["unit"].clone());
-    assert_eq!(
-        serde_json::Value::from_iter(units),
-        json!(["law", "law", "law", "law"])
-    );
-    let history = node
-        .admin_as(&lee, "history --limit 1000")
-        .exits(0)
-        .says("`joe` in `law`")
-        .stdout;
-    assert!(
-        ["hidden", "kim", "secret"]
-            .iter()
-            .all(|it| !history.contains(it)),
-        "{history}"
-    );
+    let units = listed.as_array().unwrap().iter().map(|it| it["entry"]["unit"].clone());
+    assert_eq!(serde_json::Value::from_iter(units), json!(["law", "law", "law", "law"]));
+    let history = node.admin_as(&lee, "history --limit 1000").exits(0).says("`joe` in `law`").stdout;
+    assert!(["hidden", "kim", "secret"].iter().all(|it| !history.contains(it)), "{history}");
 
     watcher.wait_for("zoe");
     node.does("delete assignment lee admin");
@@ -277,23 +212,14 @@ fn a_consortium_role_is_changed_only_from_the_central_tenant() {
     let node = store.admin(&JWT_FLAGS);
     for tenant in ["hub", "spoke"] {
         let boss = "{id: boss, permissions: [postern.admin, postern.escalate]}";
-        let policy = format!(
-            "settings: {{consortium: hub}}\nusers: [{boss}, {{id: ada, permissions: [postern.admin]}}]"
-        );
+        let policy =
+            format!("settings: {{consortium: hub}}\nusers: [{boss}, {{id: ada, permissions: [postern.admin]}}]");
         node.apply(&policy, &["--tenant", tenant]).exits(0);
     }
     let line = "put role {name: shared, type: consortium, permissions: [postern.admin]}";
-    says_unwrapped(
-        &node.admin_as(&jwt("spoke/boss"), line).exits(2),
-        "in tenant `hub`",
-    );
-    says_unwrapped(
-        &node.admin_as(&jwt("hub/ada"), line).exits(2),
-        "postern.escalate",
-    );
-    node.admin_as(&jwt("hub/boss"), line)
-        .exits(0)
-        .says("changed 2 entries");
+    says_unwrapped(&node.admin_as(&jwt("spoke/boss"), line).exits(2), "in tenant `hub`");
+    says_unwrapped(&node.admin_as(&jwt("hub/ada"), line).exits(2), "postern.escalate");
+    node.admin_as(&jwt("hub/boss"), line).exits(0).says("changed 2 entries");
     for line in ["delete role shared", "put role {name: shared}"] {
         node.admin_as(&jwt("spoke/boss"), line).exits(2);
     }

@@ -1,8 +1,5 @@
 //! A store of either sort, and sidecars on it.
-#![expect(
-    clippy::string_slice,
-    reason = "the places come from searching the same text"
-)]
+#![expect(clippy::string_slice, reason = "the places come from searching the same text")]
 
 use std::process::Command;
 
@@ -44,20 +41,12 @@ pub struct Store {
 impl Store {
     pub fn sqlite() -> Self {
         let folder = Scratch::new();
-        Self {
-            postgres: None,
-            url: format!("sqlite:{}", folder.path("store.db")),
-            folder,
-        }
+        Self { postgres: None, url: format!("sqlite:{}", folder.path("store.db")), folder }
     }
 
     pub fn postgres() -> Self {
         let postgres = Postgres::start();
-        Self {
-            url: postgres.url("postgres"),
-            postgres: Some(postgres),
-            folder: Scratch::new(),
-        }
+        Self { url: postgres.url("postgres"), postgres: Some(postgres), folder: Scratch::new() }
     }
 
     pub fn server(&mut self) -> &mut Postgres {
@@ -96,9 +85,7 @@ pub fn follower_command(url: &str, arguments: &[&str]) -> Command {
 
 pub fn admin_command(url: &str, arguments: &[&str]) -> Command {
     let mut command = follower_command(url, arguments);
-    command
-        .args(["--admin", "127.0.0.1:0"])
-        .env("POSTERN_ADMIN_TOKEN", TOKEN);
+    command.args(["--admin", "127.0.0.1:0"]).env("POSTERN_ADMIN_TOKEN", TOKEN);
     command
 }
 
@@ -110,17 +97,13 @@ pub struct Node {
 impl Node {
     #[track_caller]
     pub fn spawn(command: &mut Command) -> Self {
-        Self {
-            sidecar: Sidecar::spawn(command),
-        }
+        Self { sidecar: Sidecar::spawn(command) }
     }
 
     /// A `postern` command against this sidecar, with `token`.
     pub fn command(&self, token: &str, arguments: &[&str]) -> Command {
         let mut command = postern(arguments);
-        command
-            .args(["--admin", &self.sidecar.address("admin")])
-            .env("POSTERN_ADMIN_TOKEN", token);
+        command.args(["--admin", &self.sidecar.address("admin")]).env("POSTERN_ADMIN_TOKEN", token);
         command
     }
 
@@ -132,11 +115,7 @@ impl Node {
     pub fn admin_as(&self, token: &str, line: &str) -> Finished {
         let start = line.find('{').unwrap_or(line.len());
         let end = line.rfind('}').map_or(line.len(), |at| at + 1);
-        let mut words = Vec::from_iter(
-            ["admin"]
-                .into_iter()
-                .chain(line[..start].split_whitespace()),
-        );
+        let mut words = Vec::from_iter(["admin"].into_iter().chain(line[..start].split_whitespace()));
         words.extend(line.get(start..end).filter(|it| !it.is_empty()));
         words.extend(line[end..].split_whitespace());
         run(&mut self.command(token, &words))
@@ -210,31 +189,18 @@ impl Node {
 #[track_caller]
 pub fn says_unwrapped(finished: &Finished, text: &str) {
     let bare = |it: &str| it.replace(|it: char| it.is_whitespace() || "│|".contains(it), "");
-    assert!(
-        bare(&finished.stderr).contains(&bare(text)),
-        "no {text:?} in:\n{}",
-        finished.stderr
-    );
+    assert!(bare(&finished.stderr).contains(&bare(text)), "no {text:?} in:\n{}", finished.stderr);
 }
 
 /// A token for `user`, or `TENANT/USER`.
 pub fn jwt(user: &str) -> String {
     let (tenant, user) = user.split_once('/').unwrap_or(("default", user));
     let expires = jiff::Timestamp::now().as_second() + 3600;
-    let claims =
-        json!({"sub": user, "tenant": tenant, "exp": expires, "iss": "test", "aud": "postern"});
+    let claims = json!({"sub": user, "tenant": tenant, "exp": expires, "iss": "test", "aud": "postern"});
     let key = jsonwebtoken::EncodingKey::from_secret(JWT_SECRET.as_bytes()).unwrap();
     jsonwebtoken::encode(&jsonwebtoken::Header::default(), &claims, &key).unwrap()
 }
 
 /// The flags with which a sidecar accepts [`jwt`]'s tokens.
-pub const JWT_FLAGS: [&str; 8] = [
-    "--jwt-secret",
-    JWT_SECRET,
-    "--jwt-issuer",
-    "test",
-    "--jwt-audience",
-    "postern",
-    "--jwt-tenant-claim",
-    "tenant",
-];
+pub const JWT_FLAGS: [&str; 8] =
+    ["--jwt-secret", JWT_SECRET, "--jwt-issuer", "test", "--jwt-audience", "postern", "--jwt-tenant-claim", "tenant"];

@@ -8,51 +8,26 @@ use super::harness::{LIBRARY, Store, says_unwrapped};
 fn sheets_are_applied_as_spreadsheets_save_them() {
     let store = Store::sqlite();
     let node = store.admin(&["--policy", LIBRARY]);
-    let apply = |name, bytes: &[u8], more: &[&str]| {
-        node.run(&[&["apply", &store.folder.write(name, bytes)], more].concat())
-    };
+    let apply =
+        |name, bytes: &[u8], more: &[&str]| node.run(&[&["apply", &store.folder.write(name, bytes)], more].concat());
 
     let legacy = b"Staff;;\r\n;;\r\nUser;Role;Unit\r\nJos\xe9;buyer;law\r\nJos\xe9;buyer;main\r\n";
     says_unwrapped(&apply("roles.csv", legacy, &[]).exits(2), "--encoding");
-    apply("roles.csv", legacy, &["--encoding", "windows-1252"])
-        .exits(0)
-        .says("changed 1 entry");
+    apply("roles.csv", legacy, &["--encoding", "windows-1252"]).exits(0).says("changed 1 entry");
     let unicode = "\u{feff}user\tunit\r\nJose\u{301}\tlaw\r\n".encode_utf16();
-    apply(
-        "members.txt",
-        &Vec::from_iter(unicode.flat_map(u16::to_le_bytes)),
-        &[],
-    )
-    .exits(0);
-    apply(
-        "orders.CSV",
-        b"type,id,units\norder,007,law\norder,=1+1,\n",
-        &[],
-    )
-    .exits(0);
+    apply("members.txt", &Vec::from_iter(unicode.flat_map(u16::to_le_bytes)), &[]).exits(0);
+    apply("orders.CSV", b"type,id,units\norder,007,law\norder,=1+1,\n", &[]).exits(0);
     assert_eq!(node.reason("Jos\u{e9} orders.item.put 007"), "allowed");
-    assert_eq!(
-        node.list("assignment Jos\u{e9}")[0]["units"],
-        json!(["law", "main"])
-    );
+    assert_eq!(node.list("assignment Jos\u{e9}")[0]["units"], json!(["law", "main"]));
 
-    apply("bad.csv", b"user,unit\namy,law\n,law\n", &[])
-        .exits(2)
-        .says("bad.csv:3");
-    says_unwrapped(
-        &apply("bad.csv", b"user,unit\namy,law\nzoe,Law\n", &[]).exits(2),
-        "did you mean `law`?",
-    );
-    apply("slip.csv", b"type,id,units\nORDER,1,law\n", &["--dry-run"])
-        .exits(0)
-        .says("did you mean `order`?");
+    apply("bad.csv", b"user,unit\namy,law\n,law\n", &[]).exits(2).says("bad.csv:3");
+    says_unwrapped(&apply("bad.csv", b"user,unit\namy,law\nzoe,Law\n", &[]).exits(2), "did you mean `law`?");
+    apply("slip.csv", b"type,id,units\nORDER,1,law\n", &["--dry-run"]).exits(0).says("did you mean `order`?");
     assert_eq!(node.revision(), 3);
 
     for kind in ["assignments", "memberships", "records"] {
         let sheet = node.does(&format!("list {kind} --format csv")).stdout;
         assert!(!sheet.contains("\"="), "{sheet}");
-        apply("again.csv", sheet.as_bytes(), &[])
-            .exits(0)
-            .says("nothing changed");
+        apply("again.csv", sheet.as_bytes(), &[]).exits(0).says("nothing changed");
     }
 }

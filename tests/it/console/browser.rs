@@ -27,17 +27,9 @@ impl Browser {
                      --disable-component-update --disable-sync";
         let mut flags = Vec::from_iter(flags.split(' ').map(str::to_owned));
         flags.push(format!("--user-data-dir={}", profile.root()));
-        flags.extend(
-            rustix::process::geteuid()
-                .is_root()
-                .then(|| "--no-sandbox".to_owned()),
-        );
+        flags.extend(rustix::process::geteuid().is_root().then(|| "--no-sandbox".to_owned()));
         let mut browser = Self {
-            client: Client::builder()
-                .no_proxy()
-                .timeout(3 * PATIENCE)
-                .build()
-                .unwrap(),
+            client: Client::builder().no_proxy().timeout(3 * PATIENCE).build().unwrap(),
             session: format!("http://127.0.0.1:{port}/session"),
             _driver: driver,
             _profile: profile,
@@ -53,25 +45,12 @@ impl Browser {
     }
 
     fn call(&self, method: Method, path: &str, body: &Value) -> Result<Value, String> {
-        let request = self
-            .client
-            .request(method, format!("{}{path}", self.session));
-        let request = if body.is_null() {
-            request
-        } else {
-            request.json(body)
-        };
+        let request = self.client.request(method, format!("{}{path}", self.session));
+        let request = if body.is_null() { request } else { request.json(body) };
         let response = request.send().map_err(|error| error.to_string())?;
         let is_ok = response.status().is_success();
-        let value = response
-            .json::<Value>()
-            .map_err(|error| error.to_string())?["value"]
-            .take();
-        if is_ok {
-            Ok(value)
-        } else {
-            Err(value["message"].to_string())
-        }
+        let value = response.json::<Value>().map_err(|error| error.to_string())?["value"].take();
+        if is_ok { Ok(value) } else { Err(value["message"].to_string()) }
     }
 
     #[track_caller]
@@ -80,10 +59,7 @@ impl Browser {
     }
 
     fn devtools(&self, command: &str, parameters: &Value) -> Value {
-        self.post(
-            "/goog/cdp/execute",
-            &json!({"cmd": command, "params": parameters}),
-        )
+        self.post("/goog/cdp/execute", &json!({"cmd": command, "params": parameters}))
     }
 
     /// Sets the window's width, and the reader's taste for dark pages.
@@ -91,8 +67,7 @@ impl Browser {
         let size = json!({"width": width, "height": 640, "deviceScaleFactor": 1, "mobile": false});
         self.devtools("Emulation.setDeviceMetricsOverride", &size);
         self.devtools("Emulation.setScrollbarsHidden", &json!({"hidden": true}));
-        let scheme =
-            json!({"name": "prefers-color-scheme", "value": if dark { "dark" } else { "light" }});
+        let scheme = json!({"name": "prefers-color-scheme", "value": if dark { "dark" } else { "light" }});
         self.devtools("Emulation.setEmulatedMedia", &json!({"features": [scheme]}));
     }
 
@@ -103,20 +78,12 @@ impl Browser {
     /// The value of a JavaScript expression; null while a page is loading.
     pub fn value(&self, expression: &str) -> Value {
         let script = format!("return document.readyState === 'complete' ? {expression} : null");
-        self.call(
-            Method::POST,
-            "/execute/sync",
-            &json!({"script": script, "args": []}),
-        )
-        .unwrap_or_default()
+        self.call(Method::POST, "/execute/sync", &json!({"script": script, "args": []})).unwrap_or_default()
     }
 
     /// The text of all that a CSS selector finds.
     pub fn texts(&self, selector: &str) -> Vec<String> {
-        let texts = self.value(&format!(
-            "[...document.querySelectorAll({})].map(it => it.innerText)",
-            json!(selector)
-        ));
+        let texts = self.value(&format!("[...document.querySelectorAll({})].map(it => it.innerText)", json!(selector)));
         serde_json::from_value(texts).unwrap_or_default()
     }
 
@@ -124,43 +91,21 @@ impl Browser {
     #[track_caller]
     pub fn sees(&self, selector: &str, text: &str) {
         eventually(&format!("{text:?} in {selector}"), || {
-            self.texts(selector)
-                .iter()
-                .any(|it| it.contains(text))
-                .then_some(())
+            self.texts(selector).iter().any(|it| it.contains(text)).then_some(())
         });
     }
 
     #[track_caller]
     fn element(&self, xpath: &str) -> String {
-        let find = || {
-            self.call(
-                Method::POST,
-                "/element",
-                &json!({"using": "xpath", "value": xpath}),
-            )
-            .ok()
-        };
+        let find = || self.call(Method::POST, "/element", &json!({"using": "xpath", "value": xpath})).ok();
         let found = eventually(xpath, find);
-        format!(
-            "/element/{}",
-            found
-                .as_object()
-                .unwrap()
-                .values()
-                .next()
-                .unwrap()
-                .as_str()
-                .unwrap()
-        )
+        format!("/element/{}", found.as_object().unwrap().values().next().unwrap().as_str().unwrap())
     }
 
     /// Clicks the first button, link or label whose text starts so.
     #[track_caller]
     pub fn click(&self, text: &str) {
-        let xpath = format!(
-            "//*[self::button or self::a or self::label][starts-with(normalize-space(), '{text}')]"
-        );
+        let xpath = format!("//*[self::button or self::a or self::label][starts-with(normalize-space(), '{text}')]");
         self.post(&format!("{}/click", self.element(&xpath)), &json!({}));
     }
 
@@ -168,17 +113,12 @@ impl Browser {
     #[track_caller]
     pub fn fill(&self, label: &str, keys: &str) {
         let xpath = format!("//label[span='{label}']/input | //input[@aria-label='{label}']");
-        self.post(
-            &format!("{}/value", self.element(&xpath)),
-            &json!({"text": keys}),
-        );
+        self.post(&format!("{}/value", self.element(&xpath)), &json!({"text": keys}));
     }
 
     /// Types wherever the focus is.
     pub fn press(&self, keys: &str) {
-        let strokes = keys
-            .chars()
-            .flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({"type": kind, "value": key})));
+        let strokes = keys.chars().flat_map(|key| ["keyDown", "keyUp"].map(|kind| json!({"type": kind, "value": key})));
         self.post("/actions", &json!({"actions": [{"type": "key", "id": "keys", "actions": Vec::from_iter(strokes)}]}));
     }
 
@@ -186,46 +126,25 @@ impl Browser {
     /// its CSP. With `CONSOLE_SCREENSHOTS` set to a folder, it leaves pictures there.
     #[track_caller]
     pub fn inspect(&self, name: &str) {
-        for (screen, width, dark) in [
-            ("phone", 375, false),
-            ("dark", 1200, true),
-            ("desktop", 1200, false),
-        ] {
+        for (screen, width, dark) in [("phone", 375, false), ("dark", 1200, true), ("desktop", 1200, false)] {
             self.screen(width, dark);
-            let overflow = eventually("the page", || {
-                self.value("document.documentElement.scrollWidth - innerWidth")
-                    .as_i64()
-            });
+            let overflow =
+                eventually("the page", || self.value("document.documentElement.scrollWidth - innerWidth").as_i64());
             if let Some(folder) = std::env::var_os("CONSOLE_SCREENSHOTS") {
                 let height = self.value("Math.min(document.documentElement.scrollHeight, 1500)");
                 let clip = json!({"x": 0, "y": 0, "width": width, "height": height, "scale": 1});
-                let shot = self.devtools(
-                    "Page.captureScreenshot",
-                    &json!({"clip": clip, "captureBeyondViewport": true}),
-                );
-                let png = base64::engine::general_purpose::STANDARD
-                    .decode(shot["data"].as_str().unwrap())
-                    .unwrap();
-                std::fs::write(
-                    std::path::Path::new(&folder).join(format!("{screen}-{name}.png")),
-                    png,
-                )
-                .unwrap();
+                let shot =
+                    self.devtools("Page.captureScreenshot", &json!({"clip": clip, "captureBeyondViewport": true}));
+                let png = base64::engine::general_purpose::STANDARD.decode(shot["data"].as_str().unwrap()).unwrap();
+                std::fs::write(std::path::Path::new(&folder).join(format!("{screen}-{name}.png")), png).unwrap();
             }
-            assert!(
-                overflow <= 0,
-                "{name} is {overflow} pixels too wide for a {screen} screen"
-            );
+            assert!(overflow <= 0, "{name} is {overflow} pixels too wide for a {screen} screen");
         }
         let unlabelled = "[...document.querySelectorAll('input:not([type=hidden]), select')].filter(it => !it.labels.length && !it.ariaLabel).length";
         assert_eq!(self.value(unlabelled), 0, "{name}");
         let log = self.post("/se/log", &json!({"type": "browser"}));
         let is_fault = |line: &&Value| line["level"] == "SEVERE" && line["source"] != "network";
-        assert_eq!(
-            log.as_array().unwrap().iter().find(is_fault),
-            None,
-            "{name}"
-        );
+        assert_eq!(log.as_array().unwrap().iter().find(is_fault), None, "{name}");
     }
 }
 

@@ -45,14 +45,7 @@ fn joe_is_denied_then_added_to_law_after_a_preview_then_allowed() {
     browser.sees("#answer", "law protects read and joe is not a member");
     assert_eq!(
         browser.texts(".path strong, .path .end"),
-        [
-            "joe",
-            "viewer",
-            "orders.view",
-            "orders.item.get",
-            "law",
-            "Denied"
-        ]
+        ["joe", "viewer", "orders.view", "orders.item.get", "law", "Denied"]
     );
     assert_eq!(browser.texts(".path .shut strong"), ["law"]);
     browser.inspect("denied");
@@ -63,10 +56,7 @@ fn joe_is_denied_then_added_to_law_after_a_preview_then_allowed() {
     browser.sees("#effect", "on records in law");
     browser.inspect("preview");
     assert!(!library.reads_law("joe"));
-    browser.fill(
-        "Why, for the history",
-        &format!("covers the law desk{ENTER}"),
-    );
+    browser.fill("Why, for the history", &format!("covers the law desk{ENTER}"));
     browser.sees("#verdict", "Allowed");
     browser.inspect("allowed");
     assert!(library.reads_law("joe"));
@@ -99,19 +89,10 @@ fn roles_assignments_units_and_memberships_are_edited_through_previews() {
     browser.fill("Only in units", ENTER);
     save(&browser, "Nobody's access changes");
     browser.fill("Permission", &format!("orders.all{ENTER}"));
-    browser.sees(
-        "#effect",
-        "for brenda this reaches into all of their units (law, main)",
-    );
+    browser.sees("#effect", "for brenda this reaches into all of their units (law, main)");
     browser.inspect("escalation");
     save(&browser, "brenda gains");
-    assert_eq!(
-        browser
-            .texts("#grants details[open] > ul > li code")
-            .first()
-            .unwrap(),
-        "orders.view"
-    );
+    assert_eq!(browser.texts("#grants details[open] > ul > li code").first().unwrap(), "orders.view");
     browser.inspect("role");
     browser.fill("Permission", &format!("orders.al{ENTER}"));
     browser.sees(".notice", "did you mean orders.all?");
@@ -139,21 +120,9 @@ fn roles_assignments_units_and_memberships_are_edited_through_previews() {
         ("user", "/user?id=brenda", "only in main"),
         ("roles", "/roles", "auditor"),
         ("units", "/units", "music"),
-        (
-            "unit-of-a-file",
-            "/unit?id=law",
-            "examples/library/policy.yaml",
-        ),
-        (
-            "who-can",
-            "/who?permission=orders.view&type=order&record=9000",
-            "2 users",
-        ),
-        (
-            "history",
-            "/history?unit=music",
-            "membership of joe in music",
-        ),
+        ("unit-of-a-file", "/unit?id=law", "examples/library/policy.yaml"),
+        ("who-can", "/who?permission=orders.view&type=order&record=9000", "2 users"),
+        ("history", "/history?unit=music", "membership of joe in music"),
         ("no-denials", "/denials", "Nothing has been denied"),
     ] {
         browser.open(&library.url(&format!("/console{path}")));
@@ -167,23 +136,14 @@ fn roles_assignments_units_and_memberships_are_edited_through_previews() {
 
 #[test]
 fn hostile_names_stay_text_on_every_page() {
-    let name = format!(
-        "<img src=x onerror=\"document.title='hit'\">'&#{}",
-        "w".repeat(80)
-    );
+    let name = format!("<img src=x onerror=\"document.title='hit'\">'&#{}", "w".repeat(80));
     let policy = json!({
         "permissions": [{"name": name, "display_name": name, "includes": [name]}],
         "roles": [{"name": name, "description": name, "permissions": [name]}],
         "units": [{"id": name}],
         "users": [{"id": name, "roles": [name], "attributes": {&name: name}}],
     });
-    let policy = String::from_iter(
-        policy
-            .as_object()
-            .unwrap()
-            .iter()
-            .map(|(key, value)| format!("{key}: {value}\n")),
-    );
+    let policy = String::from_iter(policy.as_object().unwrap().iter().map(|(key, value)| format!("{key}: {value}\n")));
     let library = Library::start(&policy, &[]);
     let browser = signed_in(&library, "/console");
     browser.press("<img");
@@ -196,9 +156,7 @@ fn hostile_names_stay_text_on_every_page() {
     let query = form_urlencoded::Serializer::new(String::new())
         .extend_pairs(["id", "name", "user", "permission", "units", "q"].map(|it| (it, &name)))
         .finish();
-    for page in [
-        "/users", "/user", "/roles", "/role", "/units", "/unit", "/who", "",
-    ] {
+    for page in ["/users", "/user", "/roles", "/role", "/units", "/unit", "/who", ""] {
         browser.open(&library.url(&format!("/console{page}?{query}")));
         is_text(page);
     }
@@ -214,13 +172,7 @@ fn hostile_names_stay_text_on_every_page() {
 #[test]
 fn a_hundred_thousand_users_are_paged_searched_and_previewed() {
     let mut policy = "users:\n".to_owned();
-    (0..100_000).for_each(|it| {
-        writeln!(
-            policy,
-            "  - {{id: u{it:05}, roles: [viewer], units: [main]}}"
-        )
-        .unwrap()
-    });
+    (0..100_000).for_each(|it| writeln!(policy, "  - {{id: u{it:05}, roles: [viewer], units: [main]}}").unwrap());
     let library = Library::start(&policy, &[]);
     let browser = signed_in(&library, "/console/users");
     browser.sees(".pager", "100,004 users");

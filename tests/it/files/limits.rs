@@ -9,9 +9,7 @@ use crate::support::{Finished, Scratch, run};
 fn capped(arguments: &[&str]) -> Finished {
     let script = r#"ulimit -d 2097152 && exec "$@""#;
     let mut command = Command::new("sh");
-    run(command
-        .args(["-c", script, "sh", env!("CARGO_BIN_EXE_postern")])
-        .args(arguments))
+    run(command.args(["-c", script, "sh", env!("CARGO_BIN_EXE_postern")]).args(arguments))
 }
 
 fn validate(name: &str, content: &str) -> Finished {
@@ -23,30 +21,16 @@ fn validate(name: &str, content: &str) -> Finished {
 fn a_file_past_the_size_limit_is_not_read() {
     let scratch = Scratch::new();
     let path = scratch.path("huge.yaml");
-    std::fs::File::create(&path)
-        .unwrap()
-        .set_len((1 << 30) + 1)
-        .unwrap();
-    capped(&["validate", "--policy", &path])
-        .exits(1)
-        .says("larger than the limit of 1024 MiB");
+    std::fs::File::create(&path).unwrap().set_len((1 << 30) + 1).unwrap();
+    capped(&["validate", "--policy", &path]).exits(1).says("larger than the limit of 1024 MiB");
 }
 
 #[test]
 fn deep_nesting_is_refused() {
     let deep = "[".repeat(200_000);
-    validate("p.json", &format!("{{\"postern\": 1, \"rules\": {deep}"))
-        .exits(1)
-        .says("nested deeper");
-    validate("p.yaml", &format!("postern: 1\nrules: {deep}"))
-        .exits(1)
-        .says("limit");
-    validate(
-        "p.yaml",
-        &format!("postern: 1\nrules:\n{}x", "- ".repeat(200_000)),
-    )
-    .exits(1)
-    .says("nested deeper");
+    validate("p.json", &format!("{{\"postern\": 1, \"rules\": {deep}")).exits(1).says("nested deeper");
+    validate("p.yaml", &format!("postern: 1\nrules: {deep}")).exits(1).says("limit");
+    validate("p.yaml", &format!("postern: 1\nrules:\n{}x", "- ".repeat(200_000))).exits(1).says("nested deeper");
     let mut chained = String::from("postern: 1\nrules:\n- &a0 owners\n");
     for level in 1..200 {
         writeln!(chained, "- &a{level} {{not: *a{}}}", level - 1).unwrap();
@@ -66,74 +50,36 @@ fn the_deepest_rule_that_parses_does_not_overflow_a_threads_stack() {
 fn aliases_cannot_multiply_a_file() {
     let mut laughs = String::from("postern: 1\nusers:\n- &a0 [x]\n");
     for level in 1..30 {
-        writeln!(
-            laughs,
-            "- &a{level} [{}]",
-            format!("*a{}, ", level - 1).repeat(9)
-        )
-        .unwrap();
+        writeln!(laughs, "- &a{level} [{}]", format!("*a{}, ", level - 1).repeat(9)).unwrap();
     }
-    validate("p.yaml", &laughs)
-        .exits(1)
-        .says("aliases expand past the limit");
-    let long = format!(
-        "postern: 1\nforbidden: [&a {}, {}]",
-        "x".repeat(100_000),
-        "*a, ".repeat(100_000)
-    );
-    validate("p.yaml", &long)
-        .exits(1)
-        .says("aliases expand past the limit");
-    validate("p.yaml", "postern: 1\nunits: &a [*a]")
-        .exits(1)
-        .says("inside the value that it repeats");
+    validate("p.yaml", &laughs).exits(1).says("aliases expand past the limit");
+    let long = format!("postern: 1\nforbidden: [&a {}, {}]", "x".repeat(100_000), "*a, ".repeat(100_000));
+    validate("p.yaml", &long).exits(1).says("aliases expand past the limit");
+    validate("p.yaml", "postern: 1\nunits: &a [*a]").exits(1).says("inside the value that it repeats");
 }
 
 #[test]
 fn a_flood_of_problems_is_counted_and_not_shown() {
     let mut text = String::from("postern: 1\nusers:\n");
     for user in 0..20_000 {
-        writeln!(
-            text,
-            "- {{id: u{user}, roles: r{user}, permissions: p{user}}}"
-        )
-        .unwrap();
+        writeln!(text, "- {{id: u{user}, roles: r{user}, permissions: p{user}}}").unwrap();
     }
-    let output = validate("p.yaml", &text)
-        .exits(1)
-        .says("20000 errors, 1 warning");
-    assert!(
-        output
-            .says("19900 more problems not shown")
-            .stdout
-            .lines()
-            .count()
-            < 500
-    );
+    let output = validate("p.yaml", &text).exits(1).says("20000 errors, 1 warning");
+    assert!(output.says("19900 more problems not shown").stdout.lines().count() < 500);
 }
 
 #[test]
 fn a_chain_of_ten_thousand_includes_loads_and_grants() {
-    let mut text =
-        String::from("postern: 1\nusers: {id: joe, permissions: p0}\npermissions:\n- p10000\n");
+    let mut text = String::from("postern: 1\nusers: {id: joe, permissions: p0}\npermissions:\n- p10000\n");
     for link in 0..10_000 {
         writeln!(text, "- {{name: p{link}, includes: p{}}}", link + 1).unwrap();
     }
     let scratch = Scratch::new();
-    capped(&[
-        "check",
-        "joe",
-        "p10000",
-        "--policy",
-        &scratch.write("p.yaml", text),
-    ])
-    .exits(0);
+    capped(&["check", "joe", "p10000", "--policy", &scratch.write("p.yaml", text)]).exits(0);
 }
 
 #[test]
 fn a_file_of_too_many_values_is_refused() {
     let values = "0,".repeat(16_000_000);
-    validate("p.json", &format!("{{\"rules\": [{values}0]}}"))
-        .exits(1)
-        .says("more values than the limit");
+    validate("p.json", &format!("{{\"rules\": [{values}0]}}")).exits(1).says("more values than the limit");
 }

@@ -18,9 +18,7 @@ fn loans(native: &str) -> Scratch {
 #[test]
 fn they_are_listed_and_searched_with_what_could_not_be_mapped() {
     let scratch = loans("");
-    let list = |words: &[&str]| {
-        run(postern(["capabilities", "--policy", &scratch.root()]).args(words)).exits(0)
-    };
+    let list = |words: &[&str]| run(postern(["capabilities", "--policy", &scratch.root()]).args(words)).exits(0);
     let mut found = list(&["--json", "LOANS", "view"]).json();
     found["capabilities"][0]["id"].take();
     assert_eq!(
@@ -43,18 +41,8 @@ fn they_are_listed_and_searched_with_what_could_not_be_mapped() {
 
 #[test]
 fn a_capability_brings_no_children_and_a_collision_no_second_permission() {
-    let listed = run(&mut postern([
-        "capabilities",
-        "view",
-        "--json",
-        "--policy",
-        &loans("").root(),
-    ]))
-    .json();
-    let by_id = listed["capabilities"][0]["id"]
-        .as_str()
-        .unwrap()
-        .to_uppercase();
+    let listed = run(&mut postern(["capabilities", "view", "--json", "--policy", &loans("").root()])).json();
+    let by_id = listed["capabilities"][0]["id"].as_str().unwrap().to_uppercase();
     let scratch = loans(&format!(
         "roles: {{name: r, capability_sets: loans.manage}}
 users:
@@ -68,23 +56,12 @@ users:
     let engine = Engine::load([scratch.root()]).unwrap();
     let held = |user| engine.permissions("", user);
     assert_eq!(held("alone"), ["loans.all"]);
-    assert_eq!(
-        held("set"),
-        [
-            "loans.all",
-            "loans.internal",
-            "loans.item.get",
-            "loans.item.put"
-        ]
-    );
+    assert_eq!(held("set"), ["loans.all", "loans.internal", "loans.item.get", "loans.item.put"]);
     assert_eq!(held("colliding"), ["loans.item.put"]);
     assert_eq!(held("by-id"), ["loans.item.get"]);
     assert_eq!(held("renamed"), ["loans.item.get"]);
     assert!(held("slip").is_empty());
-    validate(&scratch.root())
-        .exits(0)
-        .says("it grants only `loans.item.put`")
-        .says("did you mean `loans_item.view`?");
+    validate(&scratch.root()).exits(0).says("it grants only `loans.item.put`").says("did you mean `loans_item.view`?");
 }
 
 #[test]

@@ -10,23 +10,15 @@ use crate::files::validate;
 use crate::support::{Finished, Scratch, Sidecar, postern, run};
 
 fn import(folder: &str, output: &str) -> Finished {
-    run(&mut postern([
-        "import", "folio", folder, "--output", output,
-    ]))
+    run(&mut postern(["import", "folio", folder, "--output", output]))
 }
 
 #[test]
 fn an_export_decides_alike_as_it_is_and_once_imported() {
     let scratch = Scratch::new();
     let (folder, output) = (export(&scratch, &tenant()), scratch.path("out.yaml"));
-    import(&folder, &output)
-        .exits(0)
-        .says("requires an unknown role");
-    assert!(
-        !fs::read_to_string(&output)
-            .unwrap()
-            .contains("Policy for role")
-    );
+    import(&folder, &output).exits(0).says("requires an unknown role");
+    assert!(!fs::read_to_string(&output).unwrap().contains("Policy for role"));
     for path in [folder, output] {
         let engine = Engine::load([path]).unwrap();
         let held = |user| engine.permissions("", &id(user));
@@ -41,15 +33,9 @@ fn an_export_decides_alike_as_it_is_and_once_imported() {
         let reads = |user: &str, unit: &str| {
             let units = [unit];
             let loan = Resource::new("loan", "1").with_facts(Facts::new().units(&units));
-            engine
-                .check(&Question::new(user, "loans.item.get").on(loan))
-                .is_allowed()
+            engine.check(&Question::new(user, "loans.item.get").on(loan)).is_allowed()
         };
-        assert!(
-            reads("joe", "law")
-                && reads(&id(100).to_uppercase(), &id(30))
-                && reads(&id(124), "old")
-        );
+        assert!(reads("joe", "law") && reads(&id(100).to_uppercase(), &id(30)) && reads(&id(124), "old"));
         assert!(!reads(&id(124), "law"));
     }
 }
@@ -59,35 +45,18 @@ fn running_it_again_changes_nothing_and_picks_up_removals() {
     let (scratch, mut tenant) = (Scratch::new(), tenant());
     let (folder, output) = (export(&scratch, &tenant), scratch.path("export/out.yaml"));
     import(&folder, &output).exits(0);
-    tenant
-        .values_mut()
-        .for_each(|(_, records)| records.reverse());
-    import(&export(&scratch, &tenant), &output)
-        .exits(0)
-        .says("is up to date");
-    tenant
-        .get_mut("/roles/users")
-        .unwrap()
-        .1
-        .retain(|it| it["userId"] != id(100));
-    import(&export(&scratch, &tenant), &output)
-        .exits(0)
-        .says("wrote");
-    assert!(
-        Engine::load([output])
-            .unwrap()
-            .permissions("", "joe")
-            .is_empty()
-    );
+    tenant.values_mut().for_each(|(_, records)| records.reverse());
+    import(&export(&scratch, &tenant), &output).exits(0).says("is up to date");
+    tenant.get_mut("/roles/users").unwrap().1.retain(|it| it["userId"] != id(100));
+    import(&export(&scratch, &tenant), &output).exits(0).says("wrote");
+    assert!(Engine::load([output]).unwrap().permissions("", "joe").is_empty());
 }
 
 #[test]
 fn a_file_that_it_did_not_write_is_not_replaced() {
     let scratch = Scratch::new();
     let mine = scratch.write("mine.yaml", "postern: 1\n");
-    import(&export(&scratch, &tenant()), &mine)
-        .exits(2)
-        .says("--force");
+    import(&export(&scratch, &tenant()), &mine).exits(2).says("--force");
     assert_eq!(fs::read_to_string(mine).unwrap(), "postern: 1\n");
 }
 
@@ -97,17 +66,11 @@ fn a_partial_export_is_refused_until_every_page_is_there() {
     let (folder, output) = (export(&scratch, &tenant), scratch.path("out.yaml"));
     let records = &tenant["/roles/users"].1;
     let page = |name: &str, records: &[_]| {
-        scratch.write(
-            &format!("export/{name}.json"),
-            json!({"userRoles": records, "totalRecords": 28}).to_string(),
-        )
+        scratch.write(&format!("export/{name}.json"), json!({"userRoles": records, "totalRecords": 28}).to_string())
     };
     page("userRoles", &records[..14]);
     page("again", &records[..14]);
-    import(&folder, &output)
-        .exits(2)
-        .says("it has 14 of 28 records")
-        .says("limit=");
+    import(&folder, &output).exits(2).says("it has 14 of 28 records").says("limit=");
     validate(&folder).exits(1);
     page("again", &records[14..]);
     import(&folder, &output).exits(0).says("27 assignments");
@@ -117,31 +80,12 @@ fn a_partial_export_is_refused_until_every_page_is_there() {
 fn the_result_loads_beside_descriptors_and_keeps_capability_ids() {
     let scratch = Scratch::new();
     scratch.write("served/mod-loans.json", descriptor().to_string());
-    let overrides =
-        json!({"loans.item.get": {"resource": "Other", "action": "view", "type": "data"}});
+    let overrides = json!({"loans.item.get": {"resource": "Other", "action": "view", "type": "data"}});
     scratch.write("served/overrides.json", overrides.to_string());
-    scratch.write(
-        "served/local.yaml",
-        format!(
-            "postern: 1\nusers: {{id: ann, capability_sets: {}}}",
-            id(20)
-        ),
-    );
-    import(
-        &export(&scratch, &tenant()),
-        &scratch.path("served/out.yaml"),
-    )
-    .exits(0);
+    scratch.write("served/local.yaml", format!("postern: 1\nusers: {{id: ann, capability_sets: {}}}", id(20)));
+    import(&export(&scratch, &tenant()), &scratch.path("served/out.yaml")).exits(0);
     let engine = Engine::load([scratch.path("served")]).unwrap();
-    assert_eq!(
-        engine.permissions("", "ann"),
-        [
-            "loans.all",
-            "loans.internal",
-            "loans.item.get",
-            "loans.item.put"
-        ]
-    );
+    assert_eq!(engine.permissions("", "ann"), ["loans.all", "loans.internal", "loans.item.get", "loans.item.put"]);
 }
 
 #[test]
@@ -149,11 +93,7 @@ fn a_set_gives_no_more_than_its_exported_members() {
     let (scratch, mut tenant) = (Scratch::new(), tenant());
     let stale = json!({"id": id(21), "permission": "desk.all", "capabilities": [id(12)]});
     tenant.get_mut("/capability-sets").unwrap().1.push(stale);
-    tenant
-        .get_mut("/users/capability-sets")
-        .unwrap()
-        .1
-        .push(json!({"userId": "ann", "capabilitySetId": id(21)}));
+    tenant.get_mut("/users/capability-sets").unwrap().1.push(json!({"userId": "ann", "capabilitySetId": id(21)}));
     let engine = Engine::load([export(&scratch, &tenant)]).unwrap();
     assert_eq!(engine.permissions("", "ann"), ["desk.all", "loans.all"]);
 }
@@ -162,73 +102,38 @@ fn a_set_gives_no_more_than_its_exported_members() {
 fn the_store_follows_folio_and_keeps_what_administrators_made() {
     const TOKEN: &str = "a-token-that-is-long-enough-for-the-test";
     let (scratch, mut tenant) = (Scratch::new(), tenant());
-    let descriptors = format!(
-        "diku={}",
-        scratch.write("mod-loans.json", descriptor().to_string())
-    );
+    let descriptors = format!("diku={}", scratch.write("mod-loans.json", descriptor().to_string()));
     let store = format!("sqlite:{}", scratch.path("store.db"));
-    let mut serve = Sidecar::command([
-        "--policy",
-        &descriptors,
-        "--admin",
-        "127.0.0.1:0",
-        "--store",
-        &store,
-    ]);
+    let mut serve = Sidecar::command(["--policy", &descriptors, "--admin", "127.0.0.1:0", "--store", &store]);
     let sidecar = Sidecar::spawn(serve.env("POSTERN_ADMIN_TOKEN", TOKEN));
     let admin = |arguments: &[&str]| {
         let mut command = postern(arguments);
         command.args(["--admin", &sidecar.address("admin"), "--tenant", "diku"]);
         run(command.env("POSTERN_ADMIN_TOKEN", TOKEN))
     };
-    let ask = |user: &str| {
-        sidecar.ask(
-            "Check",
-            &json!({"tenant": "diku", "user": user, "permission": "loans.item.get"}),
-        )
-    };
+    let ask =
+        |user: &str| sidecar.ask("Check", &json!({"tenant": "diku", "user": user, "permission": "loans.item.get"}));
 
     let folder = export(&scratch, &tenant);
     admin(&["import", "folio", &folder, "--dry-run"]).exits(0);
     assert_eq!(ask("joe")["allowed"], false);
     admin(&["import", "folio", &folder]).exits(0);
     let first = ask("joe");
-    assert_eq!(
-        (&first["allowed"], &first["revision"]),
-        (&json!(true), &json!("1"))
-    );
+    assert_eq!((&first["allowed"], &first["revision"]), (&json!(true), &json!("1")));
     admin(&["import", "folio", &folder]).exits(0);
     assert_eq!(ask("joe"), first);
 
-    let own = scratch.write(
-        "own.yaml",
-        "postern: 1\ntenant: diku\nusers: {id: ann, roles: Clerk}",
-    );
+    let own = scratch.write("own.yaml", "postern: 1\ntenant: diku\nusers: {id: ann, roles: Clerk}");
     admin(&["apply", &own]).exits(0);
-    tenant
-        .get_mut("/roles/users")
-        .unwrap()
-        .1
-        .retain(|it| it["userId"] != id(100));
+    tenant.get_mut("/roles/users").unwrap().1.retain(|it| it["userId"] != id(100));
     admin(&["import", "folio", &export(&scratch, &tenant)]).exits(0);
-    assert_eq!(
-        (&ask("joe")["allowed"], &ask("ann")["allowed"]),
-        (&json!(false), &json!(true))
-    );
+    assert_eq!((&ask("joe")["allowed"], &ask("ann")["allowed"]), (&json!(false), &json!(true)));
 }
 
 #[test]
 fn a_dry_run_never_writes_a_file() {
     let scratch = Scratch::new();
     let (folder, output) = (export(&scratch, &tenant()), scratch.path("out.yaml"));
-    run(&mut postern([
-        "import",
-        "folio",
-        &folder,
-        "--output",
-        &output,
-        "--dry-run",
-    ]))
-    .exits(2);
+    run(&mut postern(["import", "folio", &folder, "--output", &output, "--dry-run"])).exits(2);
     assert!(!fs::exists(output).unwrap());
 }

@@ -12,21 +12,14 @@ fn import(mock: &Mock, arguments: &[&str]) -> Finished {
 }
 
 fn folio() -> Folio {
-    Folio {
-        tenant: tenant(),
-        ..Folio::default()
-    }
+    Folio { tenant: tenant(), ..Folio::default() }
 }
 
 #[test]
 fn paging_estimates_an_empty_page_a_429_and_an_expired_token_lose_nothing() {
     let scratch = Scratch::new();
     let folder = export(&scratch, &tenant());
-    let expected = run(&mut postern([
-        "import", "folio", &folder, "--tenant", "diku",
-    ]))
-    .exits(0)
-    .stdout;
+    let expected = run(&mut postern(["import", "folio", &folder, "--tenant", "diku"])).exits(0).stdout;
     assert!(expected.contains("deleted: true") && !expected.contains("Private"));
     for estimate in [5, 1000] {
         let mock = Mock::start(Folio {
@@ -41,9 +34,7 @@ fn paging_estimates_an_empty_page_a_429_and_an_expired_token_lose_nothing() {
             ],
             ..folio()
         });
-        let done = import(&mock, &LOGIN)
-            .exits(0)
-            .says("/roles/users: 28 records");
+        let done = import(&mock, &LOGIN).exits(0).says("/roles/users: 28 records");
         assert_eq!(done.stdout, expected);
         assert_eq!(mock.folio.lock().unwrap().mishaps, []);
     }
@@ -54,56 +45,15 @@ fn what_cannot_be_read_whole_is_refused_and_writes_nothing() {
     let scratch = Scratch::new();
     let output = scratch.path("diku.yaml");
     for (folio, says) in [
-        (
-            Folio {
-                totals: [("/roles/users", 40)].into(),
-                ..folio()
-            },
-            "gave 28 of 40 records",
-        ),
-        (
-            Folio {
-                mishaps: vec![(MEMBERSHIPS, 10, 200); 6],
-                ..folio()
-            },
-            "stays empty",
-        ),
-        (
-            Folio {
-                mishaps: vec![("/roles/users", 10, 401)],
-                ..folio()
-            },
-            "missing, wrong or expired",
-        ),
-        (
-            Folio {
-                mishaps: vec![("/policies", 0, 403)],
-                ..folio()
-            },
-            "--skip /policies",
-        ),
-        (
-            Folio {
-                mishaps: vec![("/roles", 0, 429); 6],
-                ..folio()
-            },
-            "gave up after 6 attempts",
-        ),
-        (
-            Folio {
-                mishaps: vec![("/roles/users", 10, 404)],
-                ..folio()
-            },
-            "vanished",
-        ),
+        (Folio { totals: [("/roles/users", 40)].into(), ..folio() }, "gave 28 of 40 records"),
+        (Folio { mishaps: vec![(MEMBERSHIPS, 10, 200); 6], ..folio() }, "stays empty"),
+        (Folio { mishaps: vec![("/roles/users", 10, 401)], ..folio() }, "missing, wrong or expired"),
+        (Folio { mishaps: vec![("/policies", 0, 403)], ..folio() }, "--skip /policies"),
+        (Folio { mishaps: vec![("/roles", 0, 429); 6], ..folio() }, "gave up after 6 attempts"),
+        (Folio { mishaps: vec![("/roles/users", 10, 404)], ..folio() }, "vanished"),
         (Folio::default(), "nothing to import"),
     ] {
-        import(
-            &Mock::start(folio),
-            &["--folio-token", "token-0", "-o", &output],
-        )
-        .exits(2)
-        .says(says);
+        import(&Mock::start(folio), &["--folio-token", "token-0", "-o", &output]).exits(2).says(says);
         assert!(!std::fs::exists(&output).unwrap());
     }
 }
@@ -111,25 +61,15 @@ fn what_cannot_be_read_whole_is_refused_and_writes_nothing() {
 #[test]
 fn a_refused_login_does_not_show_the_password() {
     let arguments = ["--folio-username", "admin", "--folio-password", "hunter2"];
-    let done = import(&Mock::start(folio()), &arguments)
-        .exits(2)
-        .says("422");
+    let done = import(&Mock::start(folio()), &arguments).exits(2).says("422");
     assert!(!done.stderr.contains("hunter2"));
 }
 
 #[test]
 fn collections_that_a_platform_lacks_or_that_are_skipped_are_left_out() {
     let mut okapi = folio();
-    okapi
-        .tenant
-        .retain(|path, _| path.starts_with("/perms") || *path == "/users");
-    let done = import(
-        &Mock::start(okapi),
-        &["--folio-token", "token-0", "--skip", "/users"],
-    );
+    okapi.tenant.retain(|path, _| path.starts_with("/perms") || *path == "/users");
+    let done = import(&Mock::start(okapi), &["--folio-token", "token-0", "--skip", "/users"]);
     let policy = done.exits(0).says("/roles: skipped").stdout;
-    assert!(
-        policy.contains(&super::id(132)) && !policy.contains("joe"),
-        "{policy}"
-    );
+    assert!(policy.contains(&super::id(132)) && !policy.contains("joe"), "{policy}");
 }

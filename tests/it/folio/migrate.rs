@@ -27,10 +27,7 @@ fn write_inputs(scratch: &Scratch) -> String {
         user("dan", &[]),
     ];
     scratch.write("in/policy.yaml", POLICY);
-    scratch.write(
-        "in/users.json",
-        json!({"permissionUsers": users, "totalRecords": 4}).to_string(),
-    );
+    scratch.write("in/users.json", json!({"permissionUsers": users, "totalRecords": 4}).to_string());
     scratch.path("in")
 }
 
@@ -38,17 +35,8 @@ fn write_inputs(scratch: &Scratch) -> String {
 fn roles_get_folios_names_and_nobody_gains_or_loses() {
     let scratch = Scratch::new();
     let (input, output) = (write_inputs(&scratch), scratch.path("out.yaml"));
-    let report = run(&mut postern([
-        "migrate", "--policy", &input, "-o", &output, "--json",
-    ]))
-    .exits(0)
-    .json();
-    let roles: Vec<_> = report["roles"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|it| json!([it["name"], it["users"]]))
-        .collect();
+    let report = run(&mut postern(["migrate", "--policy", &input, "-o", &output, "--json"])).exits(0).json();
+    let roles: Vec<_> = report["roles"].as_array().unwrap().iter().map(|it| json!([it["name"], it["users"]])).collect();
     assert_eq!(
         roles,
         [
@@ -56,43 +44,28 @@ fn roles_get_folios_names_and_nobody_gains_or_loses() {
             json!(["cea4e0d50e51ef2dfce2b64c11ebf4e086edbf3a", ["bob", "cat"]]),
         ]
     );
-    let (before, after) = (
-        Engine::load([&input]).unwrap(),
-        Engine::load([&output]).unwrap(),
-    );
+    let (before, after) = (Engine::load([&input]).unwrap(), Engine::load([&output]).unwrap());
     for user in ["ann", "bob", "cat", "dan", "scoped"] {
         assert_eq!(before.permissions("", user), after.permissions("", user));
     }
     let text = std::fs::read_to_string(&output).unwrap();
-    assert!(
-        text.contains("{id: ann, roles: [aeed42") && text.contains("units: [law]"),
-        "{text}"
-    );
-    run(&mut postern([
-        "migrate", "--policy", &output, "-o", &output,
-    ]))
-    .exits(0)
-    .says("is up to date");
+    assert!(text.contains("{id: ann, roles: [aeed42") && text.contains("units: [law]"), "{text}");
+    run(&mut postern(["migrate", "--policy", &output, "-o", &output])).exits(0).says("is up to date");
 }
 
 #[test]
 fn extra_grants_are_an_option_and_are_reported() {
     let scratch = Scratch::new();
     let (input, output) = (write_inputs(&scratch), scratch.path("out.yaml"));
-    let migrate =
-        |extra: &[&str]| run(postern(["migrate", "--policy", &input, "-o", &output]).args(extra));
+    let migrate = |extra: &[&str]| run(postern(["migrate", "--policy", &input, "-o", &output]).args(extra));
     let extras_of = |user| {
         let held = Engine::load([&output]).unwrap().permissions("", user);
-        held.into_iter()
-            .filter(|it| it.starts_with("roles."))
-            .collect::<Vec<_>>()
+        held.into_iter().filter(|it| it.starts_with("roles.")).collect::<Vec<_>>()
     };
-    migrate(&["--extra-grants"])
-        .exits(2)
-        .says("needs FOLIO's tables");
-    let triggers =
-        json!({"viewPermissions": ["foo.item.get"], "editPermissions": ["foo.item.all"]});
-    let granted = json!({"viewCapabilities": ["roles_item.view", "absent.view"], "editCapabilities": ["roles_item.edit"]});
+    migrate(&["--extra-grants"]).exits(2).says("needs FOLIO's tables");
+    let triggers = json!({"viewPermissions": ["foo.item.get"], "editPermissions": ["foo.item.all"]});
+    let granted =
+        json!({"viewCapabilities": ["roles_item.view", "absent.view"], "editCapabilities": ["roles_item.edit"]});
     scratch.write("in/triggers.json", triggers.to_string());
     scratch.write("in/granted.json", granted.to_string());
     migrate(&[]).exits(0);

@@ -34,27 +34,12 @@ pub struct Mock {
 
 impl Mock {
     pub fn start(folio: Folio) -> Self {
-        let runtime = tokio::runtime::Builder::new_multi_thread()
-            .worker_threads(1)
-            .enable_all()
-            .build()
-            .unwrap();
-        let listener = runtime
-            .block_on(tokio::net::TcpListener::bind("127.0.0.1:0"))
-            .unwrap();
-        let (url, folio) = (
-            format!("http://{}", listener.local_addr().unwrap()),
-            Arc::new(Mutex::new(folio)),
-        );
-        let router = axum::Router::new()
-            .route("/authn/login-with-expiry", post(login))
-            .fallback(page);
+        let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
+        let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+        let (url, folio) = (format!("http://{}", listener.local_addr().unwrap()), Arc::new(Mutex::new(folio)));
+        let router = axum::Router::new().route("/authn/login-with-expiry", post(login)).fallback(page);
         runtime.spawn(axum::serve(listener, router.with_state(folio.clone())).into_future());
-        Self {
-            url,
-            folio,
-            _runtime: runtime,
-        }
+        Self { url, folio, _runtime: runtime }
     }
 }
 
@@ -64,10 +49,7 @@ async fn login(State(folio): State<Arc<Mutex<Folio>>>, Json(body): Json<Value>) 
     }
     let mut folio = folio.lock().unwrap();
     folio.generation += 1;
-    let cookie = format!(
-        "folioAccessToken=token-{}; Max-Age=600; HttpOnly",
-        folio.generation
-    );
+    let cookie = format!("folioAccessToken=token-{}; Max-Age=600; HttpOnly", folio.generation);
     (StatusCode::CREATED, [("set-cookie", cookie)], "{}").into_response()
 }
 
@@ -84,45 +66,24 @@ async fn page(
     if headers["x-okapi-tenant"] != "diku" {
         return (StatusCode::BAD_REQUEST, "No such Tenant").into_response();
     }
-    if headers
-        .get("x-okapi-token")
-        .is_none_or(|it| *it != format!("token-{}", folio.generation))
-    {
+    if headers.get("x-okapi-token").is_none_or(|it| *it != format!("token-{}", folio.generation)) {
         return (StatusCode::UNAUTHORIZED, "Invalid token").into_response();
     }
-    if !query
-        .get("query")
-        .is_some_and(|it| it.contains("isDeleted"))
-    {
+    if !query.get("query").is_some_and(|it| it.contains("isDeleted")) {
         records.retain(|it| it["isDeleted"] != true);
     }
     let number = |name: &str| query.get(name).map(|it| it.parse::<usize>().unwrap());
     let (offset, mut limit) = (number("offset").unwrap_or(0), number("limit").unwrap_or(10));
-    let mishap = folio
-        .mishaps
-        .iter()
-        .position(|it| (it.0, it.1) == (uri.path(), offset));
+    let mishap = folio.mishaps.iter().position(|it| (it.0, it.1) == (uri.path(), offset));
     match mishap.map(|at| folio.mishaps.remove(at).2) {
         None => {}
         Some(200) => limit = 0,
         Some(status) => {
             folio.generation += usize::from(status == 401);
-            return (
-                StatusCode::from_u16(status).unwrap(),
-                [("retry-after", "0")],
-            )
-                .into_response();
+            return (StatusCode::from_u16(status).unwrap(), [("retry-after", "0")]).into_response();
         }
     }
-    let total = folio
-        .totals
-        .get(uri.path())
-        .copied()
-        .unwrap_or(records.len());
-    let page: Vec<_> = records
-        .iter()
-        .skip(offset)
-        .take(limit.min(LONGEST_PAGE))
-        .collect();
+    let total = folio.totals.get(uri.path()).copied().unwrap_or(records.len());
+    let page: Vec<_> = records.iter().skip(offset).take(limit.min(LONGEST_PAGE)).collect();
     Json(json!({key: page, "totalRecords": total})).into_response()
 }

@@ -12,34 +12,26 @@ use crate::support::{Scratch, postern, run};
 #[test]
 fn a_default_role_completes_itself_when_its_module_comes() {
     let scratch = Scratch::new();
-    let roles =
-        json!({"roles": [{"name": "Desk", "permissions": ["loans.item.put", "lending.item.get"]}]});
+    let roles = json!({"roles": [{"name": "Desk", "permissions": ["loans.item.put", "lending.item.get"]}]});
     scratch.write("roles.json", roles.to_string());
     scratch.write("users.yaml", "postern: 1\nusers: {id: joe, roles: Desk}");
-    validate(&scratch.root())
-        .exits(0)
-        .says("`loans.item.put` grants nothing until it is defined");
+    validate(&scratch.root()).exits(0).says("`loans.item.put` grants nothing until it is defined");
     let engine = Engine::load([scratch.root()]).unwrap();
     assert!(engine.permissions("", "joe").is_empty());
     scratch.write("mod-loans.json", descriptor().to_string());
     engine.reload().unwrap();
-    assert_eq!(
-        engine.permissions("", "joe"),
-        ["loans.item.get", "loans.item.put"]
-    );
+    assert_eq!(engine.permissions("", "joe"), ["loans.item.get", "loans.item.put"]);
 }
 
 #[test]
 fn templates_take_their_names_from_their_paths() {
     let scratch = Scratch::new();
-    for (path, permission) in [
-        ("mod-a/descriptors/ModuleDescriptor-template.json", "a.get"),
-        ("mod-b.json", "b.get"),
-    ] {
+    for (path, permission) in [("mod-a/descriptors/ModuleDescriptor-template.json", "a.get"), ("mod-b.json", "b.get")] {
         let template = json!({"id": "${artifactId}-${version}", "permissionSets": [{"permissionName": permission}]});
         scratch.write(path, template.to_string());
     }
-    let package = json!({"name": "@folio/c", "version": "1.2.0", "stripes": {"permissionSets": [{"permissionName": "c.view"}]}});
+    let package =
+        json!({"name": "@folio/c", "version": "1.2.0", "stripes": {"permissionSets": [{"permissionName": "c.view"}]}});
     scratch.write("ui-c/package.json", package.to_string());
     run(&mut postern(["capabilities", "--policy", &scratch.root()]))
         .says("a.get\tmod-a\t")
@@ -52,14 +44,9 @@ fn a_time_policy_applies_every_field_that_it_has() {
     let scratch = Scratch::new();
     let time = json!({"start": "2027-01-01T00:00:00", "expires": "2028-01-01T00:00:00Z", "logic": "POSITIVE",
                       "hourStart": "8", "hourEnd": "20", "monthStart": 3, "minuteStart": "", "minuteEnd": null});
-    scratch.write(
-        "p.json",
-        json!({"policies": [{"name": "Hours", "type": "TIME", "timePolicy": time}]}).to_string(),
-    );
-    scratch.write(
-        "p.yaml",
-        "postern: 1\npermissions: a\nusers: {id: joe, permissions: {permission: a, policy: Hours}}",
-    );
+    scratch.write("p.json", json!({"policies": [{"name": "Hours", "type": "TIME", "timePolicy": time}]}).to_string());
+    scratch
+        .write("p.yaml", "postern: 1\npermissions: a\nusers: {id: joe, permissions: {permission: a, policy: Hours}}");
     let engine = Engine::load([scratch.root()]).unwrap();
     for (at, allowed) in [
         ("2027-03-01T08:00:00Z", true),
@@ -68,11 +55,7 @@ fn a_time_policy_applies_every_field_that_it_has() {
         ("2027-04-01T12:00:00Z", false),
         ("2028-03-01T12:00:00Z", false),
     ] {
-        let seconds = at
-            .parse::<jiff::Timestamp>()
-            .unwrap()
-            .as_second()
-            .unsigned_abs();
+        let seconds = at.parse::<jiff::Timestamp>().unwrap().as_second().unsigned_abs();
         let question = Question::new("joe", "a").at(UNIX_EPOCH + Duration::from_secs(seconds));
         assert_eq!(engine.check(&question).is_allowed(), allowed, "{at}");
     }
@@ -82,28 +65,14 @@ fn a_time_policy_applies_every_field_that_it_has() {
 fn a_slip_in_folios_files_opens_nothing() {
     let scratch = Scratch::new();
     for (unit, says) in [
-        (
-            json!({"name": "law", "isDeleted": false, "protectRaed": true}),
-            "did you mean `protectRead`?",
-        ),
-        (
-            json!({"name": "law", "protectRead": "maybe"}),
-            "needs `true` or `false`",
-        ),
+        (json!({"name": "law", "isDeleted": false, "protectRaed": true}), "did you mean `protectRead`?"),
+        (json!({"name": "law", "protectRead": "maybe"}), "needs `true` or `false`"),
     ] {
-        validate(&scratch.write("unit.json", unit.to_string()))
-            .exits(1)
-            .says(says);
+        validate(&scratch.write("unit.json", unit.to_string())).exits(1).says(says);
     }
     let mut module = descriptor();
-    module["provides"][0]["handlers"][0]
-        .as_object_mut()
-        .unwrap()
-        .remove("permissionsRequired");
+    module["provides"][0]["handlers"][0].as_object_mut().unwrap().remove("permissionsRequired");
     let path = scratch.write("mod-loans.json", module.to_string());
     validate(&path).exits(0).says("closed to everyone");
-    run(&mut postern([
-        "check", "joe", "GET", "/loans/1", "--policy", &path,
-    ]))
-    .exits(1);
+    run(&mut postern(["check", "joe", "GET", "/loans/1", "--policy", &path])).exits(1);
 }

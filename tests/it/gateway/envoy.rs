@@ -21,29 +21,17 @@ fn grpcurl_finds_and_calls_it_through_reflection() {
         )
     };
     let (ben, joe) = (ask("ben"), ask("joe"));
-    assert_eq!(
-        (&ben["status"]["code"], &ben["dynamicMetadata"]["units"]),
-        (&json!(0), &json!("law"))
-    );
-    assert_eq!(
-        (
-            &joe["status"]["code"],
-            &joe["deniedResponse"]["status"]["code"]
-        ),
-        (&json!(7), &json!("Forbidden"))
-    );
-    assert_eq!(
-        ext_authz(&sidecar, json!({}))["status"]["message"],
-        "bad_request"
-    );
+    assert_eq!((&ben["status"]["code"], &ben["dynamicMetadata"]["units"]), (&json!(0), &json!("law")));
+    assert_eq!((&joe["status"]["code"], &joe["deniedResponse"]["status"]["code"]), (&json!(7), &json!("Forbidden")));
+    assert_eq!(ext_authz(&sidecar, json!({}))["status"]["message"], "bad_request");
 }
 
 #[test]
 fn with_no_identity_configured_everyone_is_anonymous() {
     let sidecar = library(&[]);
-    let headers = json!({"x-user": "ben", "x-postern-user": "ben", "x-okapi-user-id": "ben", "authorization": "Bearer a.b.c"});
-    let jwt_authn =
-        json!({"filter_metadata": {"envoy.filters.http.jwt_authn": {"claims": claims("ben")}}});
+    let headers =
+        json!({"x-user": "ben", "x-postern-user": "ben", "x-okapi-user-id": "ben", "authorization": "Bearer a.b.c"});
+    let jwt_authn = json!({"filter_metadata": {"envoy.filters.http.jwt_authn": {"claims": claims("ben")}}});
     let ask = |path| {
         ext_authz(
             &sidecar,
@@ -51,47 +39,21 @@ fn with_no_identity_configured_everyone_is_anonymous() {
         )
     };
     assert_eq!(ask("/orders/9000")["status"]["message"], "unauthenticated");
-    assert_eq!(
-        ask("/status")["dynamicMetadata"],
-        json!({"tenant": "default"})
-    );
+    assert_eq!(ask("/status")["dynamicMetadata"], json!({"tenant": "default"}));
 }
 
 #[test]
 fn nothing_that_a_client_sends_makes_envoy_fail_open() {
     let sidecar = library(&[&AS_HEADER[..], &["--max-message-bytes", "262144"]].concat());
-    let proxy = Proxy::start(
-        "envoy.yaml",
-        &sidecar,
-        &[("failure_mode_allow: false", "failure_mode_allow: true")],
-    );
+    let proxy = Proxy::start("envoy.yaml", &sidecar, &[("failure_mode_allow: false", "failure_mode_allow: true")]);
     let large = format!("DELETE /orders/9000 {}", "x".repeat(300_000));
     let many = format!("X-Padding: {}", "x".repeat(50_000));
     let long = format!("GET /orders/{}", "9".repeat(20_000));
-    assert_eq!(
-        proxy.send(&large, &["X-User: joe"]).outcome(),
-        "503 unavailable"
-    );
-    assert_eq!(
-        proxy.send(&long, &["X-User: joe"]).outcome(),
-        "400 bad_path"
-    );
-    assert_eq!(
-        proxy
-            .send("GET /orders/9000", &["X-User: joe", &many])
-            .outcome(),
-        "403 not_a_member"
-    );
-    assert_eq!(
-        proxy.send("GET /orders/%ff", &["X-User: joe"]).outcome(),
-        "400 bad_path"
-    );
-    assert_eq!(
-        proxy
-            .send("GET /orders/9000", &["X-User: joe", "X-User: ben"])
-            .outcome(),
-        "400 ambiguous_credentials"
-    );
+    assert_eq!(proxy.send(&large, &["X-User: joe"]).outcome(), "503 unavailable");
+    assert_eq!(proxy.send(&long, &["X-User: joe"]).outcome(), "400 bad_path");
+    assert_eq!(proxy.send("GET /orders/9000", &["X-User: joe", &many]).outcome(), "403 not_a_member");
+    assert_eq!(proxy.send("GET /orders/%ff", &["X-User: joe"]).outcome(), "400 bad_path");
+    assert_eq!(proxy.send("GET /orders/9000", &["X-User: joe", "X-User: ben"]).outcome(), "400 ambiguous_credentials");
 }
 
 #[test]
@@ -99,9 +61,7 @@ fn envoys_own_validation_accepts_every_header_and_no_rewritten_query() {
     let sidecar = library(&AS_HEADER);
     let edit = ("failure_mode_allow: false", "validate_mutations: true");
     let proxy = Proxy::start("envoy.yaml", &sidecar, &[edit]);
-    let request = proxy
-        .send("GET /status", &["X-User: Jos\u{e9} 100%"])
-        .upstream();
+    let request = proxy.send("GET /status", &["X-User: Jos\u{e9} 100%"]).upstream();
     assert_eq!(request.header("x-postern-user"), "Jos%C3%A9%20100%25");
     assert_eq!(proxy.send("GET /orders", &["X-User: joe"]).outcome(), "200");
     assert_eq!(proxy.send("GET /order-lines", &["X-User: joe"]).word, "500");
@@ -110,29 +70,11 @@ fn envoys_own_validation_accepts_every_header_and_no_rewritten_query() {
 #[test]
 fn a_body_that_was_cut_short_is_denied_only_where_it_is_needed() {
     let sidecar = library(&AS_HEADER);
-    let proxy = Proxy::start(
-        "envoy.yaml",
-        &sidecar,
-        &[("max_request_bytes: 1048576", "max_request_bytes: 64")],
-    );
-    let body = format!(
-        r#"{{"acqUnitIds": ["law"]}}{}{{"acqUnitIds": ["main"]}}"#,
-        " ".repeat(100)
-    );
+    let proxy = Proxy::start("envoy.yaml", &sidecar, &[("max_request_bytes: 1048576", "max_request_bytes: 64")]);
+    let body = format!(r#"{{"acqUnitIds": ["law"]}}{}{{"acqUnitIds": ["main"]}}"#, " ".repeat(100));
     let ben = ["X-User: ben", "X-Envoy-Auth-Partial-Body: false"];
-    assert_eq!(
-        proxy
-            .send(&format!("PUT /orders/9000 {body}"), &ben)
-            .outcome(),
-        "400 bad_body"
-    );
-    assert_eq!(
-        proxy
-            .send(&format!("DELETE /orders/9000 {body}"), &ben)
-            .upstream()
-            .body,
-        body
-    );
+    assert_eq!(proxy.send(&format!("PUT /orders/9000 {body}"), &ben).outcome(), "400 bad_body");
+    assert_eq!(proxy.send(&format!("DELETE /orders/9000 {body}"), &ben).upstream().body, body);
     let whole = r#"PUT /orders/9000 {"acqUnitIds": ["law"]}"#;
     assert_eq!(proxy.send(whole, &ben).outcome(), "200");
     for header in [
@@ -140,21 +82,15 @@ fn a_body_that_was_cut_short_is_denied_only_where_it_is_needed() {
         "Content-Type: application/json; charset=utf-16",
         "Content-Encoding: gzip",
     ] {
-        assert_eq!(
-            proxy.send(whole, &["X-User: ben", header]).outcome(),
-            "400 bad_body",
-            "{header}"
-        );
+        assert_eq!(proxy.send(whole, &["X-User: ben", header]).outcome(), "400 bad_body", "{header}");
     }
 }
 
 #[test]
 fn routes_come_from_context_extensions_and_decisions_reach_the_access_log() {
     let route = |prefix: &str, extensions| {
-        let r#type =
-            "type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute";
-        let settings =
-            json!({"@type": r#type, "check_settings": {"context_extensions": extensions}});
+        let r#type = "type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute";
+        let settings = json!({"@type": r#type, "check_settings": {"context_extensions": extensions}});
         let route = json!({"match": {"prefix": prefix}, "route": {"cluster": "api"}, "typed_per_filter_config": {"envoy.filters.http.ext_authz": settings}});
         format!("- {route}\n                        ")
     };
@@ -163,28 +99,15 @@ fn routes_come_from_context_extensions_and_decisions_reach_the_access_log() {
             "/v2/",
             json!({"permission": "orders.item.get", "path": "/v2/{id}", "resource_type": "order", "resource_id": "{id}"}),
         ),
-        route(
-            "/both",
-            json!({"permission": "orders.item.get, orders.item.put"}),
-        ),
+        route("/both", json!({"permission": "orders.item.get, orders.item.put"})),
         route("/open", json!({"public": "true"})),
-        route(
-            "/typo",
-            json!({"permission": "orders.item.get", "resource_typ": "order", "resource_id": "1"}),
-        ),
-        route(
-            "/trial",
-            json!({"permission": "orders.item.put", "shadow": "true"}),
-        ),
+        route("/typo", json!({"permission": "orders.item.get", "resource_typ": "order", "resource_id": "1"})),
+        route("/trial", json!({"permission": "orders.item.put", "shadow": "true"})),
         route("/elsewhere", json!({"public": "true", "tenant": "nowhere"})),
         "- match: {prefix: /}".into(),
     ];
     let sidecar = library(&AS_HEADER);
-    let proxy = Proxy::start(
-        "envoy.yaml",
-        &sidecar,
-        &[("- match: {prefix: /}", &routes.concat())],
-    );
+    let proxy = Proxy::start("envoy.yaml", &sidecar, &[("- match: {prefix: /}", &routes.concat())]);
     for (path, outcome) in [
         ("/v2/8675", "200"),
         ("/v2/9000", "403 not_a_member"),
@@ -198,15 +121,10 @@ fn routes_come_from_context_extensions_and_decisions_reach_the_access_log() {
         ("/elsewhere", "400 unknown_tenant"),
         ("/orders/8675", "200"),
     ] {
-        assert_eq!(
-            proxy
-                .send(&format!("GET {path}"), &["X-User: joe"])
-                .outcome(),
-            outcome,
-            "{path}"
-        );
+        assert_eq!(proxy.send(&format!("GET {path}"), &["X-User: joe"]).outcome(), outcome, "{path}");
     }
-    let denied = json!({"user": "joe", "tenant": "default", "resource": "order/9000", "units": "law", "reason": "not_a_member"});
+    let denied =
+        json!({"user": "joe", "tenant": "default", "resource": "order/9000", "units": "law", "reason": "not_a_member"});
     eventually("the access log", || {
         let output = proxy.process.output();
         output
@@ -231,30 +149,13 @@ fn claims_that_jwt_authn_verified_name_the_user() {
     }});
     let sidecar = library(&["--envoy-jwt-payload", "claims"]);
     let edits = [
-        (
-            "http_filters:",
-            format!("http_filters:\n                  - {filter}"),
-        ),
-        (
-            "failure_mode_allow: false",
-            "metadata_context_namespaces: [envoy.filters.http.jwt_authn]".into(),
-        ),
+        ("http_filters:", format!("http_filters:\n                  - {filter}")),
+        ("failure_mode_allow: false", "metadata_context_namespaces: [envoy.filters.http.jwt_authn]".into()),
     ];
-    let proxy = Proxy::start(
-        "envoy.yaml",
-        &sidecar,
-        &edits.each_ref().map(|(old, new)| (*old, new.as_str())),
-    );
-    let ask = |user| {
-        proxy
-            .send("GET /orders/9000", &[&bearer(&signer.sign(&claims(user)))])
-            .outcome()
-    };
+    let proxy = Proxy::start("envoy.yaml", &sidecar, &edits.each_ref().map(|(old, new)| (*old, new.as_str())));
+    let ask = |user| proxy.send("GET /orders/9000", &[&bearer(&signer.sign(&claims(user)))]).outcome();
     assert_eq!([ask("ben"), ask("joe")], ["200", "403 not_a_member"]);
-    assert_eq!(
-        proxy.send("GET /orders/9000", &[]).outcome(),
-        "401 unauthenticated"
-    );
+    assert_eq!(proxy.send("GET /orders/9000", &[]).outcome(), "401 unauthenticated");
 }
 
 #[test]
@@ -271,37 +172,18 @@ fn a_configured_service_is_the_system_process() {
     ];
     let sidecar = library(&[&flags[..], &AS_HEADER].concat());
     let http = json!({"method": "POST", "path": "/reindex", "headers": {"authorization": "Bearer a.users.token"}});
-    let for_a_user =
-        json!({"source": {"principal": "spiffe://a/indexer"}, "request": {"http": http}});
-    assert_eq!(
-        ext_authz(&sidecar, for_a_user)["status"]["message"],
-        "invalid_token"
-    );
+    let for_a_user = json!({"source": {"principal": "spiffe://a/indexer"}, "request": {"http": http}});
+    assert_eq!(ext_authz(&sidecar, for_a_user)["status"]["message"], "invalid_token");
     for (source, user, reason) in [
         (json!({"principal": "spiffe://a/indexer"}), "", ""),
         (json!({}), "cron", ""),
-        (
-            json!({"principal": "spiffe://a/indexer"}),
-            "joe",
-            "no_rule_admits",
-        ),
-        (
-            json!({"principal": "spiffe://a/other"}),
-            "",
-            "unauthenticated",
-        ),
-        (
-            json!({"service": "spiffe://a/indexer"}),
-            "",
-            "unauthenticated",
-        ),
+        (json!({"principal": "spiffe://a/indexer"}), "joe", "no_rule_admits"),
+        (json!({"principal": "spiffe://a/other"}), "", "unauthenticated"),
+        (json!({"service": "spiffe://a/indexer"}), "", "unauthenticated"),
     ] {
         let http = json!({"method": "POST", "path": "/reindex", "headers": {"x-user": user}});
         assert_eq!(
-            ext_authz(
-                &sidecar,
-                json!({"source": source, "request": {"http": http}})
-            )["status"]["message"],
+            ext_authz(&sidecar, json!({"source": source, "request": {"http": http}}))["status"]["message"],
             reason,
             "{source} {user}"
         );
@@ -314,62 +196,20 @@ fn shadow_mode_lets_everything_through_and_says_so() {
     let log = folder.path("decisions.jsonl");
     let sidecar = library(&[&AS_HEADER[..], &["--shadow", "--decision-log", &log]].concat());
     let proxy = Proxy::start("envoy.yaml", &sidecar, &[]);
-    let joe = [
-        "X-User: joe",
-        "X-Postern-Permission: forged",
-        "traceparent: 00-abc-def-01",
-    ];
-    let request = proxy
-        .send("GET /orders/9000?access_token=hush", &joe)
-        .upstream();
-    assert_eq!(
-        [
-            request.header("x-postern-shadow"),
-            request.header("x-postern-permission")
-        ],
-        ["not_a_member", ""]
-    );
-    assert_eq!(
-        proxy
-            .send("GET /unmapped", &joe)
-            .upstream()
-            .header("x-postern-shadow"),
-        "no_route"
-    );
-    assert_eq!(
-        proxy.send("GET /order-lines?query=a", &joe).upstream().word,
-        "/order-lines?query=a"
-    );
-    assert!(
-        !proxy
-            .send("GET /orders", &joe)
-            .upstream()
-            .header("x-postern-filter")
-            .contains("main")
-    );
+    let joe = ["X-User: joe", "X-Postern-Permission: forged", "traceparent: 00-abc-def-01"];
+    let request = proxy.send("GET /orders/9000?access_token=hush", &joe).upstream();
+    assert_eq!([request.header("x-postern-shadow"), request.header("x-postern-permission")], ["not_a_member", ""]);
+    assert_eq!(proxy.send("GET /unmapped", &joe).upstream().header("x-postern-shadow"), "no_route");
+    assert_eq!(proxy.send("GET /order-lines?query=a", &joe).upstream().word, "/order-lines?query=a");
+    assert!(!proxy.send("GET /orders", &joe).upstream().header("x-postern-filter").contains("main"));
 
     sidecar.process.wait_for("shadow mode is on");
-    sidecar
-        .process
-        .wait_for("shadow mode let a denied request through");
+    sidecar.process.wait_for("shadow mode let a denied request through");
     assert_eq!(metric(&sidecar, "shadow_mode"), 1);
-    let line = eventually("the decision log", || {
-        Some(
-            std::fs::read_to_string(&log)
-                .ok()?
-                .split_once('\n')?
-                .0
-                .to_owned(),
-        )
-    });
+    let line =
+        eventually("the decision log", || Some(std::fs::read_to_string(&log).ok()?.split_once('\n')?.0.to_owned()));
     let logged: serde_json::Value = serde_json::from_str(&line).unwrap();
     assert_eq!([&logged["allowed"], &logged["shadow"]], [false, true]);
-    assert_eq!(
-        logged["request"],
-        json!({"method": "GET", "host": "api.example", "url": "/orders/9000"})
-    );
-    assert_eq!(
-        [&logged["request_id"], &logged["trace_id"]],
-        [&request.header("x-request-id"), "abc"]
-    );
+    assert_eq!(logged["request"], json!({"method": "GET", "host": "api.example", "url": "/orders/9000"}));
+    assert_eq!([&logged["request_id"], &logged["trace_id"]], [&request.header("x-request-id"), "abc"]);
 }

@@ -37,8 +37,7 @@ fn serve(folder: &Scratch, flags: &[&str]) -> Sidecar {
 
 fn okapi_token(more: Value) -> String {
     let claims = json!({"sub": "joe", "user_id": JOE, "tenant": "diku", "type": "access", "exp": now() + 600});
-    Signer::with_secret("k", SECRET)
-        .sign_with(json!({"kid": null, "typ": null}), &merged(claims, more))
+    Signer::with_secret("k", SECRET).sign_with(json!({"kid": null, "typ": null}), &merged(claims, more))
 }
 
 #[test]
@@ -50,113 +49,33 @@ fn each_case_gets_its_status() {
     let module = json!({"type": "module", "extra_permissions": ["shop.storage.get"]});
     for (path, headers, outcome) in [
         ("/shop", &[&*joe][..], "200"),
-        (
-            "/shop",
-            &[
-                &joe,
-                diku,
-                &format!("X-Okapi-User-Id: {}", JOE.to_uppercase()),
-            ],
-            "200",
-        ),
-        (
-            "/shop",
-            &[&format!(
-                "Cookie: folioAccessToken={}",
-                okapi_token(json!({}))
-            )],
-            "200",
-        ),
+        ("/shop", &[&joe, diku, &format!("X-Okapi-User-Id: {}", JOE.to_uppercase())], "200"),
+        ("/shop", &[&format!("Cookie: folioAccessToken={}", okapi_token(json!({})))], "200"),
         ("/login", &[diku], "200"),
         ("/shop", &[diku], "401 unauthenticated"),
-        (
-            "/login",
-            &[diku, "X-Okapi-Token: a.b.c"],
-            "401 invalid_token",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"exp": now() - 60}))],
-            "401 expired_token",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"type": "refresh"}))],
-            "401 invalid_token",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"tenant": null})), diku],
-            "401 invalid_token",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"type": "legacy-access", "exp": null}))],
-            "401 invalid_token",
-        ),
-        (
-            "/shop",
-            &[&joe, &bearer(&okapi_token(json!({"iat": 1})))],
-            "400 ambiguous_credentials",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"tenant": "other"})), diku],
-            "403 tenant_mismatch",
-        ),
-        (
-            "/shop",
-            &[&joe, diku, "X-Okapi-Tenant: other"],
-            "400 ambiguous_credentials",
-        ),
-        (
-            "/shop",
-            &[&joe, "X-Okapi-User-Id: ben"],
-            "403 user_mismatch",
-        ),
-        (
-            "/shop",
-            &[&token(json!({"tenant": "other"}))],
-            "403 not_granted",
-        ),
+        ("/login", &[diku, "X-Okapi-Token: a.b.c"], "401 invalid_token"),
+        ("/shop", &[&token(json!({"exp": now() - 60}))], "401 expired_token"),
+        ("/shop", &[&token(json!({"type": "refresh"}))], "401 invalid_token"),
+        ("/shop", &[&token(json!({"tenant": null})), diku], "401 invalid_token"),
+        ("/shop", &[&token(json!({"type": "legacy-access", "exp": null}))], "401 invalid_token"),
+        ("/shop", &[&joe, &bearer(&okapi_token(json!({"iat": 1})))], "400 ambiguous_credentials"),
+        ("/shop", &[&token(json!({"tenant": "other"})), diku], "403 tenant_mismatch"),
+        ("/shop", &[&joe, diku, "X-Okapi-Tenant: other"], "400 ambiguous_credentials"),
+        ("/shop", &[&joe, "X-Okapi-User-Id: ben"], "403 user_mismatch"),
+        ("/shop", &[&token(json!({"tenant": "other"}))], "403 not_granted"),
         ("/storage", &[&joe], "403 not_granted"),
         ("/storage", &[&token(module)], "200"),
-        (
-            "/storage",
-            &[&token(json!({"extra_permissions": ["shop.storage.get"]}))],
-            "403 not_granted",
-        ),
+        ("/storage", &[&token(json!({"extra_permissions": ["shop.storage.get"]}))], "403 not_granted"),
         ("/login", &["X-Okapi-Tenant: nowhere"], "400 unknown_tenant"),
         ("/nothing", &[&joe], "404 no_route"),
     ] {
-        assert_eq!(
-            forward(&sidecar, &format!("GET {path}"), headers).outcome(),
-            outcome,
-            "{path} {headers:?}"
-        );
+        assert_eq!(forward(&sidecar, &format!("GET {path}"), headers).outcome(), outcome, "{path} {headers:?}");
     }
-    assert_eq!(
-        forward(&sidecar, "GET /storage", &[&joe]).json()["permission"],
-        "shop.storage.get"
-    );
+    assert_eq!(forward(&sidecar, "GET /storage", &[&joe]).json()["permission"], "shop.storage.get");
 
-    let lenient = serve(
-        &folder,
-        &[
-            "--jwt-layout",
-            "okapi",
-            "--jwt-secret",
-            SECRET,
-            "--jwt-allow-no-expiry",
-        ],
-    );
+    let lenient = serve(&folder, &["--jwt-layout", "okapi", "--jwt-secret", SECRET, "--jwt-allow-no-expiry"]);
     assert_eq!(
-        forward(
-            &lenient,
-            "GET /shop",
-            &[&token(json!({"type": "legacy-access", "exp": null}))]
-        )
-        .outcome(),
+        forward(&lenient, "GET /shop", &[&token(json!({"type": "legacy-access", "exp": null}))]).outcome(),
         "200"
     );
 }
@@ -164,41 +83,19 @@ fn each_case_gets_its_status() {
 #[test]
 fn a_module_behind_envoy_gets_okapis_headers_and_its_own_permissions() {
     let folder = Scratch::new();
-    let sidecar = serve(
-        &folder,
-        &[
-            "--jwt-layout",
-            "okapi",
-            "--jwt-secret",
-            SECRET,
-            "--module-secret",
-            &SECRET.to_uppercase(),
-        ],
-    );
+    let sidecar =
+        serve(&folder, &["--jwt-layout", "okapi", "--jwt-secret", SECRET, "--module-secret", &SECRET.to_uppercase()]);
     let proxy = Proxy::start("envoy.yaml", &sidecar, &[]);
     let joe = okapi_token(json!({}));
-    let request = proxy
-        .send(
-            "GET /shop",
-            &[&bearer(&joe), r#"X-Okapi-Permissions: ["forged"]"#],
-        )
-        .upstream();
-    let told = [
-        "x-okapi-user-id",
-        "x-okapi-tenant",
-        "x-okapi-permissions",
-        "authorization",
-    ]
-    .map(|it| request.header(it));
+    let request = proxy.send("GET /shop", &[&bearer(&joe), r#"X-Okapi-Permissions: ["forged"]"#]).upstream();
+    let told =
+        ["x-okapi-user-id", "x-okapi-tenant", "x-okapi-permissions", "authorization"].map(|it| request.header(it));
     assert_eq!(told, [JOE, "diku", r#"["shop.approve","shop.get"]"#, ""]);
 
     let as_module = format!("X-Okapi-Token: {}", request.header("x-okapi-token"));
     let stored = proxy.send("GET /storage", &[&as_module]).upstream();
     assert_eq!(stored.header("x-okapi-user-id"), JOE);
-    assert_eq!(
-        proxy.send("GET /storage", &[&bearer(&joe)]).outcome(),
-        "403 not_granted"
-    );
+    assert_eq!(proxy.send("GET /storage", &[&bearer(&joe)]).outcome(), "403 not_granted");
     let passed_on = format!("X-Okapi-Token: {}", stored.header("x-okapi-token"));
     assert_eq!(
         proxy.send("GET /storage", &[&passed_on]).outcome(),
@@ -206,62 +103,23 @@ fn a_module_behind_envoy_gets_okapis_headers_and_its_own_permissions() {
         "the next module inherits nothing"
     );
 
-    assert_eq!(
-        proxy
-            .send("GET /login", &[&bearer(&joe)])
-            .upstream()
-            .header("x-okapi-token"),
-        joe
-    );
-    let anonymous = proxy
-        .send(
-            "GET /login",
-            &["X-Okapi-Tenant: diku", "X-Okapi-User-Id: forged"],
-        )
-        .upstream();
-    assert_eq!(
-        [
-            anonymous.header("x-okapi-user-id"),
-            anonymous.header("x-okapi-permissions")
-        ],
-        ["", "[]"]
-    );
+    assert_eq!(proxy.send("GET /login", &[&bearer(&joe)]).upstream().header("x-okapi-token"), joe);
+    let anonymous = proxy.send("GET /login", &["X-Okapi-Tenant: diku", "X-Okapi-User-Id: forged"]).upstream();
+    assert_eq!([anonymous.header("x-okapi-user-id"), anonymous.header("x-okapi-permissions")], ["", "[]"]);
 }
 
 #[test]
 fn each_realm_is_a_tenant_with_keys_of_its_own() {
-    let (folder, signers) = (
-        Scratch::new(),
-        [Signer::new("k", ES256), Signer::new("k", ES256)],
-    );
+    let (folder, signers) = (Scratch::new(), [Signer::new("k", ES256), Signer::new("k", ES256)]);
     let servers = signers.each_ref().map(|it| KeyServer::start(&[&it.jwk]));
-    let issuers = [
-        servers[0].url("/realms/diku"),
-        servers[1].url("/realms/other"),
-    ];
-    let sidecar = serve(
-        &folder,
-        &[
-            "--jwt-layout",
-            "keycloak",
-            "--jwt-audience",
-            "account",
-            "--jwt-issuer",
-            &issuers.join(","),
-        ],
-    );
+    let issuers = [servers[0].url("/realms/diku"), servers[1].url("/realms/other")];
+    let sidecar =
+        serve(&folder, &["--jwt-layout", "keycloak", "--jwt-audience", "account", "--jwt-issuer", &issuers.join(",")]);
     let ask = |signer: usize, issuer: usize| {
         let claims = json!({"iss": issuers[issuer], "aud": "account", "typ": "Bearer", "sub": "k-1", "user_id": JOE, "exp": now() + 600});
-        forward(
-            &sidecar,
-            "GET /shop",
-            &[&bearer(&signers[signer].sign(&claims))],
-        )
-        .outcome()
+        forward(&sidecar, "GET /shop", &[&bearer(&signers[signer].sign(&claims))]).outcome()
     };
-    eventually("both realms' keys", || {
-        ([ask(0, 0), ask(1, 1)] == ["200", "403 not_granted"]).then_some(())
-    });
+    eventually("both realms' keys", || ([ask(0, 0), ask(1, 1)] == ["200", "403 not_granted"]).then_some(()));
     assert_eq!(ask(1, 0), "401 invalid_token");
 }
 
@@ -269,26 +127,7 @@ fn each_realm_is_a_tenant_with_keys_of_its_own() {
 fn a_header_chooses_the_tenant_only_when_the_operator_says_so() {
     let folder = Scratch::new();
     let headers = [&format!("X-User: {JOE}"), "X-Okapi-Tenant: diku"];
-    assert_eq!(
-        forward(
-            &serve(&folder, &["--user-header", "x-user"]),
-            "GET /shop",
-            &headers
-        )
-        .outcome(),
-        "404 no_route"
-    );
-    let sidecar = serve(
-        &folder,
-        &[
-            "--user-header",
-            "x-user",
-            "--tenant-header",
-            "x-okapi-tenant",
-        ],
-    );
-    assert_eq!(
-        forward(&sidecar, "GET /shop", &headers).header("x-postern-tenant"),
-        "diku"
-    );
+    assert_eq!(forward(&serve(&folder, &["--user-header", "x-user"]), "GET /shop", &headers).outcome(), "404 no_route");
+    let sidecar = serve(&folder, &["--user-header", "x-user", "--tenant-header", "x-okapi-tenant"]);
+    assert_eq!(forward(&sidecar, "GET /shop", &headers).header("x-postern-tenant"), "diku");
 }

@@ -43,25 +43,13 @@ impl Signer {
             _ => json!(Jwk::from_encoding_key(&key, algorithm).unwrap()),
         };
         jwk["kid"] = id.into();
-        Self {
-            id: id.into(),
-            algorithm,
-            key,
-            pem: pair.public_key_pem(),
-            jwk,
-        }
+        Self { id: id.into(), algorithm, key, pem: pair.public_key_pem(), jwk }
     }
 
     pub fn with_secret(id: &str, secret: &str) -> Self {
         let jwk = json!({"kty": "oct", "kid": id, "k": URL_SAFE_NO_PAD.encode(secret)});
         let key = EncodingKey::from_secret(secret.as_bytes()).unwrap();
-        Self {
-            id: id.into(),
-            algorithm: Algorithm::HS256,
-            key,
-            pem: String::new(),
-            jwk,
-        }
+        Self { id: id.into(), algorithm: Algorithm::HS256, key, pem: String::new(), jwk }
     }
 
     pub fn sign(&self, claims: &Value) -> String {
@@ -70,17 +58,9 @@ impl Signer {
 
     /// Signs with more in the header.
     pub fn sign_with(&self, header: Value, claims: &Value) -> String {
-        let header = merged(
-            json!({"alg": self.algorithm, "kid": self.id, "typ": "JWT"}),
-            header,
-        );
-        let message = [&header, claims]
-            .map(|it| URL_SAFE_NO_PAD.encode(it.to_string()))
-            .join(".");
-        format!(
-            "{message}.{}",
-            jsonwebtoken::crypto::sign(message.as_bytes(), &self.key, self.algorithm).unwrap()
-        )
+        let header = merged(json!({"alg": self.algorithm, "kid": self.id, "typ": "JWT"}), header);
+        let message = [&header, claims].map(|it| URL_SAFE_NO_PAD.encode(it.to_string())).join(".");
+        format!("{message}.{}", jsonwebtoken::crypto::sign(message.as_bytes(), &self.key, self.algorithm).unwrap())
     }
 }
 
@@ -102,12 +82,7 @@ pub fn claims(user: &str) -> Value {
 }
 
 /// The flags that accept [`claims`].
-pub const ACCEPTED: [&str; 4] = [
-    "--jwt-issuer",
-    "https://id.example",
-    "--jwt-audience",
-    "library",
-];
+pub const ACCEPTED: [&str; 4] = ["--jwt-issuer", "https://id.example", "--jwt-audience", "library"];
 
 /// Serves a JWK set at every path.
 pub struct KeyServer {
@@ -118,20 +93,13 @@ pub struct KeyServer {
 
 impl KeyServer {
     pub fn start(keys: &[&Value]) -> Self {
-        let (answer, fetches) = (
-            Arc::new(Mutex::new((0, String::new()))),
-            Arc::<AtomicUsize>::default(),
-        );
+        let (answer, fetches) = (Arc::new(Mutex::new((0, String::new()))), Arc::<AtomicUsize>::default());
         let shared = (answer.clone(), fetches.clone());
         let server = Server::start(move |_| {
             shared.1.fetch_add(1, Ordering::SeqCst);
             shared.0.lock().unwrap().clone()
         });
-        let this = Self {
-            server,
-            answer,
-            fetches,
-        };
+        let this = Self { server, answer, fetches };
         this.publish(keys);
         this
     }

@@ -48,24 +48,8 @@ pub fn database() -> Postgres {
 }
 
 fn serve(postgres: &Postgres, folder: &Scratch, more: &[&str]) -> Sidecar {
-    let (policy, url) = (
-        folder.write("lookups.yaml", POLICY),
-        postgres.url("postgres"),
-    );
-    library(
-        &[
-            &[
-                "--policy",
-                &policy,
-                "--user-header",
-                "x-user",
-                "--lookup-database",
-                &url,
-            ],
-            more,
-        ]
-        .concat(),
-    )
+    let (policy, url) = (folder.write("lookups.yaml", POLICY), postgres.url("postgres"));
+    library(&[&["--policy", &policy, "--user-header", "x-user", "--lookup-database", &url], more].concat())
 }
 
 fn ask(sidecar: &Sidecar, user: &str, line: &str) -> String {
@@ -73,15 +57,9 @@ fn ask(sidecar: &Sidecar, user: &str, line: &str) -> String {
 }
 
 fn check(sidecar: &Sidecar, user: &str, permission: &str, r#type: &str, id: &str) -> String {
-    let answer = sidecar.ask(
-        "Check",
-        &json!({"user": user, "permission": permission, "resource": {"type": r#type, "id": id}}),
-    );
-    answer["reason"]
-        .as_str()
-        .unwrap()
-        .to_lowercase()
-        .replace("reason_", "")
+    let answer =
+        sidecar.ask("Check", &json!({"user": user, "permission": permission, "resource": {"type": r#type, "id": id}}));
+    answer["reason"].as_str().unwrap().to_lowercase().replace("reason_", "")
 }
 
 #[test]
@@ -92,49 +70,23 @@ fn facts_come_from_columns_jsonb_and_parents_for_gateways_and_for_check() {
         ("ben", format!("/invoices/{}", IN_LAW.to_uppercase()), "200"),
         ("joe", format!("/invoices/{IN_LAW}"), "403 not_a_member"),
         ("joe", format!("/invoices/{IN_NONE}"), "200"),
-        (
-            "ben",
-            "/invoices/'%20OR%20true--".into(),
-            "404 record_not_found",
-        ),
+        ("ben", "/invoices/'%20OR%20true--".into(), "404 record_not_found"),
         ("una", "/objects/7".into(), "200"),
         ("una", "/objects/07".into(), "404 record_not_found"),
         ("una", "/objects/+7".into(), "404 record_not_found"),
-        (
-            "ben",
-            format!("/invoices/{}", IN_LAW.replace('-', "")),
-            "404 record_not_found",
-        ),
+        ("ben", format!("/invoices/{}", IN_LAW.replace('-', "")), "404 record_not_found"),
         ("una", "/files/caf%C3%A9".into(), "200"),
         ("una", "/files/cafe%CC%81".into(), "404 record_not_found"),
         ("una", "/objects/9".into(), "404 record_not_found"),
-        (
-            "una",
-            "/objects/99999999999999999999".into(),
-            "404 record_not_found",
-        ),
+        ("una", "/objects/99999999999999999999".into(), "404 record_not_found"),
         ("una", "/files/test.edu/bag/a%20b.jpg".into(), "200"),
-        (
-            "joe",
-            "/files/test.edu/bag/a%20b.jpg".into(),
-            "403 not_a_member",
-        ),
+        ("joe", "/files/test.edu/bag/a%20b.jpg".into(), "403 not_a_member"),
     ] {
-        assert_eq!(
-            ask(&sidecar, user, &format!("GET {path}")),
-            outcome,
-            "{user} {path}"
-        );
+        assert_eq!(ask(&sidecar, user, &format!("GET {path}")), outcome, "{user} {path}");
     }
     assert_eq!(metric(&sidecar, "lookup_failures_total"), 0);
     let may_read = |user, r#type, id| check(&sidecar, user, "orders.item.get", r#type, id);
-    assert_eq!(
-        [
-            may_read("una", "object", "8"),
-            may_read("joe", "object", "8")
-        ],
-        ["allowed", "not_a_member"]
-    );
+    assert_eq!([may_read("una", "object", "8"), may_read("joe", "object", "8")], ["allowed", "not_a_member"]);
     assert_eq!(
         ["joe", "ben"].map(|it| check(&sidecar, it, "drafts.read", "draft", "joe")),
         ["allowed", "no_rule_admits"]
@@ -144,61 +96,34 @@ fn facts_come_from_columns_jsonb_and_parents_for_gateways_and_for_check() {
     }
 
     postgres.sql("postgres", "INSERT INTO objects VALUES (9, 2), (10, 2)");
-    assert_eq!(
-        ask(&sidecar, "una", "GET /objects/9"),
-        "200",
-        "absence is not cached"
-    );
+    assert_eq!(ask(&sidecar, "una", "GET /objects/9"), "200", "absence is not cached");
     postgres.stop();
     assert_eq!(ask(&sidecar, "una", "GET /objects/10"), "503 lookup_failed");
     postgres.resume(&[]);
-    eventually("the pool to recover", || {
-        (ask(&sidecar, "una", "GET /objects/10") == "200").then_some(())
-    });
+    eventually("the pool to recover", || (ask(&sidecar, "una", "GET /objects/10") == "200").then_some(()));
 }
 
 #[test]
 fn facts_are_kept_until_their_time_is_up_or_the_record_is_written() {
     let (postgres, folder) = (database(), Scratch::new());
-    let [long, short] = ["1h", "200ms"].map(|ttl| {
-        serve(
-            &postgres,
-            &folder,
-            &["--lookup-timeout", "9s", "--lookup-ttl", ttl],
-        )
-    });
+    let [long, short] =
+        ["1h", "200ms"].map(|ttl| serve(&postgres, &folder, &["--lookup-timeout", "9s", "--lookup-ttl", ttl]));
     let read = |sidecar| ask(sidecar, "joe", &format!("GET /invoices/{IN_NONE}"));
     assert_eq!([read(&long), read(&short)], ["200", "200"]);
-    postgres.sql(
-        "postgres",
-        r#"UPDATE invoices SET jsonb = '{"acqUnitIds": ["law"]}'"#,
-    );
-    eventually("the facts to expire", || {
-        (read(&short) == "403 not_a_member").then_some(())
-    });
+    postgres.sql("postgres", r#"UPDATE invoices SET jsonb = '{"acqUnitIds": ["law"]}'"#);
+    eventually("the facts to expire", || (read(&short) == "403 not_a_member").then_some(()));
     assert_eq!(read(&long), "200");
-    assert_eq!(
-        ask(&long, "joe", &format!("PUT /invoices/{IN_NONE}")),
-        "200"
-    );
+    assert_eq!(ask(&long, "joe", &format!("PUT /invoices/{IN_NONE}")), "200");
     assert_eq!(read(&long), "403 not_a_member");
 }
 
 #[test]
 fn concurrent_misses_share_a_query_and_a_slow_one_is_a_denial() {
     let (postgres, folder) = (database(), Scratch::new());
-    let [patient, hasty] = ["9s", "100ms"].map(|it| {
-        serve(
-            &postgres,
-            &folder,
-            &["--lookup-timeout", it, "--lookup-ttl", "0"],
-        )
-    });
+    let [patient, hasty] =
+        ["9s", "100ms"].map(|it| serve(&postgres, &folder, &["--lookup-timeout", it, "--lookup-ttl", "0"]));
     let count = |condition: &str| {
-        postgres.sql(
-            "postgres",
-            &format!("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND {condition}"),
-        )
+        postgres.sql("postgres", &format!("SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND {condition}"))
     };
     let mut psql = crate::support::postgres::program("psql");
     let _holder = crate::support::Daemon::start(psql.args([
@@ -206,21 +131,17 @@ fn concurrent_misses_share_a_query_and_a_slow_one_is_a_denial() {
         "SELECT pg_advisory_lock(1), pg_advisory_lock(2), pg_sleep(120)",
         &postgres.url("postgres"),
     ]));
-    eventually("the locks", || {
-        (count("granted").trim() == "2").then_some(())
-    });
+    eventually("the locks", || (count("granted").trim() == "2").then_some(()));
     assert_eq!(ask(&hasty, "joe", "GET /slow/2"), "503 lookup_failed");
     std::thread::scope(|scope| {
         let callers = [(); 6].map(|()| scope.spawn(|| ask(&patient, "joe", "GET /slow/1")));
         let waiting = || count("objid = 1 AND NOT granted");
         eventually("every caller", || {
-            (metric(&patient, "record_cache_misses_total") == 6 && waiting().trim() != "0")
-                .then_some(())
+            (metric(&patient, "record_cache_misses_total") == 6 && waiting().trim() != "0").then_some(())
         });
         assert_eq!(waiting().trim(), "1");
-        postgres.sql("postgres", "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory' AND granted");
-        callers
-            .into_iter()
-            .for_each(|it| assert_eq!(it.join().unwrap(), "200"));
+        postgres
+            .sql("postgres", "SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory' AND granted");
+        callers.into_iter().for_each(|it| assert_eq!(it.join().unwrap(), "200"));
     });
 }

@@ -28,16 +28,8 @@ impl Proxy {
             text = text.replace(old, new);
         }
         let address = format!("127.0.0.1:{port}");
-        let real = [
-            &address,
-            &upstream.address,
-            &sidecar.address("grpc"),
-            &sidecar.address("http"),
-        ];
-        let config = folder.write(
-            name,
-            with_ports(&text, real.map(|it| it.rsplit(':').next().unwrap())),
-        );
+        let real = [&address, &upstream.address, &sidecar.address("grpc"), &sidecar.address("http")];
+        let config = folder.write(name, with_ports(&text, real.map(|it| it.rsplit(':').next().unwrap())));
         let mut process = Daemon::start(&mut match name {
             "nginx.conf" => {
                 let mut nginx = tool("nginx");
@@ -47,9 +39,7 @@ impl Proxy {
             "Caddyfile" => {
                 let mut caddy = tool("caddy");
                 caddy.args(["run", "--config", &config]);
-                caddy.envs(
-                    ["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|it| (it, folder.root())),
-                );
+                caddy.envs(["HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME"].map(|it| (it, folder.root())));
                 caddy
             }
             _ => {
@@ -72,12 +62,7 @@ impl Proxy {
             assert!(!process.has_exited(), "{name} ended at its start");
             TcpStream::connect(&address).ok()
         });
-        Self {
-            process,
-            address,
-            _upstream: upstream,
-            _folder: folder,
-        }
+        Self { process, address, _upstream: upstream, _folder: folder }
     }
 
     #[track_caller]
@@ -100,14 +85,10 @@ impl Drop for Proxy {
 pub fn with_ports(text: &str, ports: [&str; 4]) -> String {
     let replace = |word: &str| {
         let number = word.trim_end_matches(|it: char| !it.is_ascii_digit());
-        let at = ["10000", "8080", "50051", "8181"]
-            .iter()
-            .position(|it| *it == number);
+        let at = ["10000", "8080", "50051", "8181"].iter().position(|it| *it == number);
         at.map_or(word.into(), |at| word.replacen(number, ports[at], 1))
     };
-    text.split_inclusive(|it: char| !it.is_ascii_digit())
-        .map(replace)
-        .collect()
+    text.split_inclusive(|it: char| !it.is_ascii_digit()).map(replace).collect()
 }
 
 /// What a gateway can do beyond asking.
@@ -142,27 +123,12 @@ const FORGED: [&str; 18] = [
 ];
 
 fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) {
-    let (signer, mut postgres, folder) = (
-        Signer::new("k", Algorithm::ES256),
-        lookups::database(),
-        Scratch::new(),
-    );
+    let (signer, mut postgres, folder) = (Signer::new("k", Algorithm::ES256), lookups::database(), Scratch::new());
     let keys = KeyServer::start(&[&signer.jwk]);
-    let (policy, keys_url, database) = (
-        folder.write("lookups.yaml", lookups::POLICY),
-        keys.url("/jwks"),
-        postgres.url("postgres"),
-    );
-    let flags = [
-        "--policy",
-        &policy,
-        "--jwt-keys",
-        &keys_url,
-        "--lookup-database",
-        &database,
-        "--lookup-timeout",
-        "4s",
-    ];
+    let (policy, keys_url, database) =
+        (folder.write("lookups.yaml", lookups::POLICY), keys.url("/jwks"), postgres.url("postgres"));
+    let flags =
+        ["--policy", &policy, "--jwt-keys", &keys_url, "--lookup-database", &database, "--lookup-timeout", "4s"];
     let mut sidecar = library(&[&flags[..], &ACCEPTED].concat());
     sidecar.process.wait_for("token keys loaded");
     let proxy = Proxy::start(name, &sidecar, edits);
@@ -180,43 +146,22 @@ fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) 
         (&joe, "GET /orders/8675;x=1", "400 bad_path"),
         (&joe, "GET /orders//8675", "400 bad_path"),
         (&joe, "GET /orders/8675%2F", "400 bad_path"),
-        (
-            &joe,
-            "GET /orders/8675?_method=DELETE",
-            "400 method_override",
-        ),
-        (
-            &joe,
-            &format!("GET /invoices/{}", lookups::IN_LAW),
-            "403 not_a_member",
-        ),
+        (&joe, "GET /orders/8675?_method=DELETE", "400 method_override"),
+        (&joe, &format!("GET /invoices/{}", lookups::IN_LAW), "403 not_a_member"),
         (&ben, &format!("GET /invoices/{}", lookups::IN_LAW), "200"),
         ("Accept: */*", "GET /status", "200"),
         ("Accept: */*", "GET /orders/8675", "401 unauthenticated"),
-        (
-            "Authorization: Bearer nonsense",
-            "GET /status",
-            "401 invalid_token",
-        ),
-        (
-            "X-HTTP-Method-Override: DELETE",
-            "GET /status",
-            "400 method_override",
-        ),
+        ("Authorization: Bearer nonsense", "GET /status", "401 invalid_token"),
+        ("X-HTTP-Method-Override: DELETE", "GET /status", "400 method_override"),
     ] {
         assert_eq!(ask(who, line).outcome(), outcome, "{line}");
     }
     let anonymous = proxy.send("GET /orders/8675", &[]);
-    assert_eq!(
-        anonymous.header("www-authenticate"),
-        r#"Bearer realm="postern""#
-    );
+    assert_eq!(anonymous.header("www-authenticate"), r#"Bearer realm="postern""#);
     assert!(anonymous.json()["request_id"].as_str().unwrap().len() >= 32);
     let other = signer.sign(&claims("ben"));
     assert_eq!(
-        proxy
-            .send("GET /status", &[&joe, &format!("X-Okapi-Token: {other}")])
-            .outcome(),
+        proxy.send("GET /status", &[&joe, &format!("X-Okapi-Token: {other}")]).outcome(),
         "400 ambiguous_credentials"
     );
 
@@ -228,37 +173,12 @@ fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) 
         "X-Forwarded-Method: GET",
         &joe,
     ];
-    assert_eq!(
-        proxy.send("GET /orders/9000", &decoys).outcome(),
-        "403 not_a_member"
-    );
+    assert_eq!(proxy.send("GET /orders/9000", &decoys).outcome(), "403 not_a_member");
 
-    let as_ben = proxy
-        .send(
-            "GET /orders/8309?a=%20b",
-            &[&FORGED[..17], &[&ben]].concat(),
-        )
-        .upstream();
-    let told = [
-        "user",
-        "tenant",
-        "permission",
-        "resource",
-        "units",
-        "filter",
-    ]
-    .map(|it| as_ben.header(&format!("x-postern-{it}")));
-    assert_eq!(
-        told,
-        [
-            "ben",
-            "default",
-            "orders.item.get",
-            "order/8309",
-            "law,main",
-            can.none
-        ]
-    );
+    let as_ben = proxy.send("GET /orders/8309?a=%20b", &[&FORGED[..17], &[&ben]].concat()).upstream();
+    let told = ["user", "tenant", "permission", "resource", "units", "filter"]
+        .map(|it| as_ben.header(&format!("x-postern-{it}")));
+    assert_eq!(told, ["ben", "default", "orders.item.get", "order/8309", "law,main", can.none]);
     assert_eq!(as_ben.word, "/orders/8309?a=%20b");
     let as_nobody = proxy.send("GET /status", &FORGED).upstream();
     assert_eq!(as_nobody.header("x-postern-user"), can.none);
@@ -267,10 +187,7 @@ fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) 
     }
 
     let listed = |who| listed(&postgres, &ask(who, "GET /orders").upstream());
-    assert_eq!(
-        [listed(&joe), listed(&ben)],
-        ["1000 8309 8675", "1000 8309 8675 9000"]
-    );
+    assert_eq!([listed(&joe), listed(&ben)], ["1000 8309 8675", "1000 8309 8675 9000"]);
     // A proxy drops the headers that `Connection` names, which must not cost a list its filter.
     let hop_by_hop = "Connection: keep-alive, X-Postern-Filter, x-postern-user";
     let request = proxy.send("GET /orders", &[&joe, hop_by_hop]).upstream();
@@ -279,48 +196,30 @@ fn the_library_is_protected(name: &str, edits: &[(&str, &str)], can: Abilities) 
     let lines = ask(&joe, "GET /order-lines?limit=5&query=title%3D%22a+%26+b%22");
     if can.rewrites_queries {
         let target = lines.upstream().word;
-        let mut query = Vec::from_iter(form_urlencoded::parse(
-            target.split_once('?').unwrap().1.as_bytes(),
-        ));
+        let mut query = Vec::from_iter(form_urlencoded::parse(target.split_once('?').unwrap().1.as_bytes()));
         query.sort();
         assert_eq!((query.len(), &*query[0].1), (2, "5"), "{target}");
         assert!(
-            query[1].1.contains("purchaseOrder.acqUnitIds")
-                && query[1].1.ends_with(r#") and (title="a & b")"#),
+            query[1].1.contains("purchaseOrder.acqUnitIds") && query[1].1.ends_with(r#") and (title="a & b")"#),
             "{target}"
         );
     } else {
         assert_eq!(lines.outcome(), "403 filter_failed");
     }
 
-    let created = ["law", "main"]
-        .map(|it| ask(&ben, &format!(r#"POST /orders {{"acqUnitIds": ["{it}"]}}"#)).outcome());
-    assert_eq!(
-        created,
-        if can.sends_bodies {
-            ["200", "403 not_a_member"]
-        } else {
-            ["400 bad_body"; 2]
-        }
-    );
+    let created = ["law", "main"].map(|it| ask(&ben, &format!(r#"POST /orders {{"acqUnitIds": ["{it}"]}}"#)).outcome());
+    assert_eq!(created, if can.sends_bodies { ["200", "403 not_a_member"] } else { ["400 bad_body"; 2] });
 
     postgres.stop();
-    assert_eq!(
-        ask(&ben, "GET /objects/7").outcome(),
-        format!("{} lookup_failed", can.outage)
-    );
+    assert_eq!(ask(&ben, "GET /objects/7").outcome(), format!("{} lookup_failed", can.outage));
     sidecar.process.signal(Signal::KILL);
     sidecar.process.wait();
-    assert!(
-        proxy.send("GET /status", &[]).word.starts_with('5'),
-        "without Postern nothing passes"
-    );
+    assert!(proxy.send("GET /status", &[]).word.starts_with('5'), "without Postern nothing passes");
 }
 
 /// The orders that an API finds with the filter that it was handed.
 fn listed(postgres: &Postgres, request: &Reply) -> String {
-    let filter: serde_json::Value =
-        serde_json::from_str(&request.header("x-postern-filter")).unwrap();
+    let filter: serde_json::Value = serde_json::from_str(&request.header("x-postern-filter")).unwrap();
     let mut clause = filter["clause"].as_str().unwrap().to_owned();
     for (at, texts) in filter["parameters"].as_array().unwrap().iter().enumerate() {
         let array = texts.to_string().replace('[', "'{").replace(']', "}'");
@@ -330,12 +229,7 @@ fn listed(postgres: &Postgres, request: &Reply) -> String {
     postgres.sql("postgres", &query).trim().to_owned()
 }
 
-const ENVOY: Abilities = Abilities {
-    sends_bodies: true,
-    rewrites_queries: true,
-    none: "",
-    outage: 503,
-};
+const ENVOY: Abilities = Abilities { sends_bodies: true, rewrites_queries: true, none: "", outage: 503 };
 
 #[test]
 fn behind_envoy() {
@@ -344,37 +238,18 @@ fn behind_envoy() {
 
 #[test]
 fn behind_envoy_with_its_default_encodings() {
-    let edits = [
-        ("encode_raw_headers: true", ""),
-        ("pack_as_bytes: true", ""),
-    ];
+    let edits = [("encode_raw_headers: true", ""), ("pack_as_bytes: true", "")];
     the_library_is_protected("envoy.yaml", &edits, ENVOY);
 }
 
 #[test]
 fn behind_envoy_in_http_mode() {
-    the_library_is_protected(
-        "envoy-http.yaml",
-        &[],
-        Abilities {
-            rewrites_queries: false,
-            outage: 403,
-            ..ENVOY
-        },
-    );
+    the_library_is_protected("envoy-http.yaml", &[], Abilities { rewrites_queries: false, outage: 403, ..ENVOY });
 }
 
 #[test]
 fn behind_nginx() {
-    the_library_is_protected(
-        "nginx.conf",
-        &[],
-        Abilities {
-            sends_bodies: false,
-            none: "-",
-            ..ENVOY
-        },
-    );
+    the_library_is_protected("nginx.conf", &[], Abilities { sends_bodies: false, none: "-", ..ENVOY });
 }
 
 #[test]
@@ -382,11 +257,6 @@ fn behind_caddy() {
     the_library_is_protected(
         "Caddyfile",
         &[],
-        Abilities {
-            sends_bodies: false,
-            rewrites_queries: false,
-            none: "-",
-            outage: 503,
-        },
+        Abilities { sends_bodies: false, rewrites_queries: false, none: "-", outage: 503 },
     );
 }

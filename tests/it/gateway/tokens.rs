@@ -23,11 +23,7 @@ fn becomes(sidecar: &Sidecar, token: &str, wanted: &str) {
 
 #[test]
 fn every_algorithm_works_from_a_url_and_from_files() {
-    let signers = [
-        Signer::new("r", RS256),
-        Signer::new("e", ES256),
-        Signer::new("d", EdDSA),
-    ];
+    let signers = [Signer::new("r", RS256), Signer::new("e", ES256), Signer::new("d", EdDSA)];
     let (secret, folder) = (Signer::with_secret("s", SECRET), Scratch::new());
     let for_encryption = Signer::new("enc", ES256);
     let unusable = [
@@ -35,16 +31,9 @@ fn every_algorithm_works_from_a_url_and_from_files() {
         json!({"kty": "new"}),
         json!({"kty": "RSA", "alg": "RSA-OAEP", "n": "AQAB", "e": "AQAB"}),
     ];
-    let all = Vec::from_iter(
-        unusable
-            .iter()
-            .chain(signers.iter().chain([&secret]).map(|it| &it.jwk)),
-    );
+    let all = Vec::from_iter(unusable.iter().chain(signers.iter().chain([&secret]).map(|it| &it.jwk)));
     let keys = KeyServer::start(&all);
-    let pem = folder.write(
-        "keys.pem",
-        String::from_iter(signers.iter().map(|it| it.pem.as_str())),
-    );
+    let pem = folder.write("keys.pem", String::from_iter(signers.iter().map(|it| it.pem.as_str())));
     let set = folder.write("keys.json", format!("\u{feff}{}", json!({"keys": all})));
     for (flags, for_secret) in [
         (&["--jwt-keys", &keys.url("/jwks")][..], "401 invalid_token"),
@@ -52,18 +41,9 @@ fn every_algorithm_works_from_a_url_and_from_files() {
         (&["--jwt-keys", &pem, "--jwt-secret", SECRET], "200"),
     ] {
         let sidecar = verifying(flags);
-        signers
-            .iter()
-            .for_each(|it| becomes(&sidecar, &it.sign(&claims("ben")), "200"));
-        assert_eq!(
-            outcome(&sidecar, &secret.sign(&claims("ben"))),
-            for_secret,
-            "{flags:?}"
-        );
-        assert_eq!(
-            outcome(&sidecar, &for_encryption.sign(&claims("ben"))),
-            "401 invalid_token"
-        );
+        signers.iter().for_each(|it| becomes(&sidecar, &it.sign(&claims("ben")), "200"));
+        assert_eq!(outcome(&sidecar, &secret.sign(&claims("ben"))), for_secret, "{flags:?}");
+        assert_eq!(outcome(&sidecar, &for_encryption.sign(&claims("ben"))), "401 invalid_token");
     }
     let sidecar = verifying(&["--jwt-keys", &set, "--jwt-algorithms", "ES256"]);
     assert_eq!(
@@ -74,11 +54,7 @@ fn every_algorithm_works_from_a_url_and_from_files() {
 
 #[test]
 fn only_a_current_access_token_of_the_issuer_for_the_audience_is_accepted() {
-    let (signer, stranger, folder) = (
-        Signer::new("k", ES256),
-        Signer::new("k", ES256),
-        Scratch::new(),
-    );
+    let (signer, stranger, folder) = (Signer::new("k", ES256), Signer::new("k", ES256), Scratch::new());
     let sidecar = verifying(&["--jwt-keys", &folder.write("key.pem", &signer.pem)]);
     let with = |more| signer.sign(&merged(claims("ben"), more));
     for more in [
@@ -89,17 +65,8 @@ fn only_a_current_access_token_of_the_issuer_for_the_audience_is_accepted() {
     ] {
         assert_eq!(outcome(&sidecar, &with(more.clone())), "200", "{more}");
     }
-    assert_eq!(
-        outcome(
-            &sidecar,
-            &signer.sign_with(json!({"typ": "at+jwt", "kid": null}), &claims("ben"))
-        ),
-        "200"
-    );
-    assert_eq!(
-        outcome(&sidecar, &with(json!({"exp": now() - 60}))),
-        "401 expired_token"
-    );
+    assert_eq!(outcome(&sidecar, &signer.sign_with(json!({"typ": "at+jwt", "kid": null}), &claims("ben"))), "200");
+    assert_eq!(outcome(&sidecar, &with(json!({"exp": now() - 60}))), "401 expired_token");
 
     let wrong_claims = [
         json!({"iss": "https://id.example/"}),
@@ -117,12 +84,8 @@ fn only_a_current_access_token_of_the_issuer_for_the_audience_is_accepted() {
         json!({"typ": "Offline"}),
         json!({"typ": "Logout"}),
     ];
-    let wrong_headers = [
-        json!({"alg": "es256"}),
-        json!({"alg": "RS256"}),
-        json!({"crit": ["b64"]}),
-        json!({"typ": "logout+jwt"}),
-    ];
+    let wrong_headers =
+        [json!({"alg": "es256"}), json!({"alg": "RS256"}), json!({"crit": ["b64"]}), json!({"typ": "logout+jwt"})];
     let unsigned = ["none", "noNE"].map(|alg| {
         let token = signer.sign_with(json!({"alg": alg}), &claims("ben"));
         format!("{}.", token.rsplit_once('.').unwrap().0)
@@ -130,108 +93,61 @@ fn only_a_current_access_token_of_the_issuer_for_the_audience_is_accepted() {
     let own_keys = KeyServer::start(&[&stranger.jwk]);
     let good = with(json!({}));
     let others = [
-        stranger.sign_with(json!({"jwk": stranger.jwk, "jku": own_keys.url("/"), "x5u": own_keys.url("/"), "kid": "../k"}), &claims("ben")),
+        stranger.sign_with(
+            json!({"jwk": stranger.jwk, "jku": own_keys.url("/"), "x5u": own_keys.url("/"), "kid": "../k"}),
+            &claims("ben"),
+        ),
         Signer::with_secret("k", &signer.pem).sign(&claims("ben")),
         format!("{good}.a.b"),
         format!("{good}="),
         with(json!({"padding": "x".repeat(40_000)})),
         signer.sign(&json!([])),
     ];
-    let signed = wrong_claims
-        .map(with)
-        .into_iter()
-        .chain(wrong_headers.map(|it| signer.sign_with(it, &claims("ben"))));
+    let signed = wrong_claims.map(with).into_iter().chain(wrong_headers.map(|it| signer.sign_with(it, &claims("ben"))));
     for (at, token) in signed.chain(unsigned).chain(others).enumerate() {
         let reply = forward(&sidecar, "GET /status", &[&bearer(&token)]);
         assert_eq!(reply.outcome(), "401 invalid_token", "token {at}");
         assert!(reply.header("www-authenticate").contains("invalid_token"));
     }
     assert_eq!(own_keys.fetches(), 0);
-    assert!(
-        !sidecar.process.output().contains("eyJ"),
-        "no token is logged"
-    );
+    assert!(!sidecar.process.output().contains("eyJ"), "no token is logged");
 }
 
 #[test]
 fn a_token_comes_from_a_header_or_a_cookie_and_claims_can_be_chosen() {
-    let sidecar = verifying(&[
-        "--jwt-secret",
-        SECRET,
-        "--jwt-user-claim",
-        "profile.login",
-        "--jwt-cookie",
-        "session",
-    ]);
-    let token = |user| {
-        Signer::with_secret("k", SECRET).sign(&merged(
-            claims("other"),
-            json!({"profile": {"login": user}}),
-        ))
-    };
+    let sidecar = verifying(&["--jwt-secret", SECRET, "--jwt-user-claim", "profile.login", "--jwt-cookie", "session"]);
+    let token =
+        |user| Signer::with_secret("k", SECRET).sign(&merged(claims("other"), json!({"profile": {"login": user}})));
     let (ben, joe) = (token("ben"), token("joe"));
     for (headers, wanted) in [
         (vec![format!("authorization: bEARER {ben}")], "200"),
         (vec![format!("X-Okapi-Token: {ben}")], "200"),
         (vec![format!("Cookie: a=b; session={ben}; c=d")], "200"),
         (vec![bearer(&ben), format!("Cookie: session={ben}")], "200"),
-        (
-            vec![format!("Cookie: old_session={ben}; session2={ben}")],
-            "401 unauthenticated",
-        ),
-        (
-            vec!["Authorization: Basic YmVuOg==".into()],
-            "401 unauthenticated",
-        ),
-        (
-            vec![bearer(&ben), bearer(&joe)],
-            "400 ambiguous_credentials",
-        ),
-        (
-            vec![format!("{},Bearer {joe}", bearer(&ben))],
-            "400 ambiguous_credentials",
-        ),
-        (
-            vec![bearer(&ben), format!("Cookie: session={joe}")],
-            "400 ambiguous_credentials",
-        ),
+        (vec![format!("Cookie: old_session={ben}; session2={ben}")], "401 unauthenticated"),
+        (vec!["Authorization: Basic YmVuOg==".into()], "401 unauthenticated"),
+        (vec![bearer(&ben), bearer(&joe)], "400 ambiguous_credentials"),
+        (vec![format!("{},Bearer {joe}", bearer(&ben))], "400 ambiguous_credentials"),
+        (vec![bearer(&ben), format!("Cookie: session={joe}")], "400 ambiguous_credentials"),
     ] {
         let headers = Vec::from_iter(headers.iter().map(String::as_str));
-        assert_eq!(
-            forward(&sidecar, "GET /orders/9000", &headers).outcome(),
-            wanted,
-            "{headers:?}"
-        );
+        assert_eq!(forward(&sidecar, "GET /orders/9000", &headers).outcome(), wanted, "{headers:?}");
     }
 }
 
 #[test]
 fn a_cached_token_ends_with_its_expiry_and_holds_no_rights_of_its_own() {
     let folder = Scratch::new();
-    let policy = folder.write(
-        "una.yaml",
-        "postern: 1\nusers: [{id: una, units: [law], roles: [viewer]}]",
-    );
-    let sidecar = verifying(&[
-        "--policy",
-        &policy,
-        "--jwt-secret",
-        SECRET,
-        "--jwt-leeway",
-        "0",
-    ]);
+    let policy = folder.write("una.yaml", "postern: 1\nusers: [{id: una, units: [law], roles: [viewer]}]");
+    let sidecar = verifying(&["--policy", &policy, "--jwt-secret", SECRET, "--jwt-leeway", "0"]);
     let signer = Signer::with_secret("k", SECRET);
     let una = signer.sign(&claims("una"));
-    assert_eq!(
-        [outcome(&sidecar, &una), outcome(&sidecar, &una)],
-        ["200", "200"]
-    );
+    assert_eq!([outcome(&sidecar, &una), outcome(&sidecar, &una)], ["200", "200"]);
     folder.write("una.yaml", "postern: 1\nusers: [{id: una, units: [law]}]");
     becomes(&sidecar, &una, "403 not_granted");
     assert_eq!(metric(&sidecar, "token_cache_misses_total"), 1);
     let brief = eventually("a token that is seen in time", || {
-        Some(signer.sign(&merged(claims("ben"), json!({"exp": now() + 1}))))
-            .filter(|it| outcome(&sidecar, it) == "200")
+        Some(signer.sign(&merged(claims("ben"), json!({"exp": now() + 1})))).filter(|it| outcome(&sidecar, it) == "200")
     });
     becomes(&sidecar, &brief, "401 expired_token");
 }
@@ -246,17 +162,10 @@ fn keys_rotate_and_outlast_their_servers_failures() {
     assert_eq!(outcome(&sidecar, &by_old), "503 keys_unavailable");
     keys.publish(&[&old.jwk]);
     becomes(&sidecar, &by_old, "200");
-    for (status, body) in [
-        (500, r#"{"keys": []}"#),
-        (200, "<html>"),
-        (200, "{}"),
-        (200, &" ".repeat(2 << 20)),
-    ] {
+    for (status, body) in [(500, r#"{"keys": []}"#), (200, "<html>"), (200, "{}"), (200, &" ".repeat(2 << 20))] {
         keys.answer(status, body);
         let before = keys.fetches();
-        eventually("two more fetches", || {
-            (keys.fetches() > before + 1).then_some(())
-        });
+        eventually("two more fetches", || (keys.fetches() > before + 1).then_some(()));
         assert_eq!(outcome(&sidecar, &old.sign(&claims("ben"))), "200");
     }
     keys.publish(&[&old.jwk, &new.jwk]);
@@ -279,17 +188,8 @@ fn an_unknown_key_id_brings_a_fetch_long_before_the_timer() {
 
 #[test]
 fn a_key_file_is_read_again() {
-    let (old, new, folder) = (
-        Signer::new("k", ES256),
-        Signer::new("k", ES256),
-        Scratch::new(),
-    );
-    let sidecar = verifying(&[
-        "--jwt-keys",
-        &folder.write("key.json", old.jwk.to_string()),
-        "--jwt-refresh",
-        "200ms",
-    ]);
+    let (old, new, folder) = (Signer::new("k", ES256), Signer::new("k", ES256), Scratch::new());
+    let sidecar = verifying(&["--jwt-keys", &folder.write("key.json", old.jwk.to_string()), "--jwt-refresh", "200ms"]);
     let by_old = old.sign(&claims("ben"));
     assert_eq!(outcome(&sidecar, &by_old), "200");
     folder.write("key.json", new.jwk.to_string());
@@ -302,34 +202,15 @@ fn a_key_file_is_read_again() {
 fn a_stream_of_distinct_bad_tokens_keeps_memory_flat() {
     let keys = KeyServer::start(&[&Signer::new("k", ES256).jwk]);
     let started = std::time::Instant::now();
-    let sidecar = verifying(&[
-        "--jwt-keys",
-        &keys.url("/jwks"),
-        "--jwt-secret",
-        SECRET,
-        "--jwt-cache",
-        "50",
-    ]);
+    let sidecar = verifying(&["--jwt-keys", &keys.url("/jwks"), "--jwt-secret", SECRET, "--jwt-cache", "50"]);
     sidecar.process.wait_for("token keys loaded");
     let resident_kb = || {
-        let status =
-            std::fs::read_to_string(format!("/proc/{}/status", sidecar.process.id())).unwrap();
-        let line = status
-            .lines()
-            .find(|it| it.starts_with("RssAnon:"))
-            .unwrap();
-        line.split_whitespace()
-            .nth(1)
-            .unwrap()
-            .parse::<usize>()
-            .unwrap()
+        let status = std::fs::read_to_string(format!("/proc/{}/status", sidecar.process.id())).unwrap();
+        let line = status.lines().find(|it| it.starts_with("RssAnon:")).unwrap();
+        line.split_whitespace().nth(1).unwrap().parse::<usize>().unwrap()
     };
     let mut connection = Connection::open(&sidecar.address("http"));
-    let mut ask = |token: &str| {
-        connection
-            .send("GET /forward-auth/envoy/status", &[&bearer(token)])
-            .word
-    };
+    let mut ask = |token: &str| connection.send("GET /forward-auth/envoy/status", &[&bearer(token)]).word;
     let (forger, padding) = (Signer::with_secret("k", "another secret"), "x".repeat(8000));
     let mut flood = |numbers: std::ops::Range<u32>| {
         for number in numbers {

@@ -22,21 +22,11 @@ pub struct Reply {
 
 impl Reply {
     fn read(stream: &mut impl BufRead) -> Option<Self> {
-        let mut lines = stream
-            .by_ref()
-            .lines()
-            .map_while(Result::ok)
-            .take_while(|it| !it.is_empty());
+        let mut lines = stream.by_ref().lines().map_while(Result::ok).take_while(|it| !it.is_empty());
         let word = lines.next()?.split(' ').nth(1)?.to_owned();
-        let header = |line: String| {
-            line.split_once(':')
-                .map(|(name, value)| (name.to_lowercase(), value.trim().to_owned()))
-        };
-        let mut message = Self {
-            word,
-            headers: lines.filter_map(header).collect(),
-            body: String::new(),
-        };
+        let header =
+            |line: String| line.split_once(':').map(|(name, value)| (name.to_lowercase(), value.trim().to_owned()));
+        let mut message = Self { word, headers: lines.filter_map(header).collect(), body: String::new() };
         let mut body = vec![0; message.header("content-length").parse().unwrap_or(0)];
         stream.read_exact(&mut body).ok()?;
         message.body = String::from_utf8_lossy(&body).into_owned();
@@ -45,13 +35,7 @@ impl Reply {
 
     /// Every value of a header, joined; empty if there is none.
     pub fn header(&self, name: &str) -> String {
-        Vec::from_iter(
-            self.headers
-                .iter()
-                .filter(|it| it.0 == name)
-                .map(|it| it.1.as_str()),
-        )
-        .join("|")
+        Vec::from_iter(self.headers.iter().filter(|it| it.0 == name).map(|it| it.1.as_str())).join("|")
     }
 
     #[track_caller]
@@ -90,26 +74,15 @@ impl Connection {
     #[track_caller]
     pub fn send(&mut self, line: &str, headers: &[&str]) -> Reply {
         let mut words = line.splitn(3, ' ');
-        let (method, target, body) = (
-            words.next().unwrap(),
-            words.next().unwrap(),
-            words.next().unwrap_or_default(),
-        );
+        let (method, target, body) = (words.next().unwrap(), words.next().unwrap(), words.next().unwrap_or_default());
         let length = format!("Content-Length: {}", body.len());
         let mut usual = vec!["Host: api.example"];
         if !body.is_empty() {
             usual.extend(["Content-Type: application/json", &length]);
         }
-        usual.retain(|it| {
-            !headers
-                .iter()
-                .any(|given| given.split(':').next() == it.split(':').next())
-        });
+        usual.retain(|it| !headers.iter().any(|given| given.split(':').next() == it.split(':').next()));
         let head = [&usual, headers].concat().join("\r\n");
-        self.0
-            .get_mut()
-            .write_all(format!("{method} {target} HTTP/1.1\r\n{head}\r\n\r\n{body}").as_bytes())
-            .unwrap();
+        self.0.get_mut().write_all(format!("{method} {target} HTTP/1.1\r\n{head}\r\n\r\n{body}").as_bytes()).unwrap();
         Reply::read(&mut self.0).expect("no reply")
     }
 }
@@ -129,23 +102,13 @@ pub struct Server {
 impl Server {
     pub fn start(answer: impl Fn(&Reply) -> (u16, String) + Send + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let server = Self {
-            address: listener.local_addr().unwrap().to_string(),
-            is_dropped: Arc::default(),
-        };
+        let server = Self { address: listener.local_addr().unwrap().to_string(), is_dropped: Arc::default() };
         let is_dropped = server.is_dropped.clone();
         std::thread::spawn(move || {
-            for mut stream in listener
-                .incoming()
-                .flatten()
-                .take_while(|_| !is_dropped.load(Ordering::SeqCst))
-            {
+            for mut stream in listener.incoming().flatten().take_while(|_| !is_dropped.load(Ordering::SeqCst)) {
                 if let Some(request) = Reply::read(&mut BufReader::new(&stream)) {
                     let (status, body) = answer(&request);
-                    let head = format!(
-                        "HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}",
-                        body.len()
-                    );
+                    let head = format!("HTTP/1.1 {status} -\r\nConnection: close\r\nContent-Length: {}", body.len());
                     let _ = stream.write_all(format!("{head}\r\n\r\n{body}").as_bytes());
                 }
             }

@@ -5,10 +5,7 @@ use crate::support::{Finished, Scratch, postern, repo, run};
 
 fn test(policy: &str, tests: &str, flags: &[&str]) -> Finished {
     let scratch = Scratch::new();
-    scratch.write(
-        "policy.test.yaml",
-        format!("postern_tests: 1\ntests:\n{tests}"),
-    );
+    scratch.write("policy.test.yaml", format!("postern_tests: 1\ntests:\n{tests}"));
     run(postern(["test", "--policy", &scratch.write("policy.yaml", policy)]).args(flags))
 }
 
@@ -17,14 +14,10 @@ fn every_example_ships_with_tests_that_pass() {
     let mut pending = vec![repo("examples")];
     let mut examples = 0;
     while let Some(folder) = pending.pop() {
-        let paths = std::fs::read_dir(&folder)
-            .unwrap()
-            .map(|it| it.unwrap().path());
+        let paths = std::fs::read_dir(&folder).unwrap().map(|it| it.unwrap().path());
         pending.extend(paths.filter(|it| it.is_dir()));
         if folder.join("policy.yaml").exists() {
-            run(postern(["test", "--policy"]).arg(folder))
-                .exits(0)
-                .says(" passed, 0 failed");
+            run(postern(["test", "--policy"]).arg(folder)).exits(0).says(" passed, 0 failed");
             examples += 1;
         }
     }
@@ -36,22 +29,16 @@ fn tests_are_found_from_a_folder_a_policy_or_their_own_name() {
     let scratch = Scratch::new();
     let tests = "postern_tests: 1\ntests: [{user: joe, permission: orders.get, expect: allow}]";
     scratch.write("more/other.test.yml", tests);
-    let (policy, own) = (
-        scratch.write("p.yaml", POLICY),
-        scratch.write("p.test.yaml", tests),
-    );
-    for (path, said) in [
-        (scratch.root(), "2 passed"),
-        (policy, "1 passed"),
-        (own, "1 passed"),
-    ] {
+    let (policy, own) = (scratch.write("p.yaml", POLICY), scratch.write("p.test.yaml", tests));
+    for (path, said) in [(scratch.root(), "2 passed"), (policy, "1 passed"), (own, "1 passed")] {
         run(&mut postern(["test", &path])).exits(0).says(said);
     }
 }
 
 #[test]
 fn a_failure_comes_with_its_explanation() {
-    let tests = "- {user: brenda, request: GET /orders/1, expect: allow}\n- {user: joe, request: GET /orders/1, expect: allow}";
+    let tests =
+        "- {user: brenda, request: GET /orders/1, expect: allow}\n- {user: joe, request: GET /orders/1, expect: allow}";
     test(POLICY, tests, &[])
         .exits(1)
         .says("FAILED joe GET /orders/1 (")
@@ -64,10 +51,7 @@ fn a_failure_comes_with_its_explanation() {
 
 #[test]
 fn a_test_can_name_its_time_and_its_reason() {
-    let policy = edited(&[(
-        "{id: idle}",
-        "{id: idle, roles: [{role: buyer, expires: 2020-01-01}]}",
-    )]);
+    let policy = edited(&[("{id: idle}", "{id: idle, roles: [{role: buyer, expires: 2020-01-01}]}")]);
     let tests = "- {user: idle, permission: orders.put, at: 2019-12-31, expect: allow}\n- {user: idle, permission: orders.put, expect: deny, reason: expired}";
     test(&policy, tests, &[]).exits(0);
     test(&policy, &tests.replace("expired", "not_granted"), &[])
@@ -77,41 +61,18 @@ fn a_test_can_name_its_time_and_its_reason() {
 
 #[test]
 fn a_mistyped_name_does_not_pass_as_a_denial() {
-    test(
-        POLICY,
-        "- {user: bob, permission: orders.pot, expect: deny}",
-        &[],
-    )
-    .exits(1)
-    .says("did you mean orders.put?");
-    test(
-        POLICY,
-        "- {user: bob, permission: orders.pot, expect: deny, reason: unknown_permission}",
-        &[],
-    )
-    .exits(0);
+    test(POLICY, "- {user: bob, permission: orders.pot, expect: deny}", &[]).exits(1).says("did you mean orders.put?");
+    test(POLICY, "- {user: bob, permission: orders.pot, expect: deny, reason: unknown_permission}", &[]).exits(0);
 }
 
 #[test]
 fn no_tests_and_malformed_tests_are_errors() {
-    test(POLICY, " []", &[])
-        .exits(2)
-        .says("no tests were found");
-    test(POLICY, "- {user: bob, expect: deny}", &[])
-        .exits(2)
-        .says("test 1 needs exactly one of");
-    test(
-        POLICY,
-        "- {usr: bob, permission: orders.put, expect: deny}",
-        &[],
-    )
-    .exits(2)
-    .says("usr");
+    test(POLICY, " []", &[]).exits(2).says("no tests were found");
+    test(POLICY, "- {user: bob, expect: deny}", &[]).exits(2).says("test 1 needs exactly one of");
+    test(POLICY, "- {usr: bob, permission: orders.put, expect: deny}", &[]).exits(2).says("usr");
     let scratch = Scratch::new();
     scratch.write("policy.yaml", POLICY);
-    run(&mut postern(["test", &scratch.root()]))
-        .exits(2)
-        .says("no tests were found");
+    run(&mut postern(["test", &scratch.root()])).exits(2).says("no tests were found");
 }
 
 #[test]
@@ -119,21 +80,9 @@ fn junit_is_well_formed_whatever_tests_are_named() {
     let tests = r#"- {name: "</testcase> & \"\e]]>", permission: orders.get, expect: allow}
 - {user: joe, permission: orders.get, expect: allow}"#;
     let scratch = Scratch::new();
-    let xml = test(
-        POLICY,
-        tests,
-        &["--format", "junit", "--junit", &scratch.path("report.xml")],
-    )
-    .exits(1)
-    .stdout;
-    assert_eq!(
-        std::fs::read_to_string(scratch.path("report.xml")).unwrap(),
-        xml
-    );
-    assert!(
-        xml.contains(r#"tests="2" failures="1""#) && !xml.contains('\x1b'),
-        "{xml}"
-    );
+    let xml = test(POLICY, tests, &["--format", "junit", "--junit", &scratch.path("report.xml")]).exits(1).stdout;
+    assert_eq!(std::fs::read_to_string(scratch.path("report.xml")).unwrap(), xml);
+    assert!(xml.contains(r#"tests="2" failures="1""#) && !xml.contains('\x1b'), "{xml}");
     let (mut reader, mut elements) = (quick_xml::Reader::from_str(&xml), 0);
     loop {
         match reader.read_event().unwrap() {

@@ -19,10 +19,7 @@ async fn decides(sidecar: &Sidecar, subject: Value, action: &str, resource: Valu
     let (status, answer) = authzen(sidecar, "evaluation", &request).await;
     assert_eq!(status, 200, "{answer}");
     assert_eq!(answer["decision"] == true, answer["context"].is_null());
-    answer["context"]["reason"]
-        .as_str()
-        .unwrap_or("allowed")
-        .into()
+    answer["context"]["reason"].as_str().unwrap_or("allowed").into()
 }
 
 #[tokio::test]
@@ -33,41 +30,19 @@ async fn unrelated_properties_never_take_a_record_out_of_its_units() {
         (order("8309", json!(null)), "allowed"),
         (order("9000", json!(null)), "not_a_member"),
         (order("9000", json!({})), "not_a_member"),
-        (
-            order(
-                "9000",
-                json!({"colour": "red", "owners": ["joe"], "public": true}),
-            ),
-            "not_a_member",
-        ),
+        (order("9000", json!({"colour": "red", "owners": ["joe"], "public": true})), "not_a_member"),
         (order("9000", json!({"units": null})), "not_a_member"),
         (line(json!({"colour": "red"})), "not_a_member"),
-        (
-            order("absent", json!({"colour": "red"})),
-            "record_not_found",
-        ),
-        (
-            json!({"type": "ordr", "id": "9000", "properties": {"colour": "red"}}),
-            "record_not_found",
-        ),
+        (order("absent", json!({"colour": "red"})), "record_not_found"),
+        (json!({"type": "ordr", "id": "9000", "properties": {"colour": "red"}}), "record_not_found"),
         (order("9000", json!({"units": []})), "allowed"),
         (line(json!({"units": ["main"]})), "allowed"),
         (order("absent", json!({"units": ["main"]})), "allowed"),
         (order("1000", json!({"units": ["law"]})), "not_a_member"),
-        (
-            order("absent", json!({"parent": {"type": "order", "id": "9000"}})),
-            "not_a_member",
-        ),
-        (
-            order("absent", json!({"parent": {"type": "order", "id": "gone"}})),
-            "record_not_found",
-        ),
+        (order("absent", json!({"parent": {"type": "order", "id": "9000"}})), "not_a_member"),
+        (order("absent", json!({"parent": {"type": "order", "id": "gone"}})), "record_not_found"),
     ] {
-        assert_eq!(
-            decides(&sidecar, user("joe"), "orders.item.get", resource.clone()).await,
-            expected,
-            "{resource}"
-        );
+        assert_eq!(decides(&sidecar, user("joe"), "orders.item.get", resource.clone()).await, expected, "{resource}");
     }
 }
 
@@ -79,98 +54,25 @@ types:
   - {name: note, actions: {read: [authenticated], review: [authenticated, {exclude: owners}], purge: [system]}}
   - {name: page, actions: {read: [authenticated], edit: [{all: [owners, {equals: [{record: state}, open]}]}]}}
 records: [{type: page, id: home, owners: [ann], attributes: {state: open}}]";
-    let sidecar = serve(
-        &scratch.write("policy.yaml", policy),
-        &["--authzen-user-types", "user,person"],
-    );
+    let sidecar = serve(&scratch.write("policy.yaml", policy), &["--authzen-user-types", "user,person"]);
     let on = |kind: &str, id: &str, properties| json!({"type": kind, "id": id, "properties": properties});
     let of = |kind: &str| json!({"type": kind, "id": "ann"});
     for (subject, action, resource, expected) in [
         (user("ann"), "read", on("note", "1", json!({})), "allowed"),
-        (
-            user("ann"),
-            "note.read",
-            on("note", "1", json!({})),
-            "allowed",
-        ),
-        (
-            user("ann"),
-            "read",
-            on("note", "", json!({})),
-            "record_not_found",
-        ),
-        (
-            user("ann"),
-            "review",
-            on("note", "1", json!({"colour": "red"})),
-            "record_not_found",
-        ),
-        (
-            user("ann"),
-            "review",
-            on("note", "1", json!({"owners": ["ann"]})),
-            "excluded",
-        ),
-        (
-            user("ann"),
-            "review",
-            on("note", "1", json!({"owners": []})),
-            "allowed",
-        ),
-        (
-            user("ann"),
-            "read",
-            on("page", "absent", json!({"colour": "red"})),
-            "record_not_found",
-        ),
-        (
-            user("ann"),
-            "edit",
-            on("page", "home", json!({"colour": "red"})),
-            "allowed",
-        ),
-        (
-            user("ann"),
-            "edit",
-            on("page", "home", json!({"state": "shut"})),
-            "no_rule_admits",
-        ),
-        (
-            user("ann"),
-            "edit",
-            on("page", "home", json!({"state": {"odd": 1}})),
-            "no_rule_admits",
-        ),
-        (
-            of("person"),
-            "edit",
-            on("page", "home", json!({})),
-            "allowed",
-        ),
-        (
-            of("anonymous"),
-            "read",
-            on("page", "home", json!({})),
-            "no_rule_admits",
-        ),
-        (
-            of("service"),
-            "read",
-            on("page", "home", json!({})),
-            "unknown_subject_type",
-        ),
-        (
-            of("system"),
-            "purge",
-            on("note", "1", json!({})),
-            "unknown_subject_type",
-        ),
-        (
-            of("system_process"),
-            "purge",
-            on("note", "1", json!({})),
-            "allowed",
-        ),
+        (user("ann"), "note.read", on("note", "1", json!({})), "allowed"),
+        (user("ann"), "read", on("note", "", json!({})), "record_not_found"),
+        (user("ann"), "review", on("note", "1", json!({"colour": "red"})), "record_not_found"),
+        (user("ann"), "review", on("note", "1", json!({"owners": ["ann"]})), "excluded"),
+        (user("ann"), "review", on("note", "1", json!({"owners": []})), "allowed"),
+        (user("ann"), "read", on("page", "absent", json!({"colour": "red"})), "record_not_found"),
+        (user("ann"), "edit", on("page", "home", json!({"colour": "red"})), "allowed"),
+        (user("ann"), "edit", on("page", "home", json!({"state": "shut"})), "no_rule_admits"),
+        (user("ann"), "edit", on("page", "home", json!({"state": {"odd": 1}})), "no_rule_admits"),
+        (of("person"), "edit", on("page", "home", json!({})), "allowed"),
+        (of("anonymous"), "read", on("page", "home", json!({})), "no_rule_admits"),
+        (of("service"), "read", on("page", "home", json!({})), "unknown_subject_type"),
+        (of("system"), "purge", on("note", "1", json!({})), "unknown_subject_type"),
+        (of("system_process"), "purge", on("note", "1", json!({})), "allowed"),
     ] {
         assert_eq!(
             decides(&sidecar, subject.clone(), action, resource.clone()).await,
@@ -179,10 +81,7 @@ records: [{type: page, id: home, owners: [ann], attributes: {state: open}}]";
         );
     }
     let search = json!({"subject": user("ann"), "resource": {"type": "note", "id": "1"}});
-    assert_eq!(
-        authzen(&sidecar, "search/action", &search).await.1["results"],
-        json!([{"name": "read"}])
-    );
+    assert_eq!(authzen(&sidecar, "search/action", &search).await.1["results"], json!([{"name": "read"}]));
 }
 
 #[tokio::test]
@@ -219,10 +118,7 @@ async fn a_batch_takes_defaults_whole_and_stops_as_told() {
         json!({"status": 400, "message": "`subject.type` is missing"})
     );
     assert_eq!(all["evaluations"][4]["context"]["reason"], "unknown_tenant");
-    assert_eq!(
-        decisions(json!([]), "execute_all").await,
-        (200, json!({"decision": true}))
-    );
+    assert_eq!(decisions(json!([]), "execute_all").await, (200, json!({"decision": true})));
     assert_eq!(decisions(items, "first_come").await.0, 400);
     assert_eq!(
         decisions(json!([{}, {}, {}, {}, {}, {}]), "execute_all").await,
@@ -235,16 +131,11 @@ async fn searches_are_paged_and_unknown_things_give_nothing() {
     let sidecar = library(&[]);
     let mut request = json!({"subject": user("joe"), "action": {"name": "orders.item.get"}, "resource": {"type": "order", "id": "ignored"}, "page": {"limit": 2}});
     let (_, first) = authzen(&sidecar, "search/resource", &request).await;
-    assert_eq!(
-        first["results"],
-        json!([{"type": "order", "id": "1000"}, {"type": "order", "id": "8309"}])
-    );
+    assert_eq!(first["results"], json!([{"type": "order", "id": "1000"}, {"type": "order", "id": "8309"}]));
     request["page"]["token"] = first["page"]["next_token"].clone();
-    let last = json!({"page": {"next_token": "", "count": 1, "total": 3}, "results": [{"type": "order", "id": "8675"}]});
-    assert_eq!(
-        authzen(&sidecar, "search/resource", &request).await,
-        (200, last)
-    );
+    let last =
+        json!({"page": {"next_token": "", "count": 1, "total": 3}, "results": [{"type": "order", "id": "8675"}]});
+    assert_eq!(authzen(&sidecar, "search/resource", &request).await, (200, last));
     request["subject"] = user("ben");
     assert_eq!(
         authzen(&sidecar, "search/resource", &request).await,
@@ -252,30 +143,28 @@ async fn searches_are_paged_and_unknown_things_give_nothing() {
     );
 
     let who = async |kind: &str, resource: Value| {
-        authzen(&sidecar, "search/subject", &json!({"subject": {"type": kind}, "action": {"name": "orders.item.get"}, "resource": resource})).await
+        authzen(
+            &sidecar,
+            "search/subject",
+            &json!({"subject": {"type": kind}, "action": {"name": "orders.item.get"}, "resource": resource}),
+        )
+        .await
     };
     assert_eq!(
         who("user", order("9000", json!({"colour": "red"}))).await.1["results"],
         json!([user("ben"), user("brenda")])
     );
-    assert_eq!(
-        who("spaceship", order("9000", json!({}))).await.1["results"],
-        json!([])
-    );
-    assert_eq!(
-        who("user", order("absent", json!({}))).await.1["results"],
-        json!([])
-    );
-    assert_eq!(
-        who("user", json!({"type": "order"})).await,
-        (400, json!("`resource.id` is missing\n"))
-    );
+    assert_eq!(who("spaceship", order("9000", json!({}))).await.1["results"], json!([]));
+    assert_eq!(who("user", order("absent", json!({}))).await.1["results"], json!([]));
+    assert_eq!(who("user", json!({"type": "order"})).await, (400, json!("`resource.id` is missing\n")));
 }
 
 #[tokio::test]
 async fn a_malformed_call_is_400_and_the_request_id_comes_back() {
     let sidecar = library(&["--max-message-bytes", "5000"]);
-    let good = json!({"subject": user("joe"), "action": {"name": "orders.item.get"}, "resource": order("1000", json!({}))}).to_string();
+    let good =
+        json!({"subject": user("joe"), "action": {"name": "orders.item.get"}, "resource": order("1000", json!({}))})
+            .to_string();
     let as_json = "application/json; charset=utf-8";
     for (media_type, body, status, words) in [
         (as_json, good.clone(), 200, "true"),
@@ -284,63 +173,23 @@ async fn a_malformed_call_is_400_and_the_request_id_comes_back() {
         (as_json, good.replacen('{', "", 1), 400, "not JSON"),
         (as_json, "[".repeat(4000), 400, "not JSON"),
         (as_json, "[]".into(), 400, "must be a JSON object"),
-        (
-            as_json,
-            good.replace("\"action\"", "\"other\""),
-            400,
-            "`action` is missing",
-        ),
-        (
-            as_json,
-            good.replace("\"1000\"", "1000"),
-            400,
-            "`resource.id` must be a string",
-        ),
+        (as_json, good.replace("\"action\"", "\"other\""), 400, "`action` is missing"),
+        (as_json, good.replace("\"1000\"", "1000"), 400, "`resource.id` must be a string"),
         (
             as_json,
             good.replace("{}", r#"{"units": "law"}"#),
             400,
             "`resource.properties.units` must be an array of strings",
         ),
-        (
-            as_json,
-            good.replace("{}", r#"{"units": ["law"], "units": []}"#),
-            400,
-            "same member twice",
-        ),
-        (
-            as_json,
-            good.replacen('{', r#"{"context": {"tenant": 7},"#, 1),
-            400,
-            "`context.tenant` must be a string",
-        ),
-        (
-            as_json,
-            good.replace("joe", &"x".repeat(1025)),
-            400,
-            "limit of 1024 bytes",
-        ),
-        (
-            as_json,
-            good.clone() + &" ".repeat(5000),
-            413,
-            "limit of 5000 bytes",
-        ),
+        (as_json, good.replace("{}", r#"{"units": ["law"], "units": []}"#), 400, "same member twice"),
+        (as_json, good.replacen('{', r#"{"context": {"tenant": 7},"#, 1), 400, "`context.tenant` must be a string"),
+        (as_json, good.replace("joe", &"x".repeat(1025)), 400, "limit of 1024 bytes"),
+        (as_json, good.clone() + &" ".repeat(5000), 413, "limit of 5000 bytes"),
     ] {
-        let request = web()
-            .post(sidecar.url("http", "/access/v1/evaluation"))
-            .header("content-type", media_type);
-        let response = request
-            .header("X-Request-ID", "r-7")
-            .body(body)
-            .send()
-            .await
-            .unwrap();
+        let request = web().post(sidecar.url("http", "/access/v1/evaluation")).header("content-type", media_type);
+        let response = request.header("X-Request-ID", "r-7").body(body).send().await.unwrap();
         assert_eq!(
-            (
-                response.status().as_u16(),
-                response.headers()["x-request-id"].as_bytes()
-            ),
+            (response.status().as_u16(), response.headers()["x-request-id"].as_bytes()),
             (status, &b"r-7"[..]),
             "{words}"
         );
@@ -352,17 +201,11 @@ async fn a_malformed_call_is_400_and_the_request_id_comes_back() {
 #[tokio::test]
 async fn the_metadata_comes_from_configuration_and_names_working_endpoints() {
     let sidecar = library(&["--authzen-url", "https://pdp.example/"]);
-    let metadata: Value =
-        serde_json::from_str(&get(&sidecar, "/.well-known/authzen-configuration").await.1).unwrap();
+    let metadata: Value = serde_json::from_str(&get(&sidecar, "/.well-known/authzen-configuration").await.1).unwrap();
     assert_eq!(metadata["policy_decision_point"], "https://pdp.example");
-    let request = json!({"subject": user("joe"), "action": {"name": "orders.item.get"}, "resource": order("1000", json!({}))});
-    for key in [
-        "access_evaluation",
-        "access_evaluations",
-        "search_subject",
-        "search_resource",
-        "search_action",
-    ] {
+    let request =
+        json!({"subject": user("joe"), "action": {"name": "orders.item.get"}, "resource": order("1000", json!({}))});
+    for key in ["access_evaluation", "access_evaluations", "search_subject", "search_resource", "search_action"] {
         let endpoint = metadata[format!("{key}_endpoint")]
             .as_str()
             .unwrap()

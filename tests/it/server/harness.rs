@@ -22,11 +22,7 @@ pub const BATCH: &str = "/postern.v1.Authorizer/BatchCheck";
 
 /// A sidecar on `policy` with an HTTP listener.
 pub fn serve(policy: &str, flags: &[&str]) -> Sidecar {
-    Sidecar::start(
-        ["--policy", policy, "--http", "127.0.0.1:0"]
-            .iter()
-            .chain(flags),
-    )
+    Sidecar::start(["--policy", policy, "--http", "127.0.0.1:0"].iter().chain(flags))
 }
 
 pub fn library(flags: &[&str]) -> Sidecar {
@@ -38,21 +34,13 @@ pub fn reads(user: &str, order: &str) -> v1::CheckRequest {
     v1::CheckRequest {
         user: user.into(),
         permission: "orders.item.get".into(),
-        resource: Some(v1::Resource {
-            r#type: "order".into(),
-            id: order.into(),
-            facts: None,
-        }),
+        resource: Some(v1::Resource { r#type: "order".into(), id: order.into(), facts: None }),
         ..Default::default()
     }
 }
 
 pub async fn channel(sidecar: &Sidecar) -> Channel {
-    Channel::from_shared(sidecar.url("grpc", ""))
-        .unwrap()
-        .connect()
-        .await
-        .unwrap()
+    Channel::from_shared(sidecar.url("grpc", "")).unwrap().connect().await.unwrap()
 }
 
 pub async fn client(sidecar: &Sidecar) -> AuthorizerClient<Channel> {
@@ -61,14 +49,8 @@ pub async fn client(sidecar: &Sidecar) -> AuthorizerClient<Channel> {
 
 /// The server's health, on a new connection.
 pub async fn health(sidecar: &Sidecar) -> Result<ServingStatus, Status> {
-    let channel = Channel::from_shared(sidecar.url("grpc", ""))
-        .unwrap()
-        .connect_lazy();
-    Ok(HealthClient::new(channel)
-        .check(HealthCheckRequest::default())
-        .await?
-        .get_ref()
-        .status())
+    let channel = Channel::from_shared(sidecar.url("grpc", "")).unwrap().connect_lazy();
+    Ok(HealthClient::new(channel).check(HealthCheckRequest::default()).await?.get_ref().status())
 }
 
 /// `eventually`, for a test whose clients share its thread.
@@ -84,12 +66,7 @@ pub async fn until<T>(what: &str, mut attempt: impl AsyncFnMut() -> Option<T>) -
 }
 
 pub fn web() -> reqwest::Client {
-    reqwest::Client::builder()
-        .no_proxy()
-        .tls_certs_only([])
-        .timeout(PATIENCE)
-        .build()
-        .unwrap()
+    reqwest::Client::builder().no_proxy().tls_certs_only([]).timeout(PATIENCE).build().unwrap()
 }
 
 /// The status and body of a GET on the HTTP listener.
@@ -103,18 +80,13 @@ pub async fn authzen(sidecar: &Sidecar, endpoint: &str, body: &Value) -> (u16, V
     let url = sidecar.url("http", &format!("/access/v1/{endpoint}"));
     let response = web().post(url).json(body).send().await.unwrap();
     let (status, text) = (response.status().as_u16(), response.text().await.unwrap());
-    (
-        status,
-        serde_json::from_str(&text).unwrap_or(Value::String(text)),
-    )
+    (status, serde_json::from_str(&text).unwrap_or(Value::String(text)))
 }
 
 /// The value of a series, such as `postern_reloads_total{result="ok"}`; 0 if it is absent.
 pub async fn metric(sidecar: &Sidecar, series: &str) -> f64 {
     let (_, text) = get(sidecar, "/metrics").await;
-    let value = text
-        .lines()
-        .find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
+    let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
     value.map_or(0.0, |value| value.parse().unwrap())
 }
 
@@ -122,19 +94,12 @@ pub async fn metric(sidecar: &Sidecar, series: &str) -> f64 {
 pub fn memory(sidecar: &Sidecar, name: &str) -> u64 {
     let status = std::fs::read_to_string(format!("/proc/{}/status", sidecar.process.id())).unwrap();
     let line = status.lines().find(|line| line.starts_with(name)).unwrap();
-    line.split_whitespace()
-        .nth(1)
-        .unwrap()
-        .parse::<u64>()
-        .unwrap()
-        / 1024
+    line.split_whitespace().nth(1).unwrap().parse::<u64>().unwrap() / 1024
 }
 
 /// Encoded bytes with gRPC's prefix.
 pub fn prefixed(message: &[u8]) -> Bytes {
-    [&[0], &(message.len() as u32).to_be_bytes()[..], message]
-        .concat()
-        .into()
+    [&[0], &(message.len() as u32).to_be_bytes()[..], message].concat().into()
 }
 
 pub fn framed(message: &impl Message) -> Bytes {
@@ -151,44 +116,22 @@ impl Bare {
 
     /// One that lets the sidecar send only `window` bytes of a response at a time.
     pub async fn with_window(sidecar: &Sidecar, window: u32) -> Self {
-        let socket = tokio::net::TcpStream::connect(sidecar.address("grpc"))
-            .await
-            .unwrap();
+        let socket = tokio::net::TcpStream::connect(sidecar.address("grpc")).await.unwrap();
         socket.set_nodelay(true).unwrap();
         let mut builder = h2::client::Builder::new();
-        builder
-            .initial_window_size(window)
-            .data_frame_budget(usize::MAX / 2);
+        builder.initial_window_size(window).data_frame_budget(usize::MAX / 2);
         let (calls, connection) = builder.handshake(socket).await.unwrap();
         tokio::spawn(connection);
         Self(calls)
     }
 
     /// Sends a call's headers.
-    pub async fn open(
-        &self,
-        path: &str,
-        headers: &[(&str, &str)],
-    ) -> (ResponseFuture, SendStream<Bytes>) {
-        let mut request = http::Request::post(format!("http://localhost{path}"))
-            .body(())
-            .unwrap();
-        for (name, value) in [("content-type", "application/grpc"), ("te", "trailers")]
-            .iter()
-            .chain(headers)
-        {
-            request.headers_mut().insert(
-                name.parse::<http::HeaderName>().unwrap(),
-                value.parse().unwrap(),
-            );
+    pub async fn open(&self, path: &str, headers: &[(&str, &str)]) -> (ResponseFuture, SendStream<Bytes>) {
+        let mut request = http::Request::post(format!("http://localhost{path}")).body(()).unwrap();
+        for (name, value) in [("content-type", "application/grpc"), ("te", "trailers")].iter().chain(headers) {
+            request.headers_mut().insert(name.parse::<http::HeaderName>().unwrap(), value.parse().unwrap());
         }
-        self.0
-            .clone()
-            .ready()
-            .await
-            .unwrap()
-            .send_request(request, false)
-            .unwrap()
+        self.0.clone().ready().await.unwrap().send_request(request, false).unwrap()
     }
 
     /// A whole call.
@@ -245,8 +188,5 @@ pub async fn answer<T: Message + Default>(response: ResponseFuture) -> Result<T,
 #[track_caller]
 pub fn fails<T: std::fmt::Debug>(outcome: Result<T, Status>, code: Code, words: &str) {
     let status = outcome.unwrap_err();
-    assert!(
-        status.code() == code && status.message().contains(words),
-        "{status:?}"
-    );
+    assert!(status.code() == code && status.message().contains(words), "{status:?}");
 }

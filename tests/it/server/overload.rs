@@ -10,8 +10,7 @@ use tonic::Code;
 use tonic_health::pb::health_check_response::ServingStatus;
 
 use super::harness::{
-    BATCH, Bare, CHECK, answer, authzen, client, fails, framed, get, health, library, memory,
-    metric, reads, until,
+    BATCH, Bare, CHECK, answer, authzen, client, fails, framed, get, health, library, memory, metric, reads, until,
 };
 use super::proto::v1;
 use crate::support::PATIENCE;
@@ -27,29 +26,13 @@ async fn slow_calls_past_the_limit_are_shed_while_health_and_plain_checks_are_an
         streams.push(stream);
     }
     for _ in 0..10 {
-        fails(
-            responses.next().await.unwrap(),
-            Code::ResourceExhausted,
-            "overloaded",
-        );
+        fails(responses.next().await.unwrap(), Code::ResourceExhausted, "overloaded");
     }
     assert_eq!(health(&sidecar).await.unwrap(), ServingStatus::Serving);
     assert_eq!(get(&sidecar, "/readyz").await.0, 200);
-    assert_eq!(
-        metric(
-            &sidecar,
-            r#"postern_refused_calls_total{cause="overloaded"}"#
-        )
-        .await,
-        10.0
-    );
+    assert_eq!(metric(&sidecar, r#"postern_refused_calls_total{cause="overloaded"}"#).await, 10.0);
     assert_eq!(authzen(&sidecar, "evaluation", &json!({})).await.0, 429);
-    assert!(
-        bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309")))
-            .await
-            .unwrap()
-            .allowed
-    );
+    assert!(bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309"))).await.unwrap().allowed);
 
     for stream in &mut streams {
         let _ = stream.send_data(framed(&reads("joe", "9000")), true);
@@ -63,33 +46,14 @@ async fn slow_calls_past_the_limit_are_shed_while_health_and_plain_checks_are_an
 async fn a_cancelled_call_or_stream_gives_its_place_back() {
     let sidecar = library(&["--max-in-flight", "1", "--request-timeout", "5m"]);
     let (bare, mut client) = (Bare::connect(&sidecar).await, client(&sidecar).await);
-    let calls = [
-        bare.open(CHECK, &[]).await,
-        bare.open("/postern.v1.Authorizer/StreamCheck", &[]).await,
-    ];
-    bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309")))
-        .await
-        .unwrap();
+    let calls = [bare.open(CHECK, &[]).await, bare.open("/postern.v1.Authorizer/StreamCheck", &[]).await];
+    bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309"))).await.unwrap();
     let nothing = futures_util::stream::empty;
-    fails(
-        client.explain(v1::ExplainRequest::default()).await,
-        Code::ResourceExhausted,
-        "overloaded",
-    );
-    fails(
-        client.stream_check(nothing()).await,
-        Code::ResourceExhausted,
-        "overloaded",
-    );
+    fails(client.explain(v1::ExplainRequest::default()).await, Code::ResourceExhausted, "overloaded");
+    fails(client.stream_check(nothing()).await, Code::ResourceExhausted, "overloaded");
     drop(calls);
-    until("room for a call", async || {
-        client.explain(v1::ExplainRequest::default()).await.ok()
-    })
-    .await;
-    until("room for a stream", async || {
-        client.stream_check(nothing()).await.ok()
-    })
-    .await;
+    until("room for a call", async || client.explain(v1::ExplainRequest::default()).await.ok()).await;
+    until("room for a stream", async || client.stream_check(nothing()).await.ok()).await;
 }
 
 #[tokio::test]
@@ -99,36 +63,18 @@ async fn past_the_limit_a_connection_gets_health_and_a_clear_refusal() {
     for _ in 0..2 {
         let bare = Bare::connect(&sidecar).await;
         let call = bare.open(CHECK, &[]).await;
-        bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309")))
-            .await
-            .unwrap();
+        bare.call::<v1::CheckResponse>(CHECK, &[], framed(&reads("joe", "8309"))).await.unwrap();
         busy.push((bare, call));
     }
-    assert_eq!(
-        until("health", async || health(&sidecar).await.ok()).await,
-        ServingStatus::Serving
-    );
+    assert_eq!(until("health", async || health(&sidecar).await.ok()).await, ServingStatus::Serving);
     // Such a connection is short-lived, so a call on it may also be cut off.
     until("the refusal", async || {
-        let refusal = client(&sidecar)
-            .await
-            .check(reads("joe", "8309"))
-            .await
-            .unwrap_err();
-        (refusal.code() == Code::ResourceExhausted
-            && refusal.message().contains("too many connections"))
-        .then_some(())
+        let refusal = client(&sidecar).await.check(reads("joe", "8309")).await.unwrap_err();
+        (refusal.code() == Code::ResourceExhausted && refusal.message().contains("too many connections")).then_some(())
     })
     .await;
     drop(busy);
-    until("room", async || {
-        client(&sidecar)
-            .await
-            .check(reads("joe", "8309"))
-            .await
-            .ok()
-    })
-    .await;
+    until("room", async || client(&sidecar).await.check(reads("joe", "8309")).await.ok()).await;
 }
 
 #[tokio::test]
@@ -140,10 +86,7 @@ async fn idle_connections_are_closed_to_make_room() {
         ("http", b""),
         ("http", b"GET /healthz HTTP/1.1\r\nHo"),
         ("grpc", b""),
-        (
-            "grpc",
-            b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0",
-        ),
+        ("grpc", b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"),
     ];
     for (listener, start) in starts.repeat(4) {
         let mut socket = TcpStream::connect(sidecar.address(listener)).await.unwrap();
@@ -151,36 +94,17 @@ async fn idle_connections_are_closed_to_make_room() {
         idle.push(socket);
     }
     assert_eq!(get(&sidecar, "/healthz").await.0, 200);
-    until("room for gRPC", async || {
-        client(&sidecar)
-            .await
-            .check(reads("joe", "8309"))
-            .await
-            .ok()
-    })
-    .await;
-    until("room for HTTP", async || {
-        (authzen(&sidecar, "evaluation", &json!({})).await.0 == 400).then_some(())
-    })
-    .await;
+    until("room for gRPC", async || client(&sidecar).await.check(reads("joe", "8309")).await.ok()).await;
+    until("room for HTTP", async || (authzen(&sidecar, "evaluation", &json!({})).await.0 == 400).then_some(())).await;
     for socket in &mut idle[8..] {
-        let _ = tokio::time::timeout(PATIENCE, socket.read_to_end(&mut Vec::new()))
-            .await
-            .unwrap();
+        let _ = tokio::time::timeout(PATIENCE, socket.read_to_end(&mut Vec::new())).await.unwrap();
     }
 }
 
 #[tokio::test]
 async fn memory_stays_flat_under_slow_senders_and_nothing_is_wrongly_allowed() {
     const SENT: usize = 900_000;
-    let sidecar = library(&[
-        "--max-message-bytes",
-        "1000000",
-        "--request-timeout",
-        "5m",
-        "--threads",
-        "2",
-    ]);
+    let sidecar = library(&["--max-message-bytes", "1000000", "--request-timeout", "5m", "--threads", "2"]);
     let mut client = client(&sidecar).await;
     let start = Bytes::from([&[0], &1_000_000_u32.to_be_bytes()[..], &[0; SENT]].concat());
     let before = memory(&sidecar, "VmHWM");
@@ -197,31 +121,15 @@ async fn memory_stays_flat_under_slow_senders_and_nothing_is_wrongly_allowed() {
             }
         }
         for _ in 0..72 {
-            fails(
-                responses.next().await.unwrap(),
-                Code::ResourceExhausted,
-                "overloaded",
-            );
+            fails(responses.next().await.unwrap(), Code::ResourceExhausted, "overloaded");
             for order in ["8309", "9000"] {
-                assert_eq!(
-                    client
-                        .check(reads("joe", order))
-                        .await
-                        .unwrap()
-                        .get_ref()
-                        .allowed,
-                    order == "8309"
-                );
+                assert_eq!(client.check(reads("joe", order)).await.unwrap().get_ref().allowed, order == "8309");
             }
         }
         assert_eq!(health(&sidecar).await.unwrap(), ServingStatus::Serving);
     }
     let grown = memory(&sidecar, "VmHWM") - before;
-    assert!(
-        grown < 100,
-        "{grown} MiB more, of {} offered",
-        (240 * SENT) >> 20
-    );
+    assert!(grown < 100, "{grown} MiB more, of {} offered", (240 * SENT) >> 20);
 }
 
 #[tokio::test]
@@ -229,18 +137,10 @@ async fn a_client_that_does_not_read_its_answer_loses_its_place() {
     let sidecar = library(&["--max-in-flight", "1", "--request-timeout", "1s"]);
     let deaf = Bare::with_window(&sidecar, 1).await;
     let (response, mut stream) = deaf.open("/postern.v1.Authorizer/Explain", &[]).await;
-    stream
-        .send_data(framed(&reads("joe", "9000")), true)
-        .unwrap();
+    stream.send_data(framed(&reads("joe", "9000")), true).unwrap();
     let _unread = response.await.unwrap();
     let timed_out = r#"postern_refused_calls_total{cause="timed_out"}"#;
-    until("the timeout", async || {
-        (metric(&sidecar, timed_out).await == 1.0).then_some(())
-    })
-    .await;
+    until("the timeout", async || (metric(&sidecar, timed_out).await == 1.0).then_some(())).await;
     let mut client = client(&sidecar).await;
-    until("room", async || {
-        client.explain(v1::ExplainRequest::default()).await.ok()
-    })
-    .await;
+    until("room", async || client.explain(v1::ExplainRequest::default()).await.ok()).await;
 }

@@ -17,21 +17,11 @@ fn policy(user: &str) -> String {
 }
 
 fn holds(user: &str) -> v1::CheckRequest {
-    v1::CheckRequest {
-        user: user.into(),
-        permission: "p".into(),
-        ..Default::default()
-    }
+    v1::CheckRequest { user: user.into(), permission: "p".into(), ..Default::default() }
 }
 
 async fn allows(sidecar: &Sidecar, user: &str) -> bool {
-    client(sidecar)
-        .await
-        .check(holds(user))
-        .await
-        .unwrap()
-        .get_ref()
-        .allowed
+    client(sidecar).await.check(holds(user)).await.unwrap().get_ref().allowed
 }
 
 async fn comes_to_allow(sidecar: &Sidecar, user: &str) {
@@ -40,11 +30,7 @@ async fn comes_to_allow(sidecar: &Sidecar, user: &str) {
 
 /// Saves as editors do.
 fn replace(scratch: &Scratch, content: &str) {
-    fs::rename(
-        scratch.write(".policy.yaml.tmp", content),
-        scratch.path("policy.yaml"),
-    )
-    .unwrap();
+    fs::rename(scratch.write(".policy.yaml.tmp", content), scratch.path("policy.yaml")).unwrap();
 }
 
 #[tokio::test]
@@ -83,17 +69,10 @@ async fn a_bad_half_written_or_empty_file_keeps_the_last_good_policy_and_says_wh
     let scratch = Scratch::new();
     let sidecar = serve(&scratch.write("policy.yaml", policy("ann")), &[]);
     let good = policy("bea");
-    for bad in [
-        &good.replace("users", "usres"),
-        good.strip_suffix("p]}\n").unwrap(),
-        "",
-    ] {
+    for bad in [&good.replace("users", "usres"), good.strip_suffix("p]}\n").unwrap(), ""] {
         let before = sidecar.logged("policy not reloaded").len();
         replace(&scratch, bad);
-        until("the refusal", async || {
-            (sidecar.logged("policy not reloaded").len() > before).then_some(())
-        })
-        .await;
+        until("the refusal", async || (sidecar.logged("policy not reloaded").len() > before).then_some(())).await;
         assert!(allows(&sidecar, "ann").await && !allows(&sidecar, "bea").await);
     }
     let first = &sidecar.logged("policy error")[0];
@@ -108,20 +87,14 @@ async fn a_bad_half_written_or_empty_file_keeps_the_last_good_policy_and_says_wh
 
     replace(&scratch, &good);
     comes_to_allow(&sidecar, "bea").await;
-    until("the gauge", async || {
-        (metric(&sidecar, "postern_reload_failing").await == 0.0).then_some(())
-    })
-    .await;
+    until("the gauge", async || (metric(&sidecar, "postern_reload_failing").await == 0.0).then_some(())).await;
 }
 
 #[tokio::test]
 async fn reloading_under_load_changes_no_answer_and_no_batch_mixes_two_snapshots() {
     let scratch = Scratch::new();
     let sidecar = serve(&scratch.write("policy.yaml", policy("ann")), &[]);
-    let (done, mut callers) = (
-        Arc::new(AtomicBool::new(false)),
-        tokio::task::JoinSet::new(),
-    );
+    let (done, mut callers) = (Arc::new(AtomicBool::new(false)), tokio::task::JoinSet::new());
     // A time sends the batch through tonic, and so both ways are tried.
     for at in [None, Some(prost_types::Timestamp::default())] {
         let (mut client, done) = (client(&sidecar).await, done.clone());
@@ -133,18 +106,8 @@ async fn reloading_under_load_changes_no_answer_and_no_batch_mixes_two_snapshots
         callers.spawn(async move {
             let mut batches = 0;
             while !done.load(Ordering::Relaxed) {
-                let answer = client
-                    .batch_check(v1::BatchCheckRequest {
-                        checks: checks.clone(),
-                    })
-                    .await;
-                let allowed: Vec<_> = answer
-                    .unwrap()
-                    .get_ref()
-                    .results
-                    .iter()
-                    .map(|it| it.allowed)
-                    .collect();
+                let answer = client.batch_check(v1::BatchCheckRequest { checks: checks.clone() }).await;
+                let allowed: Vec<_> = answer.unwrap().get_ref().results.iter().map(|it| it.allowed).collect();
                 assert_eq!(allowed, [allowed[0], !allowed[0], true, false].repeat(200));
                 batches += 1;
             }
@@ -157,10 +120,8 @@ async fn reloading_under_load_changes_no_answer_and_no_batch_mixes_two_snapshots
         for _ in 0..3 {
             let before = sidecar.logged("policy reloaded").len();
             sidecar.process.signal(Signal::HUP);
-            until("a reload on SIGHUP", async || {
-                (sidecar.logged("policy reloaded").len() > before).then_some(())
-            })
-            .await;
+            until("a reload on SIGHUP", async || (sidecar.logged("policy reloaded").len() > before).then_some(()))
+                .await;
         }
     }
     done.store(true, Ordering::Relaxed);

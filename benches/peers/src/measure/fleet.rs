@@ -39,29 +39,18 @@ fn postgres(folder: &Folder) -> Result<Server> {
         std::os::unix::fs::chown(folder.path(""), Some(NOBODY), Some(NOBODY))?;
     }
     ensure!(
-        program("initdb")
-            .args(["--auth=trust", "--username=postgres"])
-            .output()?
-            .status
-            .success(),
+        program("initdb").args(["--auth=trust", "--username=postgres"]).output()?.status.success(),
         "initdb failed"
     );
     let address = free_address()?;
     let port = address.rsplit(':').next().unwrap_or_default().to_owned();
-    let server = Server::start(
-        program("postgres").args(["-h", "127.0.0.1", "-k", "", "-p", &port]),
-        address,
-    )?;
+    let server = Server::start(program("postgres").args(["-h", "127.0.0.1", "-k", "", "-p", &port]), address)?;
     server.wait_for("ready to accept connections")?;
     Ok(server)
 }
 
 pub fn run() -> Result<()> {
-    let (folder, data, workload) = (
-        Folder::new()?,
-        Folder::new()?,
-        Workload::new(10 * USUAL_USERS),
-    );
+    let (folder, data, workload) = (Folder::new()?, Folder::new()?, Workload::new(10 * USUAL_USERS));
     let (database, admin) = (postgres(&data)?, free_address()?);
     let store = format!("postgres://postgres@{}/postgres", database.address);
     let policy = folder.write("policy.yaml", &workload.policy(0, false)?)?;
@@ -69,23 +58,17 @@ pub fn run() -> Result<()> {
     let followers = (0..FOLLOWERS)
         .map(|_| Server::postern(&["--policy", &policy, "--store", &store]))
         .collect::<Result<Vec<_>>>()?;
-    let open = |follower: &Server| {
-        Connection::open(&follower.address, "/postern.v1.Authorizer/Check", None)
-    };
+    let open = |follower: &Server| Connection::open(&follower.address, "/postern.v1.Authorizer/Check", None);
     let mut watchers = followers.iter().map(open).collect::<Result<Vec<_>>>()?;
 
     let (mut writer, mut acknowledged, mut visible) = (writer(&admin)?, Vec::new(), Vec::new());
     for user in workload.users.iter().take(WRITES) {
         let start = Instant::now();
-        let revision =
-            v1::WriteResponse::decode(&*exchange(&mut writer, &new_membership(user))?)?.revision;
+        let revision = v1::WriteResponse::decode(&*exchange(&mut writer, &new_membership(user))?)?.revision;
         acknowledged.push(start.elapsed().as_secs_f64() * 1e3);
         for watcher in &mut watchers {
             while v1::CheckResponse::decode(&*exchange(watcher, &[])?)?.revision < revision {
-                ensure!(
-                    start.elapsed().as_secs() < 30,
-                    "a follower does not catch up"
-                );
+                ensure!(start.elapsed().as_secs() < 30, "a follower does not catch up");
                 std::thread::sleep(Duration::from_micros(200));
             }
         }
@@ -94,19 +77,11 @@ pub fn run() -> Result<()> {
     }
     let mut report = Report::new("fleet");
     for (measure, times) in [
-        (
-            "A membership write at 1,000,000 users, from sending to its answer",
-            acknowledged,
-        ),
-        (
-            "The same, from sending until all 20 followers answer with it",
-            visible,
-        ),
+        ("A membership write at 1,000,000 users, from sending to its answer", acknowledged),
+        ("The same, from sending until all 20 followers answer with it", visible),
     ] {
-        let behind = format!(
-            "the median of {WRITES}; the slowest took {:.0} ms",
-            times.iter().copied().fold(0.0, f64::max)
-        );
+        let behind =
+            format!("the median of {WRITES}; the slowest took {:.0} ms", times.iter().copied().fold(0.0, f64::max));
         report.row(measure, median(times), " ms", Target::None, behind);
     }
     report.write()

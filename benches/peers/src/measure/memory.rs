@@ -28,26 +28,18 @@ fn start(policy: &str) -> Result<Started> {
     let postern = Server::postern(&["--policy", &path])?;
     let seconds = start.elapsed().as_secs_f64();
     std::thread::sleep(SETTLE);
-    Ok(Started {
-        seconds,
-        resident: postern.megabytes("VmRSS")?,
-        peak: postern.megabytes("VmHWM")?,
-    })
+    Ok(Started { seconds, resident: postern.megabytes("VmRSS")?, peak: postern.megabytes("VmHWM")? })
 }
 
 fn cedar(users: usize) -> Result<f64> {
-    let output = Command::new(std::env::current_exe()?.with_file_name("engines"))
-        .arg(users.to_string())
-        .output()?;
+    let output = Command::new(std::env::current_exe()?.with_file_name("engines")).arg(users.to_string()).output()?;
     Ok(String::from_utf8(output.stdout)?.trim().parse()?)
 }
 
 /// One role that holds the first of a chain of includes.
 fn chain(length: usize) -> Result<String> {
-    let mut policy =
-        String::from("postern: 1\nroles: [{name: all, permissions: [p0]}]\npermissions:\n");
-    (0..length)
-        .try_for_each(|at| writeln!(policy, "  - {{name: p{at}, includes: [p{}]}}", at + 1))?;
+    let mut policy = String::from("postern: 1\nroles: [{name: all, permissions: [p0]}]\npermissions:\n");
+    (0..length).try_for_each(|at| writeln!(policy, "  - {{name: p{at}, includes: [p{}]}}", at + 1))?;
     Ok(format!("{policy}  - {{name: p{length}}}\n"))
 }
 
@@ -66,14 +58,9 @@ pub fn sizes() -> Result<()> {
         behind,
     );
 
-    let (usual, large) = (
-        workload(USUAL_USERS, USUAL_USERS)?,
-        workload(10 * USUAL_USERS, 10 * USUAL_USERS)?,
-    );
-    let behind = format!(
-        "{:.0} MB at the peak of loading; {:.0} MB at a tenth of the size",
-        large.peak, usual.resident
-    );
+    let (usual, large) = (workload(USUAL_USERS, USUAL_USERS)?, workload(10 * USUAL_USERS, 10 * USUAL_USERS)?);
+    let behind =
+        format!("{:.0} MB at the peak of loading; {:.0} MB at a tenth of the size", large.peak, usual.resident);
     report.row(
         "Resident with 1,000,000 users and 1,000,000 records",
         large.resident,
@@ -107,10 +94,8 @@ pub fn sizes() -> Result<()> {
 
 pub fn reloads() -> Result<()> {
     let folder = Folder::new()?;
-    let postern = Server::postern(&[
-        "--policy",
-        &folder.write("policy.yaml", &Workload::new(USUAL_USERS).policy(0, false)?)?,
-    ])?;
+    let postern =
+        Server::postern(&["--policy", &folder.write("policy.yaml", &Workload::new(USUAL_USERS).policy(0, false)?)?])?;
     let mut resident = Vec::new();
     for reload in 1..=1000 {
         postern.signal(Signal::HUP)?;
@@ -118,25 +103,12 @@ pub fn reloads() -> Result<()> {
         if reload % 50 == 0 {
             std::thread::sleep(SETTLE);
             resident.push(postern.megabytes("VmRSS")?);
-            println!(
-                "{:.1} MB after {reload} reloads",
-                resident[resident.len() - 1]
-            );
+            println!("{:.1} MB after {reload} reloads", resident[resident.len() - 1]);
         }
     }
-    let (early, late) = (
-        median(resident.iter().copied().take(5)),
-        median(resident.iter().copied().skip(15)),
-    );
+    let (early, late) = (median(resident.iter().copied().take(5)), median(resident.iter().copied().skip(15)));
     let mut report = Report::new("reloads");
-    let measure =
-        "Resident in the last quarter of 1,000 reloads of 100,000 users, against the first";
-    report.row(
-        measure,
-        late / early,
-        "x",
-        Target::None,
-        format!("{late:.1} against {early:.1} MB"),
-    );
+    let measure = "Resident in the last quarter of 1,000 reloads of 100,000 users, against the first";
+    report.row(measure, late / early, "x", Target::None, format!("{late:.1} against {early:.1} MB"));
     report.write()
 }

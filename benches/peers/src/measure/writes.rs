@@ -9,12 +9,7 @@ use crate::load::{Calls, Load, Measured, new_membership, writer};
 use crate::server::{CLIENT_CORE, Folder, SERVER_CORE, Server, free_address, pin};
 
 const ROUNDS: usize = 7;
-const STEADY: Load = Load {
-    connections: 4,
-    streams: 64,
-    rate: Some(10_000.0),
-    seconds: 3.0,
-};
+const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), seconds: 3.0 };
 const WRITES_A_SECOND: f64 = 100.0;
 
 pub fn run() -> Result<()> {
@@ -29,8 +24,7 @@ pub fn run() -> Result<()> {
     let checks = Calls::checks(&workload.questions(400_000));
     checks.verify(&postern)?;
 
-    let (mut idle, mut busy, mut users, mut written) =
-        (Vec::new(), Vec::new(), workload.users.iter(), 0);
+    let (mut idle, mut busy, mut users, mut written) = (Vec::new(), Vec::new(), workload.users.iter(), 0);
     let mut writer = writer(&admin)?;
     for _ in 0..ROUNDS {
         idle.push(checks.run(&postern, STEADY)?);
@@ -58,10 +52,8 @@ pub fn run() -> Result<()> {
     }
     let (idle, busy) = (Measured::median(&idle), Measured::median(&busy));
     let rate = f64::from(written) / (ROUNDS as f64 * STEADY.seconds);
-    let behind = format!(
-        "{:.0} against {:.0} µs; {rate:.0} writes a second were committed meanwhile",
-        busy.p99, idle.p99
-    );
+    let behind =
+        format!("{:.0} against {:.0} µs; {rate:.0} writes a second were committed meanwhile", busy.p99, idle.p99);
     let mut report = Report::new("writes");
     report.row(
         "p99 during 100 writes a second and a full reload, against idle",

@@ -2,9 +2,8 @@
 
 use super::from_word;
 use crate::model::{
-    Assignment, Attributes, Denial, Entry, Grant, Logic, Membership, Moment, Operation, Permission,
-    Policy, PolicyRole, Range, Record, RecordRef, Role, RoleGrant, RoleType, Tenant, Unit, User,
-    Window,
+    Assignment, Attributes, Denial, Entry, Grant, Logic, Membership, Moment, Operation, Permission, Policy, PolicyRole,
+    Range, Record, RecordRef, Role, RoleGrant, RoleType, Tenant, Unit, User, Window,
 };
 use crate::server::proto::v1::{self, entry::Body, policy::Test};
 
@@ -41,9 +40,7 @@ pub fn entry_from(entry: v1::Entry) -> Result<(String, Entry), String> {
             attributes: attributes(it.attributes)?,
         })),
         Body::Unit(it) => Entry::Unit(Box::new(unit(it))),
-        Body::Membership(v1::Membership { user, unit }) => {
-            Entry::Membership(Membership { user, unit })
-        }
+        Body::Membership(v1::Membership { user, unit }) => Entry::Membership(Membership { user, unit }),
         Body::Record(it) => Entry::Record(Box::new(Record {
             r#type: it.r#type,
             id: it.id,
@@ -54,9 +51,7 @@ pub fn entry_from(entry: v1::Entry) -> Result<(String, Entry), String> {
             attributes: attributes(it.attributes)?,
         })),
         Body::Policy(it) => Entry::Policy(Box::new(policy(it)?)),
-        Body::Json(json) => {
-            serde_json::from_str(&json).map_err(|error| format!("`json` is no entry: {error}"))?
-        }
+        Body::Json(json) => serde_json::from_str(&json).map_err(|error| format!("`json` is no entry: {error}"))?,
     };
     Ok((entry.tenant, body))
 }
@@ -72,8 +67,7 @@ fn permission(it: v1::Permission) -> Result<Permission, String> {
         operation: operation.transpose()?,
         includes: it.includes,
         replaces: it.replaces,
-        rules: (rules.transpose())
-            .map_err(|error| format!("`rules_json` is no list of rules: {error}"))?,
+        rules: (rules.transpose()).map_err(|error| format!("`rules_json` is no list of rules: {error}"))?,
         module: it.module,
     })
 }
@@ -121,19 +115,13 @@ fn policy(it: v1::Policy) -> Result<Policy, String> {
         name: it.name,
         id: it.id,
         description: it.description,
-        logic: if it.negative {
-            Logic::Negative
-        } else {
-            Logic::Positive
-        },
+        logic: if it.negative { Logic::Negative } else { Logic::Positive },
         ..Policy::default()
     };
     // What does not fit is out of every field's range, and is refused as that.
     let end = |number: i32| i8::try_from(number).unwrap_or(i8::MAX);
     let range = |it: Option<v1::policy::Range>| it.map(|it| Range(end(it.first), end(it.last)));
-    let roles = |names: Vec<String>, required| {
-        (names.into_iter()).map(move |role| PolicyRole { role, required })
-    };
+    let roles = |names: Vec<String>, required| (names.into_iter()).map(move |role| PolicyRole { role, required });
     match it.test {
         Some(Test::Time(it)) => {
             policy.time = Some(Window {
@@ -147,11 +135,7 @@ fn policy(it: v1::Policy) -> Result<Policy, String> {
             });
         }
         Some(Test::Roles(it)) => {
-            policy.roles = Some(
-                roles(it.any, false)
-                    .chain(roles(it.required, true))
-                    .collect(),
-            );
+            policy.roles = Some(roles(it.any, false).chain(roles(it.required, true)).collect());
         }
         Some(Test::Users(it)) => policy.users = Some(it.ids),
         None => {}
@@ -166,14 +150,8 @@ fn moment(text: Option<String>) -> Result<Option<Moment>, String> {
 fn attributes(given: Option<prost_types::Struct>) -> Result<Attributes, String> {
     let given = given.unwrap_or_default();
     let attributes = crate::server::authorizer::convert::attributes(&given);
-    match given
-        .fields
-        .keys()
-        .find(|name| !attributes.contains_key(*name))
-    {
-        Some(name) => Err(format!(
-            "attribute `{name}` is not text, an exact number, true, false or a list of texts"
-        )),
+    match given.fields.keys().find(|name| !attributes.contains_key(*name)) {
+        Some(name) => Err(format!("attribute `{name}` is not text, an exact number, true, false or a list of texts")),
         None => Ok(attributes),
     }
 }

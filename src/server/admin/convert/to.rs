@@ -41,10 +41,7 @@ pub fn entry_to(tenant: &str, entry: Entry) -> v1::Entry {
             expires: it.expires.map(String::from),
             policy: it.policy,
         }),
-        Entry::Denial(it) => Body::Denial(v1::Denial {
-            user: it.user,
-            permission: it.permission,
-        }),
+        Entry::Denial(it) => Body::Denial(v1::Denial { user: it.user, permission: it.permission }),
         Entry::User(it) => Body::User(v1::User {
             id: it.id,
             username: it.username,
@@ -52,18 +49,12 @@ pub fn entry_to(tenant: &str, entry: Entry) -> v1::Entry {
             attributes: attributes(it.attributes),
         }),
         Entry::Unit(it) => Body::Unit(unit(*it)),
-        Entry::Membership(it) => Body::Membership(v1::Membership {
-            user: it.user,
-            unit: it.unit,
-        }),
+        Entry::Membership(it) => Body::Membership(v1::Membership { user: it.user, unit: it.unit }),
         Entry::Record(it) => Body::Record(v1::Record {
             r#type: it.r#type,
             id: it.id,
             units: it.units,
-            parent: it.parent.map(|parent| v1::record::Parent {
-                r#type: parent.r#type,
-                id: parent.id,
-            }),
+            parent: it.parent.map(|parent| v1::record::Parent { r#type: parent.r#type, id: parent.id }),
             owners: it.owners,
             public: it.public,
             attributes: attributes(it.attributes),
@@ -71,10 +62,7 @@ pub fn entry_to(tenant: &str, entry: Entry) -> v1::Entry {
         Entry::Policy(it) => Body::Policy(policy(*it)),
         other => Body::Json(serde_json::json!(other).to_string()),
     };
-    v1::Entry {
-        tenant: tenant.into(),
-        body: Some(body),
-    }
+    v1::Entry { tenant: tenant.into(), body: Some(body) }
 }
 
 fn role(it: Role) -> v1::Role {
@@ -103,12 +91,7 @@ fn unit(it: Unit) -> v1::Unit {
         id: it.id,
         name: it.name,
         description: it.description,
-        protect: Some(v1::unit::Protection {
-            create,
-            read,
-            update,
-            delete,
-        }),
+        protect: Some(v1::unit::Protection { create, read, update, delete }),
         deleted: it.deleted,
         role_actions: (it.role_actions.into_iter())
             .map(|(role, actions)| (role, v1::unit::Actions { actions }))
@@ -117,12 +100,8 @@ fn unit(it: Unit) -> v1::Unit {
 }
 
 fn policy(it: Policy) -> v1::Policy {
-    let range = |it: Option<Range>| {
-        it.map(|Range(first, last)| v1::policy::Range {
-            first: first.into(),
-            last: last.into(),
-        })
-    };
+    let range =
+        |it: Option<Range>| it.map(|Range(first, last)| v1::policy::Range { first: first.into(), last: last.into() });
     let named = |roles: &[PolicyRole], required| {
         let wanted = roles.iter().filter(|it| it.required == required);
         wanted.map(|it| it.role.clone()).collect()
@@ -137,27 +116,17 @@ fn policy(it: Policy) -> v1::Policy {
             minutes: range(it.minutes),
             time_zone: it.time_zone,
         })),
-        (None, Some(roles), None) => Some(Test::Roles(v1::policy::Roles {
-            any: named(&roles, false),
-            required: named(&roles, true),
-        })),
+        (None, Some(roles), None) => {
+            Some(Test::Roles(v1::policy::Roles { any: named(&roles, false), required: named(&roles, true) }))
+        }
         (None, None, Some(ids)) => Some(Test::Users(v1::policy::Users { ids })),
         _ => None,
     };
-    v1::Policy {
-        name: it.name,
-        id: it.id,
-        description: it.description,
-        negative: it.logic == Logic::Negative,
-        test,
-    }
+    v1::Policy { name: it.name, id: it.id, description: it.description, negative: it.logic == Logic::Negative, test }
 }
 
 fn attributes(attributes: Attributes) -> Option<prost_types::Struct> {
     let fields = attributes.into_iter();
     let fields = fields.map(|(name, value)| (name, to_proto_value(value)));
-    Some(prost_types::Struct {
-        fields: fields.collect(),
-    })
-    .filter(|it| !it.fields.is_empty())
+    Some(prost_types::Struct { fields: fields.collect() }).filter(|it| !it.fields.is_empty())
 }

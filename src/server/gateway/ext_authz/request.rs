@@ -14,24 +14,14 @@ const JWT_AUTHN: &[u8] = b"envoy.filters.http.jwt_authn";
 
 /// The request in `message`. `payload` is the key of jwt_authn's claims, if they are believed.
 pub(super) fn read<'a>(message: &'a [u8], payload: Option<&str>) -> Incoming<'a> {
-    let mut request = Incoming {
-        can_rewrite: true,
-        ..Incoming::default()
-    };
+    let mut request = Incoming { can_rewrite: true, ..Incoming::default() };
     if field(message, 1, |it| attributes(it, payload, &mut request)).is_none() {
-        return Incoming {
-            refusal: Some(Refusal::BadRequest),
-            ..Incoming::default()
-        };
+        return Incoming { refusal: Some(Refusal::BadRequest), ..Incoming::default() };
     }
     request
 }
 
-fn attributes<'a>(
-    message: &'a [u8],
-    payload: Option<&str>,
-    request: &mut Incoming<'a>,
-) -> Option<()> {
+fn attributes<'a>(message: &'a [u8], payload: Option<&str>, request: &mut Incoming<'a>) -> Option<()> {
     fields(message, |number, value| match (number, payload) {
         (1, _) => field(value, 4, |it| {
             request.principal = str::from_utf8(it).unwrap_or_default();
@@ -40,10 +30,7 @@ fn attributes<'a>(
         (4, _) => field(value, 2, |it| http(it, request)),
         (10, _) => {
             let (key, value) = pair(value)?;
-            request
-                .extensions
-                .0
-                .push((str::from_utf8(key).ok()?, str::from_utf8(value).ok()?));
+            request.extensions.0.push((str::from_utf8(key).ok()?, str::from_utf8(value).ok()?));
             Some(())
         }
         (11, Some(payload)) => field(value, 1, |entry| {
@@ -102,10 +89,7 @@ fn pair(message: &[u8]) -> Option<(&[u8], &[u8])> {
 }
 
 /// Visits each length-delimited field with its number. `None` is a message that is malformed.
-fn fields<'a>(
-    mut message: &'a [u8],
-    mut visit: impl FnMut(u32, &'a [u8]) -> Option<()>,
-) -> Option<()> {
+fn fields<'a>(mut message: &'a [u8], mut visit: impl FnMut(u32, &'a [u8]) -> Option<()>) -> Option<()> {
     while !message.is_empty() {
         match decode_key(&mut message).ok()? {
             (number, WireType::LengthDelimited) => {
@@ -114,26 +98,14 @@ fn fields<'a>(
                 visit(number, value)?;
                 message = rest;
             }
-            (number, other) => {
-                skip_field(other, number, &mut message, DecodeContext::default()).ok()?
-            }
+            (number, other) => skip_field(other, number, &mut message, DecodeContext::default()).ok()?,
         }
     }
     Some(())
 }
 
-fn field<'a>(
-    message: &'a [u8],
-    wanted: u32,
-    mut visit: impl FnMut(&'a [u8]) -> Option<()>,
-) -> Option<()> {
-    fields(message, |number, value| {
-        if number == wanted {
-            visit(value)
-        } else {
-            Some(())
-        }
-    })
+fn field<'a>(message: &'a [u8], wanted: u32, mut visit: impl FnMut(&'a [u8]) -> Option<()>) -> Option<()> {
+    fields(message, |number, value| if number == wanted { visit(value) } else { Some(()) })
 }
 
 /// The decoder's limit on nesting bounds this recursion.
@@ -143,17 +115,11 @@ fn json(value: prost_types::Value) -> Json {
         Some(Kind::BoolValue(flag)) => flag.into(),
         Some(Kind::StringValue(text)) => text.into(),
         // Every number arrives as a double. One that is certainly whole can be a user's id.
-        Some(Kind::NumberValue(it))
-            if it.fract() == 0.0 && crate::model::Value::Number(it).is_exact() =>
-        {
+        Some(Kind::NumberValue(it)) if it.fract() == 0.0 && crate::model::Value::Number(it).is_exact() => {
             (it as i64).into()
         }
         Some(Kind::NumberValue(it)) => it.into(),
         Some(Kind::ListValue(list)) => list.values.into_iter().map(json).collect(),
-        Some(Kind::StructValue(it)) => it
-            .fields
-            .into_iter()
-            .map(|(key, value)| (key, json(value)))
-            .collect(),
+        Some(Kind::StructValue(it)) => it.fields.into_iter().map(|(key, value)| (key, json(value))).collect(),
     }
 }

@@ -25,9 +25,7 @@ pub(super) fn write(outcome: &Outcome<'_>, out: &mut BytesMut) {
             text(status, 2, refusal.code());
         });
         message(out, 2, |denied| {
-            message(denied, 1, |status| {
-                number(status, 1, refusal.status().into())
-            });
+            message(denied, 1, |status| number(status, 1, refusal.status().into()));
             header(denied, "content-type", "application/json");
             if let Some(challenge) = outcome.challenge() {
                 header(denied, "www-authenticate", challenge);
@@ -37,12 +35,8 @@ pub(super) fn write(outcome: &Outcome<'_>, out: &mut BytesMut) {
     } else {
         message(out, 1, |_| {});
         message(out, 3, |ok| {
-            upstream
-                .iter()
-                .for_each(|(name, value)| header(ok, name, value));
-            outcome
-                .removed(&upstream)
-                .for_each(|name| text(ok, 5, name));
+            upstream.iter().for_each(|(name, value)| header(ok, name, value));
+            outcome.removed(&upstream).for_each(|name| text(ok, 5, name));
             if let Some((name, value)) = outcome.parameter() {
                 pair(ok, 7, name, value);
             }

@@ -18,21 +18,14 @@ impl Proxy {
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder.worker_threads(1).enable_io().build().unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let (port, silence) = (
-            listener.local_addr().unwrap().port(),
-            Arc::<Notify>::default(),
-        );
+        let (port, silence) = (listener.local_addr().unwrap().port(), Arc::<Notify>::default());
         let shared = silence.clone();
         runtime.spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(relay(client, target, shared.clone()));
             }
         });
-        Self {
-            port,
-            silence,
-            _runtime: runtime,
-        }
+        Self { port, silence, _runtime: runtime }
     }
 
     /// The connections of this moment stay open, and carry nothing more. New ones work.

@@ -44,10 +44,7 @@ fn contender<'a, Q>(
     decide: impl Fn(Q) -> bool + 'a,
 ) -> Result<Box<dyn Fn() -> f64 + 'a>> {
     ensure!(
-        inputs
-            .clone()
-            .zip(asked)
-            .all(|(input, asked)| decide(input) == asked.allowed),
+        inputs.clone().zip(asked).all(|(input, asked)| decide(input) == asked.allowed),
         "a contender answers wrongly"
     );
     let count = inputs.clone().count();
@@ -62,72 +59,29 @@ fn contender<'a, Q>(
 
 fn checks(usual: &Workload, large: &Workload, report: &mut Report) -> Result<()> {
     let (asked, asked_of_large) = (usual.questions(QUESTIONS), large.questions(QUESTIONS));
-    let engine = |workload: &Workload, rules| {
-        Ok::<_, anyhow::Error>(Engine::from_text(&workload.policy(0, rules)?)?)
-    };
-    let (plain, ruled, million) = (
-        engine(usual, false)?,
-        engine(usual, true)?,
-        engine(large, false)?,
-    );
-    let (cedar, requests, baseline) = (
-        Cedar::new(usual)?,
-        Cedar::requests(&asked[..QUESTIONS / 8])?,
-        Baseline::new(usual),
-    );
+    let engine = |workload: &Workload, rules| Ok::<_, anyhow::Error>(Engine::from_text(&workload.policy(0, rules)?)?);
+    let (plain, ruled, million) = (engine(usual, false)?, engine(usual, true)?, engine(large, false)?);
+    let (cedar, requests, baseline) =
+        (Cedar::new(usual)?, Cedar::requests(&asked[..QUESTIONS / 8])?, Baseline::new(usual));
     let (packed, packed_of_large) = (Packed::new(&asked), Packed::new(&asked_of_large));
     let contenders = [
         contender(packed.iter(), &asked, |it| check(&plain, it))?,
         contender(packed.iter(), &asked, |it| check(&ruled, it))?,
-        contender(packed_of_large.iter(), &asked_of_large, |it| {
-            check(&million, it)
-        })?,
+        contender(packed_of_large.iter(), &asked_of_large, |it| check(&million, it))?,
         contender(packed.iter(), &asked, |it| baseline.check(it))?,
         contender(requests.iter(), &asked, |it| cedar.check(it))?,
     ];
-    let rounds: Vec<[f64; 5]> = (0..ROUNDS)
-        .map(|_| contenders.each_ref().map(|pass| pass()))
-        .collect();
+    let rounds: Vec<[f64; 5]> = (0..ROUNDS).map(|_| contenders.each_ref().map(|pass| pass())).collect();
     let [plain, ruled, million, baseline, cedar] =
         std::array::from_fn(|at| median(rounds.iter().map(|round| round[at])));
     for (measure, other, unit, target) in [
-        (
-            "`Check` from strings, against cedar-policy",
-            cedar,
-            "x faster",
-            Target::AtLeast(30.0),
-        ),
-        (
-            "The same, against three hash maps and a bitset",
-            baseline,
-            "x faster",
-            Target::AtLeast(1.0),
-        ),
-        (
-            "At 1,000,000 users, against 100,000",
-            million,
-            "x slower",
-            Target::AtMost(2.0),
-        ),
-        (
-            "With record rules, against without",
-            ruled,
-            "x slower",
-            Target::AtMost(2.0),
-        ),
+        ("`Check` from strings, against cedar-policy", cedar, "x faster", Target::AtLeast(30.0)),
+        ("The same, against three hash maps and a bitset", baseline, "x faster", Target::AtLeast(1.0)),
+        ("At 1,000,000 users, against 100,000", million, "x slower", Target::AtMost(2.0)),
+        ("With record rules, against without", ruled, "x slower", Target::AtMost(2.0)),
     ] {
-        let (first, second) = if unit == "x faster" {
-            (plain, other)
-        } else {
-            (other, plain)
-        };
-        report.row(
-            measure,
-            other / plain,
-            unit,
-            target,
-            format!("{first:.0} ns against {second:.0} ns"),
-        );
+        let (first, second) = if unit == "x faster" { (plain, other) } else { (other, plain) };
+        report.row(measure, other / plain, unit, target, format!("{first:.0} ns against {second:.0} ns"));
     }
     Ok(())
 }
@@ -137,32 +91,15 @@ fn patches(large: &Workload, report: &mut Report) -> Result<()> {
     let start = Instant::now();
     let mut snapshot = Snapshot::compile(items, 0);
     let build = start.elapsed().as_secs_f64();
-    ensure!(
-        snapshot
-            .tenant("")
-            .ok_or_else(|| anyhow!("no tenant"))?
-            .user_count()
-            == large.users.len()
-    );
+    ensure!(snapshot.tenant("").ok_or_else(|| anyhow!("no tenant"))?.user_count() == large.users.len());
     let patch = median(large.users.iter().zip(1..1000).map(|(user, revision)| {
-        let entry = Entry::Membership(Membership {
-            user: user.id.clone(),
-            unit: workload::unit(revision % workload::UNITS),
-        });
+        let entry =
+            Entry::Membership(Membership { user: user.id.clone(), unit: workload::unit(revision % workload::UNITS) });
         let start = Instant::now();
-        snapshot = snapshot.patched(
-            &[Change::Put {
-                tenant: "default".into(),
-                entry,
-            }],
-            revision as u64,
-        );
+        snapshot = snapshot.patched(&[Change::Put { tenant: "default".into(), entry }], revision as u64);
         start.elapsed().as_secs_f64()
     }));
-    let behind = format!(
-        "{:.0} µs against {build:.2} s, parsing left out",
-        patch * 1e6
-    );
+    let behind = format!("{:.0} µs against {build:.2} s, parsing left out", patch * 1e6);
     report.row(
         "One membership change, against a full build of 1,000,000 users",
         build / patch,
