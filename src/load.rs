@@ -34,7 +34,7 @@ pub use self::batch::{CapabilityGrant, Holder};
 pub use self::folio::Extras;
 pub use self::listing::{Listed, Listing, split_tenant};
 pub use self::names::Undefined;
-pub use self::report::{Report, count, printable};
+pub use self::report::{Report, printable};
 pub use self::schema::schema;
 
 use self::batch::Batch;

@@ -22,6 +22,7 @@ mod tenant;
 mod user;
 mod validate;
 mod value;
+pub mod words;
 
 pub use entry::{Change, Entry, Item, Key, Kind, Origin};
 pub use module::*;

@@ -6,4 +6,3 @@ mod endpoint;
 pub mod expect;
 pub mod lint;
 pub mod replay;
-pub mod words;

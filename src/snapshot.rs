@@ -40,6 +40,7 @@ pub struct Snapshot {
     default: Arc<Tenant>,
     others: Arc<BTreeMap<Arc<str>, Arc<Tenant>>>,
     revision: u64,
+    build: u64,
     stale: bool,
 }
 
@@ -81,13 +82,13 @@ impl Snapshot {
     /// This snapshot's stored items under other files.
     pub fn with_files(&self, files: impl IntoIterator<Item = Item>) -> Self {
         let next = Self::compile(files.into_iter().chain(self.items(true)), self.revision);
-        Self { stale: self.stale, ..next }
+        Self { stale: self.stale, build: self.build + 1, ..next }
     }
 
     /// This snapshot's files over another state of the store.
     pub fn with_stored(&self, stored: impl IntoIterator<Item = Item>, revision: u64) -> Self {
         let next = Self::compile(self.items(false).chain(stored), revision);
-        Self { stale: self.stale, ..next }
+        Self { stale: self.stale, build: self.build + 1, ..next }
     }
 
     fn with(mut self, drafts: BTreeMap<Arc<str>, Draft>) -> Self {
@@ -119,6 +120,11 @@ impl Snapshot {
     /// The store's revision; 0 without a store.
     pub fn revision(&self) -> u64 {
         self.revision
+    }
+
+    /// How often the files or the whole store have been replaced. A patch leaves it as it is.
+    pub fn build(&self) -> u64 {
+        self.build
     }
 
     /// Whether the store has been out of reach for too long, so that everything is denied.

@@ -10,7 +10,8 @@ use miette::miette;
 use super::Outcome;
 use super::output::{print, print_json};
 use crate::engine;
-use crate::load::{self, count};
+use crate::load;
+use crate::model::words::count;
 
 const STARTER: [(&str, &str); 2] = [
     ("policy.yaml", include_str!("files/starter.yaml")),

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::Report;
 use super::batch::Batch;
-use super::report::count;
+use crate::model::words::count;
 use crate::model::{Entry, Item, Kind, Origin, Problem, Reference, Severity};
 
 /// Up to this many undefined names of one sort get a warning each. More share one.

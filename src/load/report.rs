@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::excerpt::{Excerpt, Lines};
 use super::limits::SHOWN;
+use crate::model::words::count;
 use crate::model::{Origin, Problem, Severity};
 
 /// A longer file is read again if it has to be quoted.
@@ -176,15 +177,6 @@ impl Report {
             Origin::Store => (problem.is_error(), None, 0),
         });
         all.into_iter()
-    }
-}
-
-/// A number with its noun, in the plural unless the number is 1.
-pub fn count(number: usize, noun: &str) -> String {
-    match noun.strip_suffix('y') {
-        _ if number == 1 => format!("1 {noun}"),
-        Some(stem) if !stem.ends_with(['a', 'e', 'o', 'u']) => format!("{number} {stem}ies"),
-        _ => format!("{number} {noun}s"),
     }
 }
 

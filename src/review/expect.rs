@@ -168,7 +168,9 @@ impl Test {
         Ok(Outcome {
             file: file.to_string_lossy().into_owned(),
             number,
-            name: self.name.unwrap_or_else(|| format!("{} {asked}", super::words::caller(&self.user, self.system))),
+            name: self
+                .name
+                .unwrap_or_else(|| format!("{} {asked}", crate::model::words::caller(&self.user, self.system))),
             passed: answer == self.expect && !is_slip && self.reason.as_deref().is_none_or(|it| it == reason),
             expected: self.expect,
             expected_reason: self.reason,

@@ -11,9 +11,9 @@ use std::str::FromStr;
 
 use serde::Serialize;
 
-use super::words::{count, number};
 use crate::load::printable;
 use crate::model::name::nearest;
+use crate::model::words::{count, number};
 use crate::model::{DEFAULT_TENANT, Origin, Problem};
 use crate::snapshot::{Snapshot, Tenant};
 

@@ -7,13 +7,13 @@ use std::io::{BufRead, Read};
 use jiff::Timestamp;
 use serde::Serialize;
 
-use super::words::{caller, count, number};
 use crate::decide::change::{Link, RecordChange, check_change};
 use crate::decide::explain::explain;
 use crate::decide::{Question, Reason, Resource, check};
 use crate::gateway::{self, Caller, Refusal, Request};
 use crate::load::printable;
 use crate::model::logged::{LoggedChange, LoggedDecision, LoggedResource};
+use crate::model::words::{caller, count, number};
 use crate::model::{DEFAULT_TENANT, Record};
 use crate::snapshot::Snapshot;
 

@@ -1,6 +1,7 @@
 //! The store and the admin listener of a running sidecar.
 
 mod catalog;
+mod clashes;
 pub mod convert;
 mod metrics;
 mod reads;
@@ -64,7 +65,7 @@ pub async fn start(config: Config, state: Arc<State>, gateway: Arc<Gateway>) -> 
         .await
         .map_err(|error| miette!("{error}"))?;
     (state.telemetry).register_collector(StoreMetrics(replica.clone()));
-    tokio::spawn(metrics::report_clashes(state.clone()));
+    tokio::spawn(clashes::report(state.clone()));
     let mut serving = None;
     if let Some((address, credentials)) = listener {
         let service = Arc::new(Service::new(replica, &how, credentials, config.history));

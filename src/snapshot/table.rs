@@ -99,6 +99,11 @@ impl<B: Body> Table<B> {
         slots.filter_map(|slot| slot.body.as_ref().map(|body| (slot.key.text(body.long_id()), body)))
     }
 
+    /// Every value, in no order.
+    pub fn values(&self) -> impl Iterator<Item = &B> {
+        self.shards.iter().flat_map(|shard| shard.iter()).filter_map(|slot| slot.body.as_ref())
+    }
+
     /// Lays the table out anew if `more` entries would crowd its shards.
     pub fn reserve(&mut self, more: usize) {
         let wanted = self.len + more;

@@ -214,3 +214,16 @@ fn the_store_adds_no_rule_to_a_permission_of_the_files() {
     let permission = [json!({"permission": {"name": "t.p", "rules": ["anyone"]}})];
     assert_eq!(over_files("types: [{name: t, actions: {p: [owners]}}]", &permission, "joe"), Reason::NoRuleAdmits);
 }
+
+#[test]
+fn vetoes_of_names_that_are_gone_are_found() {
+    let stored = [
+        json!({"denial": {"user": "joe", "permission": "a"}}),
+        json!({"denial": {"user": "joe", "permission": "old"}}),
+        json!({"role": {"name": "barred", "deny": ["b", "new"]}}),
+        json!({"forbidden": {"permission": "c"}}),
+    ];
+    let changes = stored.map(|entry| put(serde_json::from_value(entry).unwrap()));
+    let snapshot = policy("permissions: [{name: new, replaces: [old]}]").patched(&changes, 1);
+    assert_eq!(Vec::from_iter(snapshot.tenant("").unwrap().void_vetoes()), ["a", "b", "c"]);
+}

@@ -12,7 +12,8 @@ use crate::cli::admin::{Target, WriteFlags};
 use crate::cli::output::note;
 use crate::folio::import;
 use crate::folio::live::{COLLECTIONS, Credentials, Session};
-use crate::load::{self, count};
+use crate::load;
+use crate::model::words::count;
 use crate::model::{DEFAULT_TENANT, Item};
 
 const COMMAND: &str = "import folio";

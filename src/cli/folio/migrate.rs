@@ -10,8 +10,9 @@ use super::policy_file::Output;
 use crate::cli::output::{note, print_json};
 use crate::folio::import;
 use crate::folio::migrate::{Migration, migrate};
-use crate::load::{self, count, printable};
+use crate::load::{self, printable};
 use crate::model::DEFAULT_TENANT;
+use crate::model::words::count;
 use crate::snapshot::Snapshot;
 
 const COMMAND: &str = "migrate";

@@ -8,10 +8,10 @@ use serde::Deserialize;
 
 use super::descriptor::without_version;
 use crate::load::batch::{Batch, Holder};
-use crate::load::count;
 use crate::load::node::Node;
 use crate::model::capability::Naming;
 use crate::model::name::canonical;
+use crate::model::words::count;
 use crate::model::{CapabilityOverride, Endpoint, Entry, Grant, Origin, Permission, Problem, Role, RoleGrant};
 
 /// What one tenant's files hold that cannot become entries until all of them are read.

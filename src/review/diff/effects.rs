@@ -11,8 +11,8 @@ use super::places::{Shift, shifts};
 use super::records::Move;
 use super::sides::{Both, Sides};
 use super::standing::{Access, Standing};
+use crate::model::words::count;
 use crate::review::bits::Bits;
-use crate::review::words::count;
 
 /// Pairs of a class and a set of changed records that one comparison may try.
 const RECORD_TRIALS: usize = 2_000_000;

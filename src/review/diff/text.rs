@@ -5,7 +5,7 @@ use std::fmt;
 use super::{Change, Diff, Direction, Escalation, Records, RouteChange, Who};
 use crate::load::printable;
 use crate::model::DEFAULT_TENANT;
-use crate::review::words::{count, list, some_of};
+use crate::model::words::{count, list, some_of};
 
 /// The names shown of each list, unless formatted with `{:#}`.
 const SHOWN: usize = 8;

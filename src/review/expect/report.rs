@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Answer, Outcome};
 use crate::load::printable;
-use crate::review::words::number;
+use crate::model::words::number;
 
 /// Every outcome. Its JSON is a stable format.
 #[derive(Debug, Serialize)]

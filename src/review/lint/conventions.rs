@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{Findings, Rule};
 use crate::model::capability::{Capabilities, Collision};
+use crate::model::words::count;
 use crate::model::{Kind, Origin, Permission};
-use crate::review::words::count;
 
 const SETTINGS: &str = "settings.enabled";
 

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use petgraph::graph::DiGraph;
 
 use super::{Findings, Rule, Summary};
+use crate::model::words::list;
 use crate::model::{Entry, Kind, Origin, Reference};
-use crate::review::words::list;
 
 pub fn check(findings: &mut Findings<'_>, summary: &mut Summary) {
     references(findings);

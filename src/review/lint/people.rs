@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Findings, Rule};
 use crate::decide::Question;
 use crate::decide::search::{Reach, reach};
+use crate::model::words::count;
 use crate::model::{Entry, Reference};
 use crate::review::bits::Bits;
-use crate::review::words::count;
 use crate::snapshot::Definitions;
 
 /// The share of their permissions, in percent, from which two roles count as alike.

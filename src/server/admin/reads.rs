@@ -13,7 +13,7 @@ use tokio_stream::wrappers::ReceiverStream;
 use tonic::Status;
 
 use super::service::{Api, Messages};
-use super::{convert, metrics};
+use super::{clashes, convert};
 use crate::admin::{Caller, Error, HistoryQuery, ListQuery, Listed, Place, Service};
 use crate::model::Origin;
 use crate::server::proto::v1;
@@ -124,7 +124,7 @@ pub async fn watch(api: &Api, token: String, request: v1::WatchRequest) -> Resul
 pub fn status(service: &Service, caller: &Caller) -> Result<v1::StatusResponse, Status> {
     let snapshot = service.reading(caller, "", &Place::Somewhere)?;
     let may_read = |tenant: &str| service.reading(caller, tenant, &Place::Everywhere).is_ok();
-    let overridden = metrics::clashes(&snapshot, may_read).into_iter();
+    let overridden = clashes::overridden(&snapshot, may_read).into_iter();
     Ok(v1::StatusResponse {
         caller: caller.to_string(),
         revision: snapshot.revision(),

@@ -11,7 +11,7 @@ use crate::decide::explain::{Explanation, Step, StepKind, UnitStep, explain};
 use crate::decide::{Facts, Question, Reason, Resource};
 use crate::gateway::{self, Caller, Request};
 use crate::model::Moment;
-use crate::review::words::count;
+use crate::model::words::count;
 use crate::snapshot::{FoundUser, Snapshot, Tenant};
 
 /// An answer, whether it was a permission or a request that was asked about.

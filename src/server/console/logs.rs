@@ -10,8 +10,8 @@ use super::parts::{ROWS, coded, empty, heading, known_as, matches, name, time};
 use super::visit::Visit;
 use crate::admin::{Error, HistoryQuery, Place};
 use crate::model::logged::LoggedDecision;
+use crate::model::words::{caller, list};
 use crate::model::{Entry, Key, Kind};
-use crate::review::words::{caller, list};
 use crate::store::Cursor;
 
 /// Items shown of a list that changed.

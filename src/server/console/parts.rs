@@ -9,7 +9,7 @@ use super::visit::Visit;
 use crate::decide::search::{Found, Page};
 use crate::load::printable;
 use crate::model::Origin;
-use crate::review::words::count;
+use crate::model::words::count;
 use crate::snapshot::user::PackedUser;
 use crate::snapshot::{FoundUser, Tenant};
 

@@ -10,8 +10,8 @@ use super::logs::change;
 use super::parts::{Input, ROWS, empty, heading, hidden, name, sentence};
 use super::visit::Visit;
 use crate::admin::{Batch, Error, Place, Preview};
+use crate::model::words::{count, list};
 use crate::review::diff::{self, Change, Diff, Direction};
-use crate::review::words::{count, list};
 use crate::snapshot::FoundUser;
 
 /// Names shown of each list.

@@ -10,8 +10,8 @@ use super::users::{assignment_inputs, limits};
 use super::visit::{Reading, Visit};
 use crate::admin::{Error, Place};
 use crate::decide::search;
+use crate::model::words::number;
 use crate::model::{Entry, Kind, Origin, Role, RoleType};
-use crate::review::words::number;
 use crate::snapshot::Tenant;
 
 pub fn list(visit: &Visit) -> Result<Page, Error> {

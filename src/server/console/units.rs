@@ -9,8 +9,8 @@ use super::layout::Page;
 use super::parts::{Input, empty, heading, matches, name, read_only, unit_name};
 use super::visit::Visit;
 use crate::admin::{Error, Place};
+use crate::model::words::number;
 use crate::model::{Entry, Key, Kind, Operation, Unit};
-use crate::review::words::number;
 use crate::snapshot::Tenant;
 use crate::snapshot::symbols::Symbol;
 

@@ -9,8 +9,8 @@ use super::visit::Visit;
 use crate::admin::{Error, Place};
 use crate::decide::{Question, search};
 use crate::model::name::canonical;
+use crate::model::words::list as some;
 use crate::model::{Entry, Moment, Origin};
-use crate::review::words::list as some;
 use crate::snapshot::{FoundUser, Snapshot, Tenant};
 
 pub fn list(visit: &Visit) -> Result<Page, Error> {

@@ -147,11 +147,13 @@ fn files_win_and_are_read_only(store: Store) {
 }
 
 fn nothing_dangles_and_no_restriction_is_dropped(store: Store) {
-    let old = store.folder.write("old.yaml", "postern: 1\nroles: [{name: temp}]");
+    let old = store.folder.write("old.yaml", "postern: 1\nroles: [{name: temp}]\npermissions: [gone]");
     let node = store.admin(&["--policy", LIBRARY, "--policy", &old]);
     node.does("assign amy temp");
+    node.does("put denial {user: amy, permission: gone}");
     drop(node);
     let node = store.admin(&["--policy", LIBRARY]);
+    node.sidecar.process.wait_for("and so denies nothing");
     node.refuses("create role {name: temp, permissions: [orders.all]}", "would count again");
     node.does("create role {name: temp, permissions: [orders.all]} --cascade");
     assert_eq!(node.reason("amy orders.item.get"), "not_granted");

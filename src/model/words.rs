@@ -15,7 +15,11 @@ pub fn number(value: usize) -> String {
 
 /// `1 user`, `10,000 users`.
 pub fn count(value: usize, noun: &str) -> String {
-    format!("{} {noun}{}", number(value), if value == 1 { "" } else { "s" })
+    match noun.strip_suffix('y') {
+        _ if value == 1 => format!("1 {noun}"),
+        Some(stem) if !stem.ends_with(['a', 'e', 'o', 'u']) => format!("{} {stem}ies", number(value)),
+        _ => format!("{} {noun}s", number(value)),
+    }
 }
 
 /// `a, b, c and 7 more`: up to `most` names out of `total`.
