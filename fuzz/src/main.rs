@@ -2,7 +2,6 @@
 #![no_main]
 
 #[path = "../../src/decide/tests/readers.rs"]
-#[expect(dead_code, reason = "only the CQL reader is needed here")]
 mod readers;
 
 use std::sync::LazyLock;

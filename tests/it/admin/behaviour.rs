@@ -150,7 +150,7 @@ fn nothing_dangles_and_no_restriction_is_dropped(store: Store) {
     let old = store.folder.write("old.yaml", "postern: 1\nroles: [{name: temp}]\npermissions: [gone]");
     let node = store.admin(&["--policy", LIBRARY, "--policy", &old]);
     node.does("assign amy temp");
-    node.does("put denial {user: amy, permission: gone}");
+    node.does("put denial {user: zoe, permission: gone}");
     drop(node);
     let node = store.admin(&["--policy", LIBRARY]);
     node.sidecar.process.wait_for("and so denies nothing");

@@ -64,8 +64,8 @@ fn a_flood_of_problems_is_counted_and_not_shown() {
     for user in 0..20_000 {
         writeln!(text, "- {{id: u{user}, roles: r{user}, permissions: p{user}}}").unwrap();
     }
-    let output = validate("p.yaml", &text).exits(1).says("20000 errors, 1 warning");
-    assert!(output.says("19900 more problems not shown").stdout.lines().count() < 500);
+    let output = validate("p.yaml", &text).exits(1).says("20,000 errors, 1 warning");
+    assert!(output.says("19,900 more problems not shown").stdout.lines().count() < 500);
 }
 
 #[test]
