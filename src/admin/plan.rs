@@ -4,6 +4,7 @@
 //! them, and what is left differing from the store is the plan.
 
 mod amend;
+mod cautions;
 mod consortium;
 mod dependents;
 mod edits;
@@ -80,6 +81,7 @@ pub fn plan(before: &Snapshot, caller: &Caller, mut batch: Batch, store: &mut Tr
     for (id, edits) in edits {
         let (draft, warnings) = drafts.of(&id);
         edits::enter(draft, edits, &batch, warnings)?;
+        dependents::of_users(draft, batch.cascade)?;
         modules::follow_through(draft)?;
         if !batch.source.is_empty() {
             source::replace(draft, &batch.source, store, warnings)?;
@@ -117,6 +119,10 @@ pub fn plan(before: &Snapshot, caller: &Caller, mut batch: Batch, store: &mut Tr
     guard.permit(&plan.after, plan.steps())?;
     integrity::verify(before, &plan, batch.cascade, &mut drafts.warnings)?;
     guard.forbid_escalation(&plan.after, plan.steps())?;
+    cautions::lifted_restrictions(&plan, &mut drafts.warnings);
+    if !batch.is_file {
+        cautions::restricted_strangers(before, &plan, &mut drafts.warnings);
+    }
     plan.warnings = drafts.warnings.into_lines();
     Ok(plan)
 }

@@ -34,7 +34,11 @@ pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<It
     let mut lines = Lines::new(text);
     for cells in header::rows(text, header.delimiter).skip(header.row + 1) {
         let origin = at(lines.of(&cells));
-        if cells.iter().all(cell::is_blank) || header.is_repeated_by(&cells) {
+        if has_open_quote(text, &cells) {
+            let message = "a quote opens in this row and is not closed, so the rows below would be lost in one cell";
+            report.push(Problem::error(&origin, message).help("close it, or double a quote that is part of the text"));
+            break;
+        } else if cells.iter().all(cell::is_blank) || header.is_repeated_by(&cells) {
             continue;
         }
         let row = Row { header: &header, cells: &cells };
@@ -60,6 +64,13 @@ pub fn read(name: &str, text: &str, tenant: &str, ignored: &[String]) -> (Vec<It
         report.push(Problem::warning(&at(0), "the sheet has no rows below its header"));
     }
     (items, report)
+}
+
+/// Whether a cell runs over several lines without being quoted whole, which the parser lets pass.
+fn has_open_quote(text: &str, row: &csv::StringRecord) -> bool {
+    let rest = text.get(row.position().map_or(0, |it| it.byte() as usize)..).unwrap_or(text);
+    let mut long = row.iter().filter(|cell| cell.contains(['\n', '\r']));
+    long.any(|cell| !rest.contains(&format!("\"{}\"", cell.replace('"', "\"\""))))
 }
 
 /// Counts lines as an editor does; the parser's own count is off after blank lines and CRLF.
@@ -192,6 +203,7 @@ mod tests {
         );
         for saved in [
             "user,Email,role,units,expires\njoe,j@x,buyer,main|law,31.01.2027\n007,,viewer,,",
+            "user,role,units,expires,note\njoe,buyer,main|law,2027-01-31,\"a \"\"b\"\"\r\nc\"\n007,viewer,,,",
             "user,role,units,expires\njoe,buyer,main|law,1/31/2027\n007,viewer,,",
             "user,role,units,expires\njoe,buyer,main|law,31 Jan 2027\n007,viewer,,",
             "User;Role;Units;Expires\r\njoe;buyer;\"main; law\";2027/01/31\r\n'007;viewer;;\r\n;;;\r\n",
@@ -215,7 +227,9 @@ mod tests {
             ("type,id\norder,1", ":1: the records would be in no unit"),
             ("user,unit\n1.23457E+11,law", ":2: `1.23457E+11` is a number that"),
             ("user,unit\n#N/A,law", ":2: `#N/A` is a spreadsheet's error"),
-            ("user,unit\njoe,\"law\nben,law\n", "control character"),
+            ("user,unit\njoe,\"law\nben,law\n", ":2: a quote opens"),
+            ("user,role,note\njoe,buyer,\"temp\nben,buyer,\"x\"\namy,buyer,y", ":2: a quote opens"),
+            ("user,unit\njoe,\"law\nmain\"\n", "control character"),
             ("type,id,units,public\norder,1,,maybe", ":2: `maybe` is neither"),
             ("joe,law\nben,law", "no row is a header"),
         ] {

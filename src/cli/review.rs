@@ -19,7 +19,7 @@ use crate::model::Moment;
 use crate::review::expect::{self, Run};
 use crate::review::lint::{Allowance, Level};
 use crate::review::{diff, lint, replay};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{FoundUser, Snapshot};
 
 /// Like groups that a diff's JSON lists before it folds them.
 const JSON_VARIANTS: usize = 250;
@@ -139,6 +139,16 @@ impl Diff {
     fn run(self) -> miette::Result<bool> {
         let side = |path: PathBuf| compile(&[&[path], self.with.as_slice()].concat());
         let (old, new) = (side(self.old)?, side(self.new)?);
+        let is_known = |name: &&String| {
+            old.tenants().chain(new.tenants()).any(|(_, it)| !matches!(it.find_user(name), FoundUser::Unknown))
+        };
+        if let Some(name) = self.only_user.iter().find(|name| !is_known(name)) {
+            return Err(miette!(
+                help = "names are case-sensitive",
+                "neither policy has a user `{}`",
+                name.escape_debug()
+            ));
+        }
         let mut options = diff::Options { users: self.only_user, ..diff::Options::default() };
         if let Some(from) = self.from {
             options.from = from.in_zone(&TimeZone::UTC).unwrap_or(Timestamp::MIN);

@@ -15,7 +15,7 @@ use crate::decide::{Reason, Resource};
 use crate::gateway::{self, Caller, Refusal, Request};
 use crate::load::{self, Report};
 use crate::model::{Attributes, Moment, Origin, Problem, Record, RecordRef};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{FoundUser, Snapshot, Tenant};
 
 /// Denials that a slip of the pen gives too. A test must name one as its `reason` to pass on it.
 const SLIPS: [Refusal; 7] = [
@@ -159,8 +159,17 @@ impl Test {
 
         let reason = refusal.map_or(Reason::Allowed.code(), Refusal::code);
         let answer = if refusal.is_none() { Answer::Allow } else { Answer::Deny };
-        let is_slip =
-            self.expect == Answer::Deny && self.reason.is_none() && refusal.is_some_and(|it| SLIPS.contains(&it));
+        let is_bare_denial = self.expect == Answer::Deny && self.reason.is_none() && refusal.is_some();
+        let is_stranger =
+            |it: &&Tenant| !self.user.is_empty() && matches!(it.find_user(&self.user), FoundUser::Unknown);
+        let meant = snapshot
+            .tenant(tenant)
+            .filter(|it| is_bare_denial && is_stranger(it))
+            .and_then(|it| it.user_like(&self.user));
+        if let Some(meant) = &meant {
+            remedy = Some(format!("{} is no known user: did you mean {meant}?", self.user));
+        }
+        let is_slip = meant.is_some() || is_bare_denial && refusal.is_some_and(|it| SLIPS.contains(&it));
         if is_slip {
             let hint = remedy.map(|it| format!("{it} ")).unwrap_or_default();
             remedy = Some(format!("{hint}(a mistyped test is denied too: if this is meant, add `reason: {reason}`)"));
@@ -187,9 +196,11 @@ impl TestResource {
     fn record(&self) -> (Record, bool) {
         let none = TestFacts::default();
         let facts = self.facts.as_ref().unwrap_or(&none);
+        let short = self.r#type.split_once('/').filter(|_| self.id.is_empty());
+        let (r#type, id) = short.unwrap_or((&self.r#type, &self.id));
         let record = Record {
-            r#type: self.r#type.clone(),
-            id: self.id.clone(),
+            r#type: r#type.into(),
+            id: id.into(),
             units: facts.units.clone(),
             parent: facts.parent.clone(),
             owners: facts.owners.clone(),

@@ -46,6 +46,7 @@ rules! {
     PublicWrite "public-write" Warning "require a permission, unless anyone at all may do this",
     UndefinedRequired "undefined-required" Warning "define it: until then nobody passes",
     UndefinedVeto "undefined-veto" Warning "correct the name: as it stands it stops nothing",
+    MistypedUser "mistyped-user" Warning "correct the name: as it stands the restriction binds nobody who holds anything",
     UndefinedGrant "undefined-grant" Warning "load the module that defines it, or correct the name",
     UndefinedInclude "undefined-include" Warning "load the module that defines it, or correct the name",
     RenamedPermission "renamed-permission" Warning "use the new name",

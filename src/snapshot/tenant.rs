@@ -13,7 +13,7 @@ use super::routes::RouteTable;
 use super::symbols::Symbols;
 use super::table::Table;
 use super::user::{PackedUser, Username};
-use crate::model::name::canonical;
+use crate::model::name::{canonical, nearest};
 use crate::model::{Entry, Key, Kind, Origin, Problem, Record};
 
 /// One tenant's policy. Each part is shared with the snapshots before and after until it changes.
@@ -86,6 +86,13 @@ impl Tenant {
             Some([id]) => self.users.get(id).map_or(FoundUser::Unknown, |user| FoundUser::Known(id, user)),
             Some(_) => FoundUser::Ambiguous,
         }
+    }
+
+    /// The other user's id or username that `name` is most likely a slip for. It reads every user.
+    pub fn user_like(&self, name: &str) -> Option<String> {
+        let ids = Vec::from_iter(self.users().map(|(id, _)| id));
+        let names = ids.iter().map(AsRef::as_ref).chain(self.usernames.values().map(|it| it.name.as_str()));
+        nearest(name, names.filter(|other| *other != name)).map(str::to_owned)
     }
 
     /// Why the user with this id gets nothing, if they do.

@@ -48,7 +48,9 @@ pub fn amend(
     names.resolve_key(&mut key)?;
     let mut not_held = |grant: &RoleGrant| {
         let name = &grant.permission;
-        warnings.add(|| format!("{key} is not granted `{name}` so, and nothing is taken away"));
+        warnings.add(|| {
+            format!("{key} has no such grant of `{name}`, so nothing is taken away; a set may still include it")
+        });
     };
     if key.kind == Kind::User {
         for grant in grants {

@@ -1,4 +1,4 @@
-//! What depends on a role, unit or policy that comes or goes, and on a tenant that goes.
+//! What depends on a role, unit or policy that comes or goes, and on a user or a tenant that goes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -37,6 +37,31 @@ pub fn of_tenant(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error> {
         draft.wanted.insert(key, None);
     }
     draft.is_doomed = true;
+    Ok(())
+}
+
+/// Deleting a user must not leave their access behind. What files give them cannot go, so their
+/// denials then stay too.
+pub fn of_users(draft: &mut Draft<'_>, cascade: bool) -> Result<(), Error> {
+    let deleted = draft.wanted_of(Kind::User).filter(|(_, wanted)| wanted.is_none());
+    for user in Vec::from_iter(deleted.map(|(key, _)| key.clone())) {
+        let entries = draft.before.user_entries(&user.name);
+        let filed = entries.iter().find(|(_, origin)| !origin.is_store());
+        if let Some((entry, origin)) = filed.filter(|(entry, _)| !cascade && entry.kind() != Kind::User) {
+            return Err(Error::Blocked(format!(
+                "{} is defined in `{origin}`, and would stay; deactivate {user} instead, or accept that with `cascade`",
+                entry.key()
+            )));
+        }
+        for key in entries.iter().filter(|(_, origin)| origin.is_store()).map(|(entry, _)| entry.key()) {
+            if draft.wanted.contains_key(&key) || key.kind == Kind::Denial && filed.is_some() {
+                continue;
+            } else if !cascade {
+                return Err(Error::Blocked(format!("{user} is still named by {key}; with `cascade`, it is removed")));
+            }
+            draft.wanted.insert(key, None);
+        }
+    }
     Ok(())
 }
 

@@ -107,7 +107,9 @@ fn put(draft: &mut Draft<'_>, mode: Mode, mut entry: Entry, is_file: bool) -> Re
     if mode != Mode::Upsert {
         match (mode, draft.current(&key)) {
             (Mode::Create, Some(there)) if !is_same(&there, &entry) => {
-                return Err(Error::Exists(format!("{key} already exists")));
+                let filed = draft.said(&key).into_iter().find(|(_, origin)| !origin.is_store());
+                let place = filed.map(|(_, origin)| format!(" in `{origin}`")).unwrap_or_default();
+                return Err(Error::Exists(format!("{key} already exists{place}, and says something else")));
             }
             (Mode::Update, None) if key.kind != Kind::Tenant => {
                 return Err(Error::NotFound(format!("{key} does not exist")));
@@ -127,7 +129,8 @@ fn delete(draft: &mut Draft<'_>, key: Key, warnings: &mut Findings) {
         }
         Some(_) => None,
         None => {
-            if key.kind != Kind::Tenant {
+            let has_parts = key.kind == Kind::User && !draft.before.user_entries(&key.name).is_empty();
+            if key.kind != Kind::Tenant && !has_parts {
                 warnings.add(|| format!("{key} does not exist, so nothing is removed"));
             }
             None

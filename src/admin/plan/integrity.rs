@@ -8,7 +8,7 @@ use crate::admin::Error;
 use crate::admin::error::{Findings, in_words};
 use crate::admin::guard::{closure, is_known, vetoes};
 use crate::model::name::nearest;
-use crate::model::{Entry, Key, Kind, Reference, RoleType};
+use crate::model::{DEFAULT_TENANT, Entry, Key, Kind, Reference, RoleType};
 use crate::snapshot::{FoundUser, Snapshot, Tenant};
 use crate::store::Step;
 
@@ -30,7 +30,7 @@ pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Find
                 errors.add(|| format!("type `{}` can have a lookup only in a policy file", it.name));
             }
             (_, Some(entry)) => {
-                references(after, entry, &mut errors, warnings);
+                references(id, after, entry, &mut errors, warnings);
                 second_names(after, step, &mut errors);
                 if let Entry::Record(it) = entry
                     && types.insert((id, &it.r#type))
@@ -61,7 +61,7 @@ pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Find
     lifted.refuse(|lines| Error::Blocked(format!("{lines}\nwith `cascade`, that is accepted")))
 }
 
-fn references(after: &Tenant, entry: &Entry, errors: &mut Findings, warnings: &mut Findings) {
+fn references(id: &str, after: &Tenant, entry: &Entry, errors: &mut Findings, warnings: &mut Findings) {
     // Waiting is what a default role is for, and a descriptor names other modules' permissions.
     let waits = match entry {
         Entry::Role(role) => role.r#type == RoleType::Default,
@@ -85,7 +85,8 @@ fn references(after: &Tenant, entry: &Entry, errors: &mut Findings, warnings: &m
             };
             let hint = nearest(name, known).map(|it| format!(" (did you mean `{it}`?)"));
             let (key, noun, hint) = (entry.key(), kind.noun(), hint.unwrap_or_default());
-            format!("{key} names the unknown {noun} `{name}`{hint}")
+            let place = if id == DEFAULT_TENANT { String::new() } else { format!(", in tenant `{id}`") };
+            format!("{key} names the unknown {noun} `{name}`{hint}{place}")
         });
     });
 }

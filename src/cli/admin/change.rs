@@ -62,6 +62,9 @@ pub struct Assignment {
     /// Only while this time, role or user policy holds
     #[arg(long = "while", env = "POSTERN_WHILE", value_name = "POLICY")]
     policy: Option<String>,
+    /// If the user has the role already, replace its units, expiry and policy with those given here
+    #[arg(long, env = "POSTERN_REPLACE")]
+    replace: bool,
 }
 
 #[derive(clap::Args)]
@@ -107,10 +110,11 @@ impl Command {
                     expires: it.expires,
                     policy: it.policy,
                 };
-                Ok(put(tenant, Body::Assignment(assignment)))
+                let mode = if it.replace { Action::Put } else { Action::Create };
+                Ok(mode(entry(tenant, Body::Assignment(assignment))))
             }),
             Self::AddMember(it) => it.send(|Membership { user, unit }, tenant| {
-                Ok(put(tenant, Body::Membership(v1::Membership { user, unit })))
+                Ok(Action::Put(entry(tenant, Body::Membership(v1::Membership { user, unit }))))
             }),
             Self::Grant(it) => it.send(|it, tenant| Ok(Action::Grant(it.in_tenant(tenant)))),
             Self::Revoke(it) => it.send(|it, tenant| Ok(Action::Revoke(it.in_tenant(tenant)))),
@@ -118,8 +122,8 @@ impl Command {
     }
 }
 
-fn put(tenant: &str, body: Body) -> Action {
-    Action::Put(v1::Entry { tenant: tenant.into(), body: Some(body) })
+fn entry(tenant: &str, body: Body) -> v1::Entry {
+    v1::Entry { tenant: tenant.into(), body: Some(body) }
 }
 
 impl<T: clap::Args> Writing<T> {

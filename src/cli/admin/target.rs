@@ -109,7 +109,12 @@ pub fn refused(status: tonic::Status) -> miette::Report {
         return client::failed(status);
     }
     let lines: Vec<String> = status.message().lines().map(printable).collect();
-    miette!("{}", lines.join("\n"))
+    match status.code() {
+        tonic::Code::AlreadyExists => {
+            miette!(help = "`put`, or `assign --replace`, replaces it", "{}", lines.join("\n"))
+        }
+        _ => miette!("{}", lines.join("\n")),
+    }
 }
 
 impl WriteFlags {

@@ -10,6 +10,7 @@ use crate::cli::Outcome;
 use crate::cli::gateway::RouteAnswer;
 use crate::cli::output::{print, print_json, print_lines};
 use crate::gateway;
+use crate::server::authorizer::queries::Query;
 use crate::server::proto::v1;
 
 #[derive(clap::Args)]
@@ -34,6 +35,12 @@ impl Check {
         let resource = self.record.resource()?;
         let permission = match rest {
             [permission] => permission,
+            [permission, record] if record.contains('/') && !is_request(permission, record) => {
+                bail!(
+                    help = format!("for a record write `--resource {record}`; a URL starts with `/` or `https://`"),
+                    "`{permission} {record}` is no method and URL"
+                )
+            }
             [method, url] if url.contains('/') => {
                 if resource.is_some() {
                     bail!("a request's route says which record it is about, so none can be given");
@@ -52,7 +59,19 @@ impl Check {
             system: self.caller.system,
             at: setting.time(),
         };
-        let answer = setting.source.ask(request, async |sidecar, it| sidecar.explain(it).await)?;
+        // A sidecar counts and logs a check, and not an explanation.
+        let answer = setting.source.ask(request, async |sidecar, it| {
+            if self.explain {
+                return sidecar.explain(it).await;
+            }
+            let verdict = |v1::CheckResponse { allowed, reason, revision }| v1::ExplainResponse {
+                allowed,
+                reason,
+                revision,
+                ..Default::default()
+            };
+            Ok(sidecar.check(it.check()).await?.map(verdict))
+        })?;
         if setting.json {
             print_json(&to_json(&answer, self.explain))?;
         } else {
@@ -60,6 +79,10 @@ impl Check {
         }
         verdict(answer.allowed)
     }
+}
+
+fn is_request(method: &str, url: &str) -> bool {
+    !method.contains('.') && (url.starts_with('/') || url.contains("://"))
 }
 
 /// Decides a request as a gateway would.

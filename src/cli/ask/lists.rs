@@ -10,6 +10,7 @@ use super::flags::{Caller, Common, RecordFlags};
 use crate::cli::Outcome;
 use crate::cli::output::{note, print_json, print_lines};
 use crate::decide::Reason;
+use crate::load::printable;
 use crate::server::authorizer::reason_of;
 use crate::server::proto::v1;
 
@@ -163,7 +164,11 @@ impl Records {
         let setting = self.common.open()?;
         let request =
             request!(SearchRecordsRequest { user, system: self.caller.system, permission, r#type } in setting);
+        let r#type = printable(&request.r#type);
         let found = all_pages!(setting.search_records(request).ids);
+        if found.ids.is_empty() && !setting.json {
+            note(format_args!("no registered record of type `{type}` is within reach"));
+        }
         show(setting.json, &json!({"ids": found.ids, "revision": found.revision}), &found.ids)
     }
 }

@@ -1,4 +1,4 @@
-//! Units that nobody can enter, and roles that say nothing or nothing new.
+//! Units that nobody can enter, restrictions on the wrong user, and roles that say nothing or nothing new.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -12,9 +12,12 @@ use crate::snapshot::Definitions;
 
 /// The share of their permissions, in percent, from which two roles count as alike.
 const ALIKE: usize = 90;
+/// Restricted users who are each compared with everyone.
+const SUSPECTS: usize = 50;
 
 pub fn check(findings: &mut Findings<'_>) {
     closed_units(findings);
+    mistyped_users(findings);
     empty_roles(findings);
     similar_roles(findings);
 }
@@ -43,6 +46,25 @@ fn closed_units(findings: &mut Findings<'_>) {
             origin,
             format!("unit `{name}` protects {operations} and has no active member"),
         );
+    }
+}
+
+/// A user of whom nothing is said but a restriction, and whose name is nearly another's.
+fn mistyped_users(findings: &mut Findings<'_>) {
+    let tenant = findings.tenant;
+    let only_restricted = tenant.users().filter(|(_, user)| {
+        let is_restricted = !user.denials().is_empty() || user.profile().is_some_and(|it| !it.active);
+        let has_more = user.profile().is_some_and(|it| it.username.is_some()) || !user.grants().is_empty();
+        is_restricted && !has_more && !user.any_role(|_, _| true) && !user.any_unit(|_| true)
+    });
+    let ids = BTreeSet::from_iter(only_restricted.map(|(id, _)| id));
+    for id in ids.iter().take(SUSPECTS) {
+        if let Some(meant) = tenant.user_like(id).filter(|meant| !ids.contains(meant.as_str()))
+            && let Some((_, origin)) = tenant.user_entries(id).first()
+        {
+            let message = format!("user `{id}` is restricted and given nothing; did you mean `{meant}`?");
+            findings.add(Rule::MistypedUser, id, origin, message);
+        }
     }
 }
 

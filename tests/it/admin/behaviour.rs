@@ -10,6 +10,7 @@ on_both_stores! {
     a_batch_is_whole_conditional_and_safe_to_repeat,
     files_win_and_are_read_only,
     nothing_dangles_and_no_restriction_is_dropped,
+    no_restriction_is_lifted_in_passing,
     an_export_applies_back_and_a_source_picks_up_removals,
     history_and_watch_say_who_changed_what,
     what_cannot_be_read_is_never_skipped,
@@ -189,6 +190,24 @@ users:
     assert_eq!(node.reason("ben orders.item.put"), "allowed");
 }
 
+fn no_restriction_is_lifted_in_passing(store: Store) {
+    let node = store.admin(&["--policy", LIBRARY]);
+    node.does("assign amy buyer --unit main");
+    node.does("add-member amy law");
+    node.refuses("assign amy buyer --expires 2090-01-01", "assign --replace");
+    assert_eq!(node.reason("amy orders.item.put 9000"), "out_of_scope");
+    node.does("assign amy buyer --expires 2090-01-01 --replace").says("loses its scope");
+
+    node.refuses("delete user amy", "is still named by");
+    node.does("delete user amy --cascade").says("changed 2 entries");
+    assert_eq!(node.reason("amy orders.item.put"), "not_granted");
+
+    node.does("put user {id: Bob, active: false}").says("`Bob` was not known so far");
+    assert_eq!(node.does("put user {id: bob, active: false}").stderr, "");
+    node.refuses("delete user bob", "deactivate user `bob` instead");
+    node.apply("users: [{id: bob, attributes: {desk: back}}]", &[]).exits(0).says("user `bob` loses its deactivation");
+}
+
 fn an_export_applies_back_and_a_source_picks_up_removals(store: Store) {
     let node = store.admin(&[]);
     node.run(&["apply", LIBRARY, "--dry-run"]).exits(0).says("put role `buyer`").says("nothing was written");
@@ -243,7 +262,7 @@ fn history_and_watch_say_who_changed_what(store: Store) {
     node.does("assign amy buyer --unit law --comment hired");
     let live = Daemon::start(&mut watch("0"));
     revisions(&live, 1);
-    node.does("assign amy buyer");
+    node.does("assign amy buyer --replace");
     let many: String = (0..450).map(|n| format!("- {{id: u{n}, units: [law]}}\n")).collect();
     node.apply(&format!("users:\n{many}"), &[]).exits(0);
     node.does("delete assignment amy buyer");

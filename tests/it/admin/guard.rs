@@ -77,7 +77,7 @@ fn no_route_gives_more_than_the_caller_holds() {
         "assign zoe barred",
         "put grant {user: zoe, permission: orders.item.put, units: [main]}",
         "put grant {user: zoe, permission: reports.run, expires: 2089-01-01}",
-        "assign kim buyer --unit main --expires 2080-01-01 --while always",
+        "assign kim buyer --unit main --expires 2080-01-01 --while always --replace",
         "delete assignment kim buyer",
         "delete denial kim reading",
         "put denial {user: bob, permission: orders.all}",
@@ -110,15 +110,15 @@ fn no_route_gives_more_than_the_caller_holds() {
         "delete permission blocked",
         "delete forbidden retired",
         "assign zoe buyer",
-        "assign ada buyer --unit main",
+        "assign ada buyer --unit main --replace",
         "assign zoe waiting",
         "assign zoe gated",
         "assign zoe reviewer",
         "assign zoe senior",
-        "assign kim buyer --unit main --unit law --expires 2090-01-01 --while always",
-        "assign kim buyer --unit main --while always",
-        "assign kim buyer --unit main --expires 2090-01-01",
-        "assign kim barred --expires 2001-01-01",
+        "assign kim buyer --unit main --unit law --expires 2090-01-01 --while always --replace",
+        "assign kim buyer --unit main --while always --replace",
+        "assign kim buyer --unit main --expires 2090-01-01 --replace",
+        "assign kim barred --expires 2001-01-01 --replace",
         "delete assignment kim barred",
         "delete assignment kim banned",
         "delete grant kim blocked",
@@ -139,7 +139,7 @@ fn no_route_gives_more_than_the_caller_holds() {
         "put user {id: ada, attributes: {desk: audit}}",
         "put user {id: ben, username: friend}",
         "put user {id: gone}",
-        "delete user gone",
+        "delete user gone --cascade",
         "put record {type: order, id: rare, units: [main]}",
         "put record {type: order, id: rare, units: [rare], owners: [ada]}",
         "put type {name: invoice, bypass: reading}",
@@ -189,7 +189,7 @@ fn administrators_are_held_to_their_permissions_units_and_tenant() {
     refused("lee", "add-member joe main", "for `main`");
     refused("lee", "delete membership kim rare", "for `rare`");
     refused("lee", "assign zoe viewer", "for all units");
-    refused("lee", "assign kim buyer --unit law", "for `main`");
+    refused("lee", "assign kim buyer --unit law --replace", "for `main`");
     refused("lee", "put user {id: bob, active: false}", "for all units");
     refused("lee", "get membership kim rare", "does not exist");
     says_unwrapped(&run(&mut node.command(&lee, &["export"])).exits(2), "for all units");

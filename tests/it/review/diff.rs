@@ -169,6 +169,7 @@ fn a_change_to_ten_thousand_users_reads_in_a_few_lines() {
     let new = old.replace("permissions: [orders.get]", "permissions: [orders.get, orders.put]");
     let text = diff(&old, &new, &[]).exits(1).says("+ 10,002 users (").stdout;
     assert!(text.lines().count() <= 6, "{text}");
+    diff(&old, &new, &["--only-user", "X7"]).exits(2).says("neither policy has a user `X7`");
     diff(&old, &new, &["--only-user", "x7"])
         .exits(1)
         .says("+ x7 gains orders.put\n    on records in open, u20, u7 or in no unit");

@@ -63,6 +63,10 @@ fn a_test_can_name_its_time_and_its_reason() {
 fn a_mistyped_name_does_not_pass_as_a_denial() {
     test(POLICY, "- {user: bob, permission: orders.pot, expect: deny}", &[]).exits(1).says("did you mean orders.put?");
     test(POLICY, "- {user: bob, permission: orders.pot, expect: deny, reason: unknown_permission}", &[]).exits(0);
+    test(POLICY, "- {user: jeo, permission: orders.put, expect: deny}", &[]).exits(1).says("did you mean joe?");
+    test(POLICY, "- {user: a-stranger, permission: orders.put, expect: deny}", &[]).exits(0);
+    test(POLICY, "- {user: joe, permission: orders.get, resource: order/1, expect: deny, reason: not_a_member}", &[])
+        .exits(0);
 }
 
 #[test]

@@ -41,6 +41,7 @@ fn each_rule_finds_its_own_fault_and_no_other() {
         (spare, "{name: spare.get, visible: true}", 0, "display-name spare.get"),
         (spare, "{name: settings.spare.enabled}", 1, "settings-chain settings.spare.enabled"),
         ("{id: idle}", "{id: idle, permissions: [gone]}", 1, "undefined-grant gone"),
+        ("{id: idle}", "{id: Brenda, deny: [orders.put]}", 1, "mistyped-user Brenda"),
         ("permission: orders.put}", "public: true}", 1, "public-write PUT /orders"),
         ("PUT, path: /orders, permission: orders.put}", "GET, path: /, public: true}", 0, "public-route GET /"),
         ("permission: orders.put}", "permission: orders.all}", 1, "compound-route PUT /orders"),
