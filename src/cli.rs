@@ -10,6 +10,7 @@ mod gateway;
 mod output;
 mod review;
 mod serve;
+mod typed;
 mod values;
 
 use std::process::ExitCode;

@@ -30,7 +30,7 @@ use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 
-pub use self::batch::{CapabilityGrant, Holder};
+pub use self::batch::{CapabilityGrant, Holder, SaidActive};
 pub use self::folio::Extras;
 pub use self::listing::{Listed, Listing, split_tenant};
 pub use self::names::Undefined;
@@ -40,7 +40,7 @@ pub use self::schema::schema;
 use self::batch::Batch;
 use self::document::Input;
 use self::names::Names;
-use crate::model::{Item, Origin, Problem};
+use crate::model::{Entry, Item, Origin, Problem};
 
 /// What some files say. If `report` has errors, `items` is incomplete and must not be used.
 #[derive(Debug)]
@@ -56,6 +56,8 @@ pub struct Loaded {
     pub extras: Extras,
     /// Of a fragment, the capabilities that its own permissions do not give: the caller grants them.
     pub capabilities: Vec<CapabilityGrant>,
+    /// Of a fragment, the users who are active by its word and not by default.
+    pub said_active: SaidActive,
 }
 
 /// A whole policy, with second names resolved. A path is a file, a folder or `TENANT=PATH`.
@@ -180,6 +182,13 @@ impl Batch {
         duplicates::settle(&mut self);
         capabilities::grant(&mut self, false);
         self.items.append(&mut self.by_username);
+        for item in &self.items {
+            if let Entry::User(user) = &item.entry
+                && self.is_folio(&item.origin)
+            {
+                self.said_active.insert((item.tenant.clone(), user.id.clone()));
+            }
+        }
         self.into_loaded(Vec::new())
     }
 
@@ -191,6 +200,7 @@ impl Batch {
             undefined,
             extras: self.extras,
             capabilities: self.capabilities,
+            said_active: self.said_active,
         }
     }
 }

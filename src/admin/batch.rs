@@ -26,6 +26,8 @@ pub struct Batch {
     /// The edits are a file's content: they may found tenants and bring new default roles, and
     /// two with one key must agree.
     pub is_file: bool,
+    /// The file is an export, so what does not fit the policy files is kept as it was, with a warning.
+    pub is_restore: bool,
     /// A label. The batch replaces all that was written under it in the tenants that it names.
     pub source: String,
     /// The tenant in which a batch without edits replaces its source.
@@ -63,6 +65,8 @@ pub enum Mode {
     Create,
     /// An entry with the same key.
     Update,
+    /// Anything. The entry is a user of whom it is not said whether they are active, so a deactivation stays.
+    Restate,
 }
 
 /// Who holds permissions.

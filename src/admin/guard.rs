@@ -134,7 +134,7 @@ impl<'a> Guard<'a> {
     }
 
     /// For what reaches beyond one tenant.
-    fn bootstrap_only(&self, action: &str) -> Result<(), Error> {
+    pub fn bootstrap_only(&self, action: &str) -> Result<(), Error> {
         match self.authority.caller {
             Caller::Bootstrap => Ok(()),
             Caller::User { .. } => Err(Error::Denied(format!("only the admin token can {action}"))),

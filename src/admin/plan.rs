@@ -69,6 +69,9 @@ struct Drafts<'a> {
 /// Plans `batch` against `before`, which is the state that `store` sees.
 pub fn plan(before: &Snapshot, caller: &Caller, mut batch: Batch, store: &mut Transaction<'_>) -> Result<Plan, Error> {
     let guard = Guard::new(caller, before);
+    if batch.is_restore {
+        guard.bootstrap_only("restore an export")?;
+    }
     let mut drafts = Drafts { before, tenants: BTreeMap::new(), warnings: Findings::default() };
     let edits = edits::admit(std::mem::take(&mut batch.edits), &batch, &guard)?;
     if let Some(expected) = batch.if_revision.filter(|it| *it != before.revision()) {
@@ -113,11 +116,11 @@ pub fn plan(before: &Snapshot, caller: &Caller, mut batch: Batch, store: &mut Tr
         changes,
         replaced,
         warnings: Vec::new(),
-        source: batch.source,
+        source: batch.source.clone(),
         source_tenants,
     };
     guard.permit(&plan.after, plan.steps())?;
-    integrity::verify(before, &plan, batch.cascade, &mut drafts.warnings)?;
+    integrity::verify(before, &plan, &batch, &mut drafts.warnings)?;
     guard.forbid_escalation(&plan.after, plan.steps())?;
     cautions::lifted_restrictions(&plan, &mut drafts.warnings);
     if !batch.is_file {
@@ -217,6 +220,7 @@ impl Draft<'_> {
                     // A stored entry that differs would come back when the file goes.
                     Ok(stored.is_some())
                 }
+                (Some(_), _) if batch.is_restore => Ok(true),
                 (None, Some(_)) if batch.cascade || !batch.source.is_empty() => Ok(true),
                 (None, Some(_)) => Err(Error::Blocked(format!(
                     "{refusal}; with `cascade`, the stored entry that it overrides is removed"

@@ -1,7 +1,20 @@
 //! Routes and settings that the operator writes in the gateway's own configuration.
 
+use crate::model::name::nearest;
 use crate::model::{Origin, Route, RouteResource};
 use crate::snapshot::routes::CompiledRoute;
+
+const KEYS: [&str; 9] = [
+    "permission",
+    "public",
+    "signed_in",
+    "path",
+    "resource_type",
+    "resource_id",
+    "encoded_slashes",
+    "tenant",
+    "shadow",
+];
 
 /// Envoy's `context_extensions`. Clients cannot set them.
 #[derive(Debug, Default)]
@@ -21,6 +34,13 @@ impl<'a> Extensions<'a> {
 
     /// The route that they describe, if any, or what is wrong with it.
     pub fn route(&self) -> Result<Option<CompiledRoute>, String> {
+        // Other keys may be meant for other services, but to pass over a slip could open a unit.
+        for (key, _) in self.0.iter().filter(|(key, _)| !KEYS.contains(key)) {
+            let is_of_resource = key.get(.."resource".len()).is_some_and(|it| it.eq_ignore_ascii_case("resource"));
+            if let Some(meant) = nearest(key, KEYS).or(is_of_resource.then_some("resource_type")) {
+                return Err(format!("unknown key `{key}`; did you mean `{meant}`?"));
+            }
+        }
         let permissions = self.get("permission").into_iter().flat_map(|it| it.split(','));
         let (r#type, id) = (self.get("resource_type"), self.get("resource_id"));
         let (public, signed_in) = (self.is_on("public"), self.is_on("signed_in"));

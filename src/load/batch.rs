@@ -26,8 +26,12 @@ pub struct Batch {
     pub exports: BTreeMap<Arc<str>, Export>,
     /// FOLIO's tables of extra grants for a migration.
     pub extras: Extras,
+    pub said_active: SaidActive,
     pub report: Report,
 }
+
+/// The tenants and ids of the users whom a file calls active in so many words.
+pub type SaidActive = HashSet<(Arc<str>, String)>;
 
 /// A capability or capability set, by name or id, that is given to a role or a user.
 #[derive(Debug)]

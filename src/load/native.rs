@@ -213,6 +213,9 @@ fn read_user(file: &mut File<'_>, node: &Node) -> Option<()> {
     let lists = [&mut user.capabilities, &mut user.capability_sets].map(std::mem::take);
     if let Some(id) = user.id.take() {
         grant_capabilities(file, node, || Holder::User(id.clone()), lists);
+        if user.active == Some(true) {
+            file.batch.said_active.insert((file.tenant.clone(), crate::model::name::canonical(&id).into()));
+        }
         user.into_entries(&id, |entry| file.add(node, entry));
     } else if let Some(name) = user.username.take().filter(|_| !user.has_profile()) {
         grant_capabilities(file, node, || Holder::Username(name.clone()), lists);

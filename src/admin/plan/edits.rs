@@ -69,6 +69,9 @@ pub fn enter(draft: &mut Draft<'_>, mut edits: Vec<Edit>, batch: &Batch, warning
             Edit::Put(mode, mut entry) => {
                 names.resolve_entry(&mut entry)?;
                 tidy(&mut entry);
+                if mode == Mode::Restate && batch.source.is_empty() {
+                    keep_deactivation(draft, &mut entry, warnings);
+                }
                 put(draft, mode, entry, batch.is_file)?;
             }
             Edit::Delete(mut key) => {
@@ -104,7 +107,7 @@ fn put(draft: &mut Draft<'_>, mode: Mode, mut entry: Entry, is_file: bool) -> Re
             Error::Invalid(format!("{key} is given twice, differently, and the store keeps one of each"))
         })?;
     }
-    if mode != Mode::Upsert {
+    if matches!(mode, Mode::Create | Mode::Update) {
         match (mode, draft.current(&key)) {
             (Mode::Create, Some(there)) if !is_same(&there, &entry) => {
                 let filed = draft.said(&key).into_iter().find(|(_, origin)| !origin.is_store());
@@ -119,6 +122,16 @@ fn put(draft: &mut Draft<'_>, mode: Mode, mut entry: Entry, is_file: bool) -> Re
     }
     draft.wanted.insert(key, Some(entry));
     Ok(())
+}
+
+fn keep_deactivation(draft: &Draft<'_>, entry: &mut Entry, warnings: &mut Findings) {
+    let key = entry.key();
+    if let (Entry::User(user), Some(Entry::User(stored))) = (entry, draft.stored(&key))
+        && !stored.active
+    {
+        user.active = false;
+        warnings.add(|| format!("{key} stays deactivated; `active: true` would change that"));
+    }
 }
 
 fn delete(draft: &mut Draft<'_>, key: Key, warnings: &mut Findings) {

@@ -4,17 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::names::both_names;
 use super::{Plan, tenant_or_empty};
-use crate::admin::Error;
 use crate::admin::error::{Findings, in_words};
 use crate::admin::guard::{closure, is_known, vetoes};
+use crate::admin::{Batch, Error};
 use crate::model::name::nearest;
 use crate::model::{DEFAULT_TENANT, Entry, Key, Kind, Reference, RoleType};
 use crate::snapshot::{FoundUser, Snapshot, Tenant};
 use crate::store::Step;
 
 /// Refuses a plan that names what does not exist, makes a name ambiguous, drops a veto in passing
-/// or cannot be compiled. `cascade` accepts the dropped veto.
-pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Findings) -> Result<(), Error> {
+/// or cannot be compiled. `cascade` accepts the dropped veto, and a restore the rest.
+pub fn verify(before: &Snapshot, plan: &Plan, batch: &Batch, warnings: &mut Findings) -> Result<(), Error> {
     let mut errors = Findings::default();
     let mut removed = BTreeMap::<&str, Vec<&str>>::new();
     let (mut redefined, mut types) = (BTreeSet::new(), BTreeSet::new());
@@ -27,7 +27,7 @@ pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Find
         match (step.before, step.after()) {
             // Its SQL would run against the application's own database.
             (_, Some(Entry::Type(it))) if it.lookup.is_some() => {
-                errors.add(|| format!("type `{}` can have a lookup only in a policy file", it.name));
+                return Err(Error::Invalid(format!("type `{}` can have a lookup only in a policy file", it.name)));
             }
             (_, Some(entry)) => {
                 references(id, after, entry, &mut errors, warnings);
@@ -51,11 +51,18 @@ pub fn verify(before: &Snapshot, plan: &Plan, cascade: bool, warnings: &mut Find
             }
         }
     }
-    errors.refuse(Error::Invalid)?;
+    if batch.is_restore {
+        errors.into_lines().into_iter().for_each(|line| warnings.add(|| line));
+    } else if batch.is_file && before.revision() == 0 {
+        errors
+            .refuse(|lines| Error::Invalid(format!("{lines}\nif this is an export, `--restore` keeps such entries")))?;
+    } else {
+        errors.refuse(Error::Invalid)?;
+    }
     let mut lifted = Findings::default();
     for (id, removed) in removed {
         let (before, after) = (tenant_or_empty(before, id), tenant_or_empty(&plan.after, id));
-        let findings = if cascade { &mut *warnings } else { &mut lifted };
+        let findings = if batch.cascade { &mut *warnings } else { &mut lifted };
         lifted_vetoes(before, after, &removed, findings);
     }
     lifted.refuse(|lines| Error::Blocked(format!("{lines}\nwith `cascade`, that is accepted")))

@@ -33,6 +33,9 @@ pub struct Apply {
     /// Pass over this column of sheets; may be repeated
     #[arg(long, env = "POSTERN_IGNORE_COLUMN", value_name = "TITLE")]
     ignore_column: Vec<String>,
+    /// The file is an export: keep even what no longer fits the policy files. Needs the admin token
+    #[arg(long, env = "POSTERN_RESTORE", conflicts_with = "source")]
+    restore: bool,
     #[command(flatten)]
     target: Target,
     #[command(flatten)]
@@ -51,6 +54,17 @@ pub struct Export {
     target: Target,
 }
 
+/// One transaction.
+#[derive(Default)]
+struct Sent {
+    items: Vec<Item>,
+    said_active: load::SaidActive,
+    grants: Vec<v1::Amendment>,
+    source: String,
+    tenant: String,
+    restore: bool,
+}
+
 fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
     Encoding::for_label_no_replacement(label.as_bytes()).ok_or("give a name such as `windows-1252` or `utf-16le`")
 }
@@ -60,15 +74,17 @@ impl Apply {
         let tenant = self.tenant.as_deref().unwrap_or_default();
         let (sheets, others): (Vec<_>, Vec<_>) = self.files.iter().partition(|it| is_sheet(it));
         let reading = progress("{spinner} reading, {elapsed}", 0);
-        let (mut items, mut grants, mut reports) = (Vec::new(), Vec::new(), Vec::<Report>::new());
+        let source = self.source.clone().unwrap_or_default();
+        let mut sent = Sent { source, tenant: tenant.into(), restore: self.restore, ..Sent::default() };
+        let mut reports = Vec::<Report>::new();
         if !others.is_empty() {
             let in_tenant = |path: &PathBuf| match tenant {
                 "" => path.clone(),
                 _ => PathBuf::from(format!("{tenant}={}", path.display())),
             };
             let loaded = load::fragment(&Vec::from_iter(others.into_iter().map(in_tenant)));
-            items = loaded.items;
-            grants.extend(loaded.capabilities.into_iter().map(amendment));
+            (sent.items, sent.said_active) = (loaded.items, loaded.said_active);
+            sent.grants.extend(loaded.capabilities.into_iter().map(amendment));
             reports.push(loaded.report);
         }
         for path in sheets {
@@ -76,7 +92,7 @@ impl Apply {
             let text = load::text::read(path, self.encoding)
                 .wrap_err_with(|| format!("cannot read the sheet `{name}`; `--encoding` names a code page"))?;
             let (rows, report) = sheet::read(&name, &text, tenant, &self.ignore_column);
-            items.extend(rows);
+            sent.items.extend(rows);
             reports.push(report);
         }
         drop(reading);
@@ -86,8 +102,7 @@ impl Apply {
             }
             note(report);
         }
-        let source = self.source.as_deref().unwrap_or_default();
-        self.target.apply_with(items, grants, &self.how, source, tenant)
+        self.target.send(sent, &self.how)
     }
 }
 
@@ -118,26 +133,27 @@ impl Target {
     /// Writes `items` in one transaction, and prints what came of it. Under a `source` label they
     /// replace what was written under it in their tenants, or in `tenant` if there are none.
     pub fn apply(&self, items: Vec<Item>, how: &WriteFlags, source: &str, tenant: &str) -> miette::Result<()> {
-        self.apply_with(items, Vec::new(), how, source, tenant)
+        self.send(Sent { items, source: source.into(), tenant: tenant.into(), ..Sent::default() }, how)
     }
 
-    fn apply_with(
-        &self,
-        items: Vec<Item>,
-        grants: Vec<v1::Amendment>,
-        how: &WriteFlags,
-        source: &str,
-        tenant: &str,
-    ) -> miette::Result<()> {
+    fn send(&self, sent: Sent, how: &WriteFlags) -> miette::Result<()> {
+        let Sent { items, said_active, grants, source, tenant, restore } = sent;
         let last = v1::ApplyRequest {
             last: true,
             options: Some(how.options()),
-            source: source.into(),
-            tenant: tenant.into(),
+            source,
+            tenant,
+            restore,
             ..v1::ApplyRequest::default()
         };
         let bar = progress("{spinner} {msg} {human_pos} of {human_len} entries, {elapsed}", items.len());
-        let entries = (items.into_iter()).map(|item| convert::entry_to(&item.tenant, item.entry));
+        let entries = (items.into_iter()).map(move |item| {
+            let mut entry = convert::entry_to(&item.tenant, item.entry);
+            if let Some(v1::entry::Body::User(user)) = &mut entry.body {
+                user.active.take_if(|active| *active && !said_active.contains(&(item.tenant, user.id.clone())));
+            }
+            entry
+        });
         let parts = chunks(entries).map(|entries| v1::ApplyRequest { entries, ..v1::ApplyRequest::default() });
         let parts = parts
             .chain(chunks(grants.into_iter()).map(|grants| v1::ApplyRequest { grants, ..v1::ApplyRequest::default() }));
@@ -154,7 +170,7 @@ impl Target {
 
 impl Export {
     pub fn run(self) -> miette::Result<()> {
-        let request = v1::ExportRequest { tenant: self.tenant.unwrap_or_default() };
+        let request = v1::ExportRequest { tenant: self.tenant.clone().unwrap_or_default() };
         let bar = progress("{spinner} {human_pos} entries, {elapsed}", 0);
         let (mut items, mut revision) = (Vec::<Item>::new(), 0);
         self.target.call(async |mut client| {
@@ -176,7 +192,9 @@ impl Export {
             Some(path) => copy::replace(path, |file| file.write_all(text.as_bytes()))
                 .map_err(|error| miette!("cannot write `{}`: {error}", path.display()))?,
         }
-        note(format_args!("exported revision {revision}"));
+        let part =
+            self.tenant.filter(|it| !it.is_empty()).map(|it| format!(", of tenant {} alone", load::printable(&it)));
+        note(format_args!("exported revision {revision}{}", part.unwrap_or_default()));
         Ok(())
     }
 }

@@ -3,14 +3,14 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::parser::ValueSource;
-use clap::{ArgMatches, Args, FromArgMatches};
-use miette::miette;
+use miette::{bail, miette};
 use tonic::transport::Channel;
 use tonic::{Response, Status};
 
 use crate::cli::client::{self, TlsFlags};
+use crate::cli::output::note;
 use crate::cli::serve::DEFAULT_GRPC;
+use crate::cli::typed::Typed;
 use crate::engine;
 use crate::server::authorizer::Fetched;
 use crate::server::authorizer::queries::{self, Query};
@@ -20,9 +20,9 @@ use crate::snapshot::Snapshot;
 /// How long a sidecar has to answer.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-#[derive(Args)]
+#[derive(clap::Args)]
 #[command(next_help_heading = "Who answers")]
-struct Given {
+pub struct SourceFlags {
     /// Answer from this policy file or folder, or TENANT=PATH; repeat it for several
     #[arg(long, env = "POSTERN_POLICY", value_name = "PATH")]
     policy: Vec<PathBuf>,
@@ -31,11 +31,9 @@ struct Given {
     grpc: String,
     #[command(flatten)]
     tls: TlsFlags,
+    #[command(flatten)]
+    typed: Typed,
 }
-
-/// The flags, with the choice made. A flag wins over a variable, since a sidecar's container has
-/// variables for both.
-pub struct SourceFlags(Given);
 
 /// Whoever answers.
 pub enum Source {
@@ -44,13 +42,19 @@ pub enum Source {
 }
 
 impl SourceFlags {
+    /// A sidecar's container has variables for both.
     pub fn open(self) -> miette::Result<Source> {
-        let Given { policy, grpc, tls } = self.0;
-        if policy.is_empty() {
-            Ok(Source::Sidecar { address: grpc, tls })
-        } else {
-            Ok(Source::Files(engine::compile(&policy)?.0))
+        let Self { policy, grpc, tls, typed } = self;
+        if typed.has("grpc") && typed.has("policy") {
+            bail!("`--policy` and `--grpc` are both given, and only one can answer");
+        } else if policy.is_empty() || typed.has("grpc") {
+            return Ok(Source::Sidecar { address: grpc, tls });
         }
+        let has_store = ["POSTERN_STORE", "POSTERN_ADMIN"].into_iter().any(|name| std::env::var_os(name).is_some());
+        if typed.inherits("policy") && (has_store || typed.inherits("grpc")) {
+            note("the files in POSTERN_POLICY answer, without any store; `--grpc ADDR` asks the sidecar");
+        }
+        Ok(Source::Files(engine::compile(&policy)?.0))
     }
 }
 
@@ -76,33 +80,5 @@ impl Source {
                 answer.map(Response::into_inner).map_err(client::failed)
             }),
         }
-    }
-}
-
-impl FromArgMatches for SourceFlags {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let mut given = Given::from_arg_matches(matches)?;
-        let is_typed = |flag| matches.value_source(flag) == Some(ValueSource::CommandLine);
-        if is_typed("grpc") && is_typed("policy") {
-            let message = "`--policy` and `--grpc` are both given, and only one can answer\n";
-            return Err(clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, message));
-        } else if is_typed("grpc") {
-            given.policy.clear();
-        }
-        Ok(Self(given))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|flags| *self = flags)
-    }
-}
-
-impl Args for SourceFlags {
-    fn augment_args(command: clap::Command) -> clap::Command {
-        Given::augment_args(command)
-    }
-
-    fn augment_args_for_update(command: clap::Command) -> clap::Command {
-        Given::augment_args_for_update(command)
     }
 }

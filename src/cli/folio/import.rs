@@ -10,6 +10,7 @@ use miette::{IntoDiagnostic, miette};
 use super::policy_file::Output;
 use crate::cli::admin::{Target, WriteFlags};
 use crate::cli::output::note;
+use crate::cli::typed::Typed;
 use crate::folio::import;
 use crate::folio::live::{COLLECTIONS, Credentials, Session};
 use crate::load;
@@ -40,6 +41,8 @@ pub struct Folio {
     writing: WriteFlags,
     #[command(flatten)]
     live: Live,
+    #[command(flatten)]
+    typed: Typed,
 }
 
 #[derive(clap::Args)]
@@ -66,7 +69,10 @@ struct Live {
 
 impl Folio {
     pub fn run(self) -> miette::Result<()> {
-        self.output.check(COMMAND)?;
+        let to_store = self.is_for_the_store()?;
+        if !to_store {
+            self.output.check(COMMAND)?;
+        }
         let is_url =
             |it: &PathBuf| it.to_str().is_some_and(|it| it.starts_with("http://") || it.starts_with("https://"));
         let (urls, paths): (Vec<_>, Vec<_>) = self.source.into_iter().partition(is_url);
@@ -90,13 +96,26 @@ impl Folio {
             return Err(miette!(help = help, "there is nothing to import"));
         }
         note(format_args!("tenant {}: {}", load::printable(tenant), census(&items)));
-        // POSTERN_ADMIN may be set for other commands, so a file that is asked for wins.
-        match (self.target.is_given(), &self.output.output) {
-            (true, None) => return self.target.apply(items, &self.writing, SOURCE, tenant),
-            (true, Some(_)) => note("--output is given, so the store is left as it is"),
-            (false, _) => {}
+        if to_store {
+            return self.target.apply(items, &self.writing, SOURCE, tenant);
+        } else if self.target.is_given() {
+            note("--output is given, so the store is left as it is");
         }
         self.output.write(COMMAND, &items)
+    }
+
+    /// Both variables may be set for other commands' sake. What is typed wins, and else the file.
+    fn is_for_the_store(&self) -> miette::Result<bool> {
+        if self.typed.has("admin") {
+            return Ok(!self.typed.has("output"));
+        }
+        let to_store = self.target.is_given() && self.output.output.is_none();
+        let prints_to_a_file = || std::fs::metadata("/dev/stdout").is_ok_and(|it| it.is_file());
+        if to_store && prints_to_a_file() {
+            let help = "give `--output FILE` for a policy file, or `--admin ADDR` for the store";
+            return Err(miette!(help = help, "POSTERN_ADMIN names a store, but the output goes to a file"));
+        }
+        Ok(to_store)
     }
 }
 

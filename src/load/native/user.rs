@@ -17,7 +17,7 @@ pub struct UserInFile {
     pub username: Option<String>,
     /// A user who is not active gets nothing.
     #[serde(skip_serializing_if = "Option::is_none")]
-    active: Option<bool>,
+    pub active: Option<bool>,
     /// Values that record rules can compare.
     #[serde(skip_serializing_if = "Option::is_none")]
     attributes: Option<Attributes>,

@@ -52,20 +52,31 @@ pub async fn apply(
             )));
         }
         for entry in part.entries {
+            let is_silent = matches!(&entry.body, Some(v1::entry::Body::User(it)) if it.active.is_none());
+            let mode = if is_silent { Mode::Restate } else { Mode::Upsert };
             let (tenant, entry) = convert::entry_from(entry)
                 .map_err(|why| Error::Invalid(format!("entry {}: {why}", edits.len() + 1)))?;
-            edits.push((tenant, Edit::Put(Mode::Upsert, entry)));
+            edits.push((tenant, Edit::Put(mode, entry)));
         }
         for grant in part.grants {
             grants.push(amend(grant, false).map_err(Error::Invalid)?);
         }
         if part.last {
             edits.append(&mut grants);
-            let batch = Batch { edits, is_file: true, source: part.source, tenant: part.tenant, ..Batch::default() };
+            let batch = Batch {
+                edits,
+                is_file: true,
+                is_restore: part.restore,
+                source: part.source,
+                tenant: part.tenant,
+                ..Batch::default()
+            };
             return finish(service, caller, batch, part.options).await;
         }
-        if part.options.is_some() || !part.source.is_empty() {
-            return Err(Status::invalid_argument("`options` and `source` belong in the message marked `last`"));
+        if part.options.is_some() || !part.source.is_empty() || part.restore {
+            return Err(Status::invalid_argument(
+                "`options`, `source` and `restore` belong in the message marked `last`",
+            ));
         }
     }
     Err(Status::invalid_argument("the stream ended without a message marked `last`, so nothing was written"))

@@ -96,10 +96,11 @@ impl Gateway {
         let mut bytes = Vec::new();
         while let Some(frame) = body.frame().await {
             let data = frame.ok()?.into_data().unwrap_or_default();
-            if bytes.len() + data.len() > BODY_BYTES {
+            let size = bytes.len() + data.len();
+            if size > BODY_BYTES.min(self.state.limits.settings.message_bytes) {
                 return None;
             }
-            self.state.limits.buffer(room, data.len()).ok()?;
+            self.state.limits.buffer(room, size).ok()?;
             bytes.extend_from_slice(&data);
         }
         Some(bytes)

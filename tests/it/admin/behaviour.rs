@@ -11,6 +11,7 @@ on_both_stores! {
     files_win_and_are_read_only,
     nothing_dangles_and_no_restriction_is_dropped,
     no_restriction_is_lifted_in_passing,
+    an_export_is_restored_with_what_no_longer_fits,
     an_export_applies_back_and_a_source_picks_up_removals,
     history_and_watch_say_who_changed_what,
     what_cannot_be_read_is_never_skipped,
@@ -205,7 +206,24 @@ fn no_restriction_is_lifted_in_passing(store: Store) {
     node.does("put user {id: Bob, active: false}").says("`Bob` was not known so far");
     assert_eq!(node.does("put user {id: bob, active: false}").stderr, "");
     node.refuses("delete user bob", "deactivate user `bob` instead");
-    node.apply("users: [{id: bob, attributes: {desk: back}}]", &[]).exits(0).says("user `bob` loses its deactivation");
+    node.apply("users: [{id: bob, attributes: {desk: back}}]", &[]).exits(0).says("user `bob` stays deactivated");
+    assert_eq!(node.reason("bob orders.item.get"), "user_deactivated");
+    node.apply("users: [{id: bob, active: true}]", &[]).exits(0).says("user `bob` loses its deactivation");
+    assert_eq!(node.reason("bob orders.item.get"), "allowed");
+}
+
+fn an_export_is_restored_with_what_no_longer_fits(store: Store) {
+    let first = Store::sqlite();
+    let old = first.folder.write("old.yaml", "postern: 1\nroles: [{name: temp}]\npermissions: [gone]");
+    let node = first.admin(&["--policy", &old]);
+    node.apply("roles: [{name: viewer}]\nusers: [{id: amy, roles: [temp], deny: [gone]}]", &[]).exits(0);
+    let backup = store.folder.write("backup.yaml", node.export());
+
+    let restored = store.admin(&["--policy", LIBRARY]);
+    restored.run(&["apply", &backup]).exits(2);
+    restored.run(&["apply", &backup, "--restore"]).exits(0).says("unknown permission `gone`");
+    assert_eq!(restored.export(), node.export());
+    assert_eq!(restored.reason("joe orders.item.get"), "allowed");
 }
 
 fn an_export_applies_back_and_a_source_picks_up_removals(store: Store) {

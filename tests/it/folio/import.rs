@@ -137,3 +137,11 @@ fn a_dry_run_never_writes_a_file() {
     run(&mut postern(["import", "folio", &folder, "--output", &output, "--dry-run"])).exits(2);
     assert!(!fs::exists(output).unwrap());
 }
+
+#[test]
+fn a_variable_does_not_send_to_the_store_what_is_redirected_to_a_file() {
+    let scratch = Scratch::new();
+    let mut import = postern(["import", "folio", &export(&scratch, &tenant())]);
+    import.env("POSTERN_ADMIN", format!("unix:{}", scratch.path("admin.sock")));
+    run(import.stdout(fs::File::create(scratch.path("out.yaml")).unwrap())).exits(2).says("give `--output FILE`");
+}

@@ -100,7 +100,9 @@ fn routes_come_from_context_extensions_and_decisions_reach_the_access_log() {
             json!({"permission": "orders.item.get", "path": "/v2/{id}", "resource_type": "order", "resource_id": "{id}"}),
         ),
         route("/both", json!({"permission": "orders.item.get, orders.item.put"})),
-        route("/open", json!({"public": "true"})),
+        route("/open", json!({"public": "true", "virtual_host": "for another service"})),
+        route("/dashes", json!({"permission": "orders.item.get", "resource-type": "order", "resource-id": "9000"})),
+        route("/whole", json!({"permission": "orders.item.get", "resource": "order/9000"})),
         route("/typo", json!({"permission": "orders.item.get", "resource_typ": "order", "resource_id": "1"})),
         route("/trial", json!({"permission": "orders.item.put", "shadow": "true"})),
         route("/elsewhere", json!({"public": "true", "tenant": "nowhere"})),
@@ -109,6 +111,8 @@ fn routes_come_from_context_extensions_and_decisions_reach_the_access_log() {
     let sidecar = library(&AS_HEADER);
     let proxy = Proxy::start("envoy.yaml", &sidecar, &[("- match: {prefix: /}", &routes.concat())]);
     for (path, outcome) in [
+        ("/dashes", "403 invalid_route"),
+        ("/whole", "403 invalid_route"),
         ("/v2/8675", "200"),
         ("/v2/9000", "403 not_a_member"),
         ("/v2/8675/x", "404 no_route"),

@@ -143,3 +143,12 @@ fn the_log_is_plain_text_by_default_and_names_skipped_files() {
     let output = process.output();
     assert!(output.contains("file skipped") && output.contains("notes") && !output.contains('\u{1b}'), "{output}");
 }
+
+#[test]
+fn the_check_command_is_logged_as_a_decision() {
+    let scratch = Scratch::new();
+    let log = scratch.path("decisions.jsonl");
+    let sidecar = library(&["--decision-log", &log]);
+    run(&mut postern(["check", "joe", "orders.item.get", "--grpc", &sidecar.address("grpc")])).exits(0);
+    assert_eq!(lines(&log, 1)[0]["user"], "joe");
+}

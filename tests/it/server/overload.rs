@@ -144,3 +144,18 @@ async fn a_client_that_does_not_read_its_answer_loses_its_place() {
     let mut client = client(&sidecar).await;
     until("room", async || client.explain(v1::ExplainRequest::default()).await.ok()).await;
 }
+
+#[tokio::test]
+async fn forward_auth_bodies_count_towards_the_memory_however_small_their_pieces() {
+    let sidecar = library(&["--max-message-bytes", "20000", "--request-timeout", "5m"]);
+    let head = "POST /forward-auth/envoy/status HTTP/1.1\r\nhost: api\r\ntransfer-encoding: chunked\r\n\r\n";
+    let pieces = format!("3e8\r\n{}\r\n", "x".repeat(1000)).repeat(19);
+    let mut unfinished = Vec::new();
+    for _ in 0..20 {
+        let mut socket = TcpStream::connect(sidecar.address("http")).await.unwrap();
+        socket.write_all([head, &pieces].concat().as_bytes()).await.unwrap();
+        unfinished.push(socket);
+    }
+    let shed = r#"postern_refused_calls_total{cause="overloaded"}"#;
+    until("shedding", async || (metric(&sidecar, shed).await > 0.0).then_some(())).await;
+}
