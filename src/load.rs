@@ -32,7 +32,7 @@ use serde::de::DeserializeOwned;
 
 pub use self::batch::{CapabilityGrant, Holder, SaidActive};
 pub use self::folio::Extras;
-pub use self::listing::{Listed, Listing, split_tenant};
+pub use self::listing::{Listed, Listing, Stamp, split_tenant};
 pub use self::names::Undefined;
 pub use self::report::{Report, printable};
 pub use self::schema::schema;
@@ -67,7 +67,7 @@ pub fn files(paths: &[PathBuf]) -> Loaded {
 
 /// [`files`], for paths that have been listed.
 pub fn listed(listing: &Listing, paths: &[PathBuf]) -> Loaded {
-    let mut batch = Batch::of_files(listing, paths);
+    let mut batch = Batch::default().with_files(listing, paths);
     environment::choose_presets(&mut batch);
     batch.whole()
 }
@@ -87,7 +87,7 @@ pub fn for_import(paths: &[PathBuf], result: Option<&Path>, texts: Vec<(String, 
     for file in &mut listing.files {
         file.tenant.get_or_insert_with(|| tenant.into());
     }
-    let mut batch = Batch::of_files(&listing, paths);
+    let mut batch = Batch { is_export: true, ..Batch::default() }.with_files(&listing, paths);
     for (name, text) in texts {
         batch.read_text(&name, text.as_bytes(), tenant);
     }
@@ -96,7 +96,7 @@ pub fn for_import(paths: &[PathBuf], result: Option<&Path>, texts: Vec<(String, 
 
 /// Part of a policy: parsed and prepared, with its references left as they were written.
 pub fn fragment(paths: &[PathBuf]) -> Loaded {
-    Batch::of_files(&Listing::of(paths), paths).fragment()
+    Batch::default().with_files(&Listing::of(paths), paths).fragment()
 }
 
 /// [`fragment`] for one text. `tenant` is that of whatever names none; empty is `default`.
@@ -139,8 +139,8 @@ pub fn whole_file(path: impl AsRef<Path>) -> Origin {
 }
 
 impl Batch {
-    fn of_files(listing: &Listing, paths: &[PathBuf]) -> Self {
-        let mut batch = Self { report: listing.report.clone(), ..Self::default() };
+    fn with_files(self, listing: &Listing, paths: &[PathBuf]) -> Self {
+        let mut batch = Self { report: listing.report.clone(), ..self };
         for file in &listing.files {
             let input = Input {
                 name: &file.path.to_string_lossy(),

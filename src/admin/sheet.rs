@@ -202,7 +202,7 @@ mod tests {
             ])
         );
         for saved in [
-            "user,Email,role,units,expires\njoe,j@x,buyer,main|law,31.01.2027\n007,,viewer,,",
+            "Staff, January\nuser,Email,role,units,expires\njoe,j@x,buyer,main|law,31.01.2027\n007,,viewer,,",
             "user,role,units,expires,note\njoe,buyer,main|law,2027-01-31,\"a \"\"b\"\"\r\nc\"\n007,viewer,,,",
             "user,role,units,expires\njoe,buyer,main|law,1/31/2027\n007,viewer,,",
             "user,role,units,expires\njoe,buyer,main|law,31 Jan 2027\n007,viewer,,",
@@ -231,6 +231,8 @@ mod tests {
             ("user,role,note\njoe,buyer,\"temp\nben,buyer,\"x\"\namy,buyer,y", ":2: a quote opens"),
             ("user,unit\njoe,\"law\nmain\"\n", "control character"),
             ("type,id,units,public\norder,1,,maybe", ":2: `maybe` is neither"),
+            ("ann,law\nuser,unit\nzoe,law", ":1: this row is above the header"),
+            ("ann,viewer,,\nuser,role,units,expires\nzoe,viewer,,", ":1: this row is above the header"),
             ("joe,law\nben,law", "no row is a header"),
         ] {
             let error = entries(text).unwrap_err();

@@ -6,7 +6,6 @@ use std::io::{self, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use miette::{IntoDiagnostic, WrapErr, miette};
 use serde::Serialize;
@@ -151,7 +150,7 @@ impl Diff {
         }
         let mut options = diff::Options { users: self.only_user, ..diff::Options::default() };
         if let Some(from) = self.from {
-            options.from = from.in_zone(&TimeZone::UTC).unwrap_or(Timestamp::MIN);
+            options.from = from.in_zone(&TimeZone::UTC);
         }
         if self.output.all {
             options.variants = usize::MAX;

@@ -45,8 +45,8 @@ fn is_within(window: &Window, zone: &TimeZone, now: Timestamp) -> Option<bool> {
         (window.hours, local.hour()),
         (window.minutes, local.minute()),
     ];
-    let start = window.start.map_or(Some(Timestamp::MIN), |moment| moment.in_zone(zone))?;
-    let end = window.expires.map_or(Some(Timestamp::MAX), |moment| moment.in_zone(zone))?;
+    let start = window.start.map_or(Timestamp::MIN, |moment| moment.in_zone(zone));
+    let end = window.expires.map_or(Timestamp::MAX, |moment| moment.in_zone(zone));
     let in_ranges = fields.into_iter().all(|(range, value)| range.is_none_or(|range| range.contains(value)));
     Some(in_ranges && (start..=end).contains(&now))
 }

@@ -142,7 +142,7 @@ impl<'a> Subject<'a> {
     pub fn has_expired(&self, limit: Option<&Limit>) -> Option<bool> {
         match limit.and_then(|limit| limit.expires) {
             None => Some(false),
-            Some(expires) => Some(self.now() >= expires.in_zone(self.catalog.zone()?)?),
+            Some(expires) => Some(self.now() >= expires.in_zone(self.catalog.zone()?)),
         }
     }
 

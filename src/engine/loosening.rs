@@ -4,11 +4,22 @@
 
 use std::sync::Arc;
 
+use serde_json::{Value as Json, json};
+
 use crate::model::{Entry, Key, Logic, Origin, Role, Rule};
 use crate::snapshot::{Snapshot, Tenant};
 
+/// Why a file may be incomplete.
+#[derive(Clone, Copy)]
+pub enum Sign {
+    /// It is shorter than it was, or gone.
+    Shrunk,
+    /// It was written in place and ends differently. So do most edits, so only what is missing counts.
+    Overwritten,
+}
+
 /// An entry of one of `files` whose loss or change between the snapshots may lift a restriction.
-pub fn first(old: &Snapshot, new: &Snapshot, files: &[Arc<str>]) -> Option<(Key, Origin)> {
+pub fn first(old: &Snapshot, new: &Snapshot, files: &[(Arc<str>, Sign)]) -> Option<(Key, Origin)> {
     if files.is_empty() {
         return None;
     }
@@ -16,19 +27,32 @@ pub fn first(old: &Snapshot, new: &Snapshot, files: &[Arc<str>]) -> Option<(Key,
         let after = new.tenant(id)?;
         let is_monotonic = is_monotonic(before);
         before.entries().find_map(|(entry, origin)| {
-            if !matches!(&origin, Origin::File { path, .. } if files.contains(path)) {
-                return None;
-            }
+            let (_, sign) =
+                files.iter().find(|(file, _)| matches!(&origin, Origin::File { path, .. } if path == file))?;
             let key = entry.key();
             let is_safe = match (after.entry(&key).map(|it| it.0), &entry) {
                 (Some(now), _) if now == entry => true,
-                (Some(Entry::Role(now)), Entry::Role(was)) => is_monotonic && holds_less(&now, was),
-                (Some(_), _) => false,
+                (Some(Entry::Role(now)), Entry::Role(was)) if is_monotonic && holds_less(&now, was) => true,
+                (Some(now), _) => matches!(sign, Sign::Overwritten) && !lacks_a_field(&now, &entry),
                 (None, _) => is_monotonic && only_grants(&entry, before),
             };
             (!is_safe).then_some((key, origin))
         })
     })
+}
+
+/// Whether a field has gone, or a list has lost its last items.
+fn lacks_a_field(now: &Entry, was: &Entry) -> bool {
+    fn lacks(now: &Json, was: &Json) -> bool {
+        match (now, was) {
+            (Json::Object(now), Json::Object(was)) => {
+                was.iter().any(|(key, was)| now.get(key).is_none_or(|now| lacks(now, was)))
+            }
+            (Json::Array(now), Json::Array(was)) => now.len() < was.len() && was.starts_with(now),
+            _ => false,
+        }
+    }
+    lacks(&json!(now), &json!(was))
 }
 
 fn holds_less(now: &Role, was: &Role) -> bool {

@@ -10,9 +10,10 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{loosening, publish, read_as};
+use super::loosening::{self, Sign};
+use super::{publish, read_as};
 use crate::load::watch::{Cause, Changes, Remote};
-use crate::load::{Listing, Report, text, whole_file};
+use crate::load::{Listing, Report, Stamp, text, whole_file};
 use crate::model::Problem;
 use crate::snapshot::{Published, Snapshot};
 
@@ -30,8 +31,8 @@ pub struct Watch {
 /// A watch that reloads. Dropping it ends that.
 pub struct Watching(Remote);
 
-/// The size and the last bytes of each file.
-struct Endings(BTreeMap<PathBuf, (u64, [u8; 48])>);
+/// The stamp and the last bytes of each file.
+struct Endings(BTreeMap<PathBuf, (Stamp, [u8; 48])>);
 
 impl Watch {
     /// Notes the state of the files. Call it before the first load, so that no change is missed.
@@ -109,28 +110,31 @@ impl Drop for Watching {
 
 impl Endings {
     fn of(listing: &Listing) -> Self {
-        let ending = |path: &Path, size: u64| {
+        let ending = |path: &Path, stamp: Stamp| {
             let mut last = [0; 48];
-            let from = size.saturating_sub(last.len() as u64);
+            let from = stamp.bytes.saturating_sub(last.len() as u64);
             // A file that cannot be read fails the load.
             let _ = std::fs::File::open(path).and_then(|file| file.read_at(&mut last, from));
-            (size, last)
+            (stamp, last)
         };
         let files = listing.files.iter();
-        Self(files.filter_map(|it| Some((it.path.clone(), ending(&it.path, it.stamp?.bytes)))).collect())
+        Self(files.filter_map(|it| Some((it.path.clone(), ending(&it.path, it.stamp?)))).collect())
     }
 
-    /// The files that are missing `now`, or are shorter and end differently. JSON that is cut does not parse.
-    fn cut_or_gone(&self, now: &Self) -> Vec<Arc<str>> {
-        let suspects = self.0.iter().filter(|(path, (size, last))| {
-            let is_json = path.extension().is_some_and(|it| it == "json");
-            now.0.get(*path).is_none_or(|now| !is_json && now.0 < *size && now.1 != *last)
-        });
-        suspects.map(|(path, _)| path.to_string_lossy().into()).collect()
+    /// The files that are missing `now`, or end differently and may have been cut. JSON that is cut does not parse.
+    fn cut_or_gone(&self, now: &Self) -> Vec<(Arc<str>, Sign)> {
+        let sign = |path: &PathBuf, stamp: &Stamp, last| match now.0.get(path) {
+            None => Some(Sign::Shrunk),
+            Some((_, same)) if same == last || path.extension().is_some_and(|it| it == "json") => None,
+            Some((now, _)) if now.bytes < stamp.bytes => Some(Sign::Shrunk),
+            Some((now, _)) => (now.inode == stamp.inode).then_some(Sign::Overwritten),
+        };
+        let suspects = self.0.iter().filter_map(|(path, (stamp, last))| Some((path, sign(path, stamp, last)?)));
+        suspects.map(|(path, sign)| (path.to_string_lossy().into(), sign)).collect()
     }
 }
 
-fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[Arc<str>]) -> Result<(), Report> {
+fn hold_back(old: &Snapshot, new: &Snapshot, suspects: &[(Arc<str>, Sign)]) -> Result<(), Report> {
     let Some((key, origin)) = loosening::first(old, new, suspects) else {
         return Ok(());
     };

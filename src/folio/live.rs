@@ -66,6 +66,8 @@ pub struct Fetched {
     pub texts: Vec<(String, String)>,
     /// How many records they hold.
     pub records: usize,
+    /// The highest total that FOLIO gave, which may be an estimate.
+    pub total: usize,
 }
 
 struct Page {
@@ -74,7 +76,7 @@ struct Page {
 }
 
 /// The records, or what showed that they are not all there.
-type Reading = Result<Vec<String>, String>;
+type Reading = Result<(Vec<String>, usize), String>;
 
 impl Failure {
     fn new(message: String) -> Self {
@@ -104,7 +106,9 @@ impl Collection {
                 break;
             };
             match self.read_on(session, first, page_size, &progress)? {
-                Ok(records) => return Ok(Some(self.as_texts(&records))),
+                Ok((records, total)) => {
+                    return Ok(Some(Fetched { texts: self.as_texts(&records), records: records.len(), total }));
+                }
                 Err(why) => fault = why,
             }
         }
@@ -168,7 +172,7 @@ impl Collection {
         if (is_exact || records.is_empty()) && records.len() < total {
             return Ok(Err(format!("FOLIO gave {} of {total} records", records.len())));
         }
-        Ok(Ok(records))
+        Ok(Ok((records, total)))
     }
 
     fn page(&self, session: &mut Session, offset: usize, limit: usize) -> Result<Option<Page>, Failure> {
@@ -189,12 +193,12 @@ impl Collection {
         Ok(Some(Page { records, total: total.unwrap_or_default() as usize }))
     }
 
-    fn as_texts(&self, records: &[String]) -> Fetched {
+    fn as_texts(&self, records: &[String]) -> Vec<(String, String)> {
         let texts = records.chunks(CHUNK).enumerate().map(|(at, chunk)| {
             let (key, list, total) = (self.key, chunk.join(",\n"), chunk.len());
             let name = format!("{}?offset={}", self.path, at * CHUNK);
             (name, format!("{{\"{key}\": [{list}],\n\"totalRecords\": {total}}}"))
         });
-        Fetched { texts: texts.collect(), records: records.len() }
+        texts.collect()
     }
 }

@@ -27,6 +27,8 @@ pub struct Batch {
     /// FOLIO's tables of extra grants for a migration.
     pub extras: Extras,
     pub said_active: SaidActive,
+    /// Whether the files are an export, where JSON that is not understood may have held a restriction.
+    pub is_export: bool,
     pub report: Report,
 }
 

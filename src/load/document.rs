@@ -78,10 +78,11 @@ impl Batch {
             ),
             Ok(Some(Content::Policy)) => {}
             Ok(Some(Content::Tests)) => return,
-            Ok(Some(Content::Unrelated)) if input.named => self.report.push(
-                Problem::error(&whole, "neither a policy nor one of FOLIO's files")
-                    .help("a policy file starts with `postern: 1`"),
-            ),
+            Ok(Some(Content::Unrelated)) if input.named || self.is_export && input.name.ends_with(".json") => {
+                self.report.push(Problem::error(&whole, "neither a policy nor one of FOLIO's files").help(
+                    "a policy file starts with `postern: 1`; a file that is not meant to be read must be left out",
+                ))
+            }
             Ok(Some(Content::Unrelated)) => {
                 return self.report.skip(&path, "neither a policy nor one of FOLIO's files");
             }
@@ -108,6 +109,12 @@ fn read_documents(file: &mut File<'_>, text: &str) -> Result<Option<Content>, Ma
         } else if root.has(TESTS_MARKER) {
             Content::Tests
         } else if documents.is_json() && super::folio::read(file, &root) {
+            Content::Policy
+        } else if documents.is_json() && root.has("errors") && root.pairs().len() <= 2 {
+            file.report(
+                file.error(&root, "this is an API's error, where an export may have been meant")
+                    .help("export it again, or remove it"),
+            );
             Content::Policy
         } else if lacks_marker(&root) {
             file.report(missing_marker(file, &root));

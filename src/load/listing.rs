@@ -48,7 +48,7 @@ pub struct Listed {
 /// Differs whenever a file's content may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stamp {
-    inode: u64,
+    pub inode: u64,
     pub bytes: u64,
     times: [i64; 4],
 }
@@ -170,6 +170,7 @@ fn is_log(path: &Path) -> bool {
     let start = String::from_utf8_lossy(&start);
     read.is_ok()
         && start.split_once('\n').is_some_and(|(first, rest)| {
-            rest.starts_with('{') && is_json(first.as_bytes()) && !first.contains(&format!("\"{MARKER}\":"))
+            let is_policy = [MARKER, "totalRecords"].iter().any(|key| first.contains(&format!("\"{key}\"")));
+            rest.starts_with('{') && is_json(first.as_bytes()) && !is_policy
         })
 }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use jiff::fmt::temporal::Pieces;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 use schemars::{JsonSchema, Schema, SchemaGenerator};
@@ -108,11 +109,13 @@ impl Range {
 }
 
 impl Moment {
-    /// The instant meant in `zone`; `None` at the very ends of the calendar.
-    pub fn in_zone(self, zone: &TimeZone) -> Option<Timestamp> {
+    /// The instant meant in `zone`. The last there is falls a day short of 9999-12-31, which people write for "never".
+    pub fn in_zone(self, zone: &TimeZone) -> Timestamp {
         match self {
-            Self::Exact(instant) => Some(instant),
-            Self::Local(local) => zone.to_timestamp(local).ok(),
+            Self::Exact(instant) => instant,
+            Self::Local(local) => {
+                zone.to_timestamp(local).unwrap_or(if local.year() > 0 { Timestamp::MAX } else { Timestamp::MIN })
+            }
         }
     }
 }
@@ -137,7 +140,9 @@ impl FromStr for Moment {
             iso.push_str(&time.replace("UTC", "Z").replace(' ', ""));
         }
         let parsed = if time.contains(['Z', 'z', '+', '-', '[', 'U']) {
-            iso.parse().map(Self::Exact)
+            let is_never =
+                || Pieces::parse(&iso).is_ok_and(|it| it.date() >= civil::date(9999, 12, 30) && it.offset().is_some());
+            iso.parse().or_else(|error| if is_never() { Ok(Timestamp::MAX) } else { Err(error) }).map(Self::Exact)
         } else {
             iso.parse().map(Self::Local)
         };
@@ -195,6 +200,9 @@ mod tests {
             ("2022-10-01T12:00:00.000+0000", "2022-10-01T12:00:00Z"),
         ] {
             assert_eq!(typed.parse::<Moment>().unwrap().to_string(), meant);
+        }
+        for never in ["9999-12-31", "9999-12-31T23:59:59Z", &Timestamp::MAX.to_string()] {
+            assert_eq!(never.parse::<Moment>().unwrap().in_zone(&TimeZone::UTC), Timestamp::MAX);
         }
         for typed in ["01/02/2027", "2027-02-30", "46418", "2027-01-31 5:00 PM", ""] {
             assert!(typed.parse::<Moment>().is_err(), "{typed}");

@@ -124,7 +124,7 @@ impl Test {
         }
         let tenant = self.tenant.as_deref().unwrap_or(tenant);
         let zone = snapshot.tenant(tenant).and_then(|it| it.catalog().zone().cloned()).unwrap_or(TimeZone::UTC);
-        let at = self.at.map(|it| it.in_zone(&zone).ok_or("is at a time beyond the calendar")).transpose()?;
+        let at = self.at.map(|it| it.in_zone(&zone));
         let caller = Caller { tenant, user: &self.user, system: self.system, at, ..Caller::default() };
 
         let (asked, refusal, explanation, mut remedy) = match (&self.permission, &self.request) {

@@ -26,6 +26,7 @@ fn rules_that_cannot_be_compiled_are_refused_with_the_cause() {
         ("{rule: r8}", &doubling, "more than the limit of 10000 parts"),
         ("{equals: [{record: a}, {record: b}]}", "", "both of the record"),
         ("{less: [{record: a}, soon]}", "", "only numbers have an order"),
+        ("{equals: [{user: id}, 8309]}", "", "put it in quotes"),
         ("{equals: [{record: a}, []]}", "", "empty list"),
         ("{equals: [{record: a}, 9007199254740993]}", "", "too large"),
         ("owners", "presets: [{name: everyone, actions: {}}]", "built in"),

@@ -181,7 +181,7 @@ impl Oracle<'_> {
     }
 
     fn has_expired(&self, expires: Option<Moment>) -> bool {
-        expires.is_some_and(|moment| self.now >= moment.in_zone(&TimeZone::UTC).unwrap())
+        expires.is_some_and(|moment| self.now >= moment.in_zone(&TimeZone::UTC))
     }
 
     fn meets(&self, name: &Option<String>) -> bool {
@@ -190,7 +190,7 @@ impl Oracle<'_> {
             return false;
         };
         let matches = if let Some(window) = &policy.time {
-            let instant = |moment: Moment| moment.in_zone(&TimeZone::UTC).unwrap();
+            let instant = |moment: Moment| moment.in_zone(&TimeZone::UTC);
             let hour = (self.now.as_second() / 3600 % 24) as i8;
             window.hours.is_none_or(|Range(first, last)| first <= hour && hour <= last)
                 && window.start.is_none_or(|start| instant(start) <= self.now)

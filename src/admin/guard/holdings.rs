@@ -39,7 +39,7 @@ impl Extent {
 
     /// `unplaced` is the end of what expires at a moment that the tenant's zone cannot place.
     pub fn of(tenant: &Tenant, units: Option<&Vec<String>>, expires: Option<Moment>, unplaced: Timestamp) -> Self {
-        let placed = |moment: Moment| moment.in_zone(tenant.catalog().zone()?);
+        let placed = |moment: Moment| Some(moment.in_zone(tenant.catalog().zone()?));
         Self { units: units.cloned(), until: expires.map_or(Timestamp::MAX, |it| placed(it).unwrap_or(unplaced)) }
     }
 

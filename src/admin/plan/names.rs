@@ -95,7 +95,14 @@ impl<'a> Names<'a> {
         if self.firsts.contains(&key) {
             return Ok(());
         }
-        match self.seconds.get(&key).cloned().or_else(|| self.known(&key)) {
+        let brought = self.seconds.get(&key).cloned();
+        let is_former = |first: &String| brought.is_none() && self.firsts.contains(&(kind, first.clone()));
+        match brought.clone().or_else(|| self.known(&key)) {
+            Some(Some(first)) if is_former(&first) => {
+                return Err(Error::Invalid(format!(
+                    "`{name}` stands for `{first}`, who loses that name in this same batch"
+                )));
+            }
             Some(Some(first)) => *name = first,
             Some(None) => {
                 let noun = kind.noun();

@@ -131,8 +131,12 @@ impl Header {
             let message = "the records would be in no unit, and so unprotected".into();
             return Err((line, message, "add a `units` column, empty if that is meant".into()));
         }
-        // A row above the header is taken for a title, which one as wide as the header is not.
-        let is_full = |row: &StringRecord| row.iter().filter(|it| !cell::is_blank(it)).count() >= titles.len().max(3);
+        // A row above the header is taken for a title, unless it fills the columns that a row needs.
+        // A space after the delimiter is that of a sentence.
+        let is_full = |row: &StringRecord| {
+            let mut needed = allowed.iter().skip(1).take(2).map(|it| row.get(header.place_of(*it)?));
+            needed.all(|it| it.is_some_and(|it| !cell::is_blank(it) && !it.starts_with(' ')))
+        };
         if let Some(row) = rows(text, header.delimiter).take(header.row).find(is_full) {
             let message = "this row is above the header, and would be skipped".into();
             return Err((Lines::new(text).of(&row), message, "move or remove it".into()));

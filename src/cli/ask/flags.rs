@@ -89,9 +89,7 @@ impl Common {
                     )
                 }
             };
-            moment
-                .in_zone(zone.unwrap_or(&TimeZone::UTC))
-                .ok_or_else(|| miette!("`--at` is past the end of the calendar"))
+            Ok(moment.in_zone(zone.unwrap_or(&TimeZone::UTC)))
         };
         Ok(Setting {
             at: self.at.map(instant).transpose()?,

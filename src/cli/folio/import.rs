@@ -136,6 +136,12 @@ impl Live {
             match fetched? {
                 Some(fetched) => {
                     note(format_args!("{path}: {}", count(fetched.records, "record")));
+                    if fetched.records < fetched.total {
+                        note(format_args!(
+                            "warning: FOLIO's total for {path} is {}; unless that is an estimate, records are missing",
+                            fetched.total
+                        ));
+                    }
                     texts.extend(fetched.texts);
                 }
                 None => note(format_args!("{path}: skipped: this FOLIO does not have it")),

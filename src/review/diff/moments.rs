@@ -107,7 +107,7 @@ impl<'a> Calendar<'a> {
 fn gather(subject: &Subject<'_>, cuts: &mut BTreeSet<Timestamp>, policies: &mut BTreeSet<Symbol>) {
     let catalog = subject.catalog;
     let mut note = |role: Option<Symbol>, limit: Option<&Limit>| {
-        cuts.extend(limit.and_then(|it| it.expires?.in_zone(catalog.zone()?)));
+        cuts.extend(limit.and_then(|it| Some(it.expires?.in_zone(catalog.zone()?))).filter(|it| *it < Timestamp::MAX));
         policies.extend(limit.and_then(|it| it.policy));
         if let Some(info) = role.and_then(|role| catalog.role(role)) {
             policies.extend(info.gated.iter().map(|it| it.policy).chain(info.policy));
@@ -151,8 +151,8 @@ impl<'a> Timed<'a> {
     }
 
     fn cuts(&self) -> impl Iterator<Item = Timestamp> {
-        let start = self.window.start.and_then(|it| it.in_zone(self.zone));
-        let last = self.window.expires.and_then(|it| it.in_zone(self.zone));
+        let start = self.window.start.map(|it| it.in_zone(self.zone));
+        let last = self.window.expires.map(|it| it.in_zone(self.zone)).filter(|it| *it < Timestamp::MAX);
         start.into_iter().chain(last.map(|last| after(last, SignedDuration::from_nanos(1))))
     }
 

@@ -92,7 +92,7 @@ pub fn question<'a>(visit: &'a Visit, tenant: &Tenant, units: &'a [String]) -> R
     }
     if !visit.typed("at").is_empty() {
         let moment: Moment = visit.typed("at").parse().map_err(Error::Invalid)?;
-        let at = tenant.catalog().zone().and_then(|zone| moment.in_zone(zone));
+        let at = tenant.catalog().zone().map(|zone| moment.in_zone(zone));
         question.at =
             Some(at.ok_or_else(|| Error::Invalid("the time cannot be placed in the tenant's time zone".into()))?);
     }

@@ -64,7 +64,7 @@ pub fn limits(tenant: &Tenant, units: Option<&[String]>, expires: Option<Moment>
             " " span.tag { "only in " (name(&some(&Vec::from_iter(units.iter().map(|it| unit_name(tenant, it))), 8))) }
         }
         @if let Some(expires) = expires {
-            @let is_over = tenant.catalog().zone().and_then(|it| expires.in_zone(it)).is_none_or(|it| it <= jiff::Timestamp::now());
+            @let is_over = tenant.catalog().zone().map(|it| expires.in_zone(it)).is_none_or(|it| it <= jiff::Timestamp::now());
             " " span.tag.bad[is_over] { @if is_over { "expired " } @else { "until " } (expires.to_string().trim_end_matches("T00:00:00")) }
         }
         @if let Some(policy) = policy { " " span.tag { "under " (name(policy)) } }

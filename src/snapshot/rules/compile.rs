@@ -294,8 +294,11 @@ impl<'a> Compiler<'a> {
 }
 
 fn comparison(left: &Operand, how: Comparison, right: &Operand, place: Place<'_>) -> Result<Test, Problem> {
+    let has_id =
+        [left, right].iter().any(|it| matches!(it, Operand::Record(name) | Operand::User(name) if name == "id"));
     for operand in [left, right] {
         let fault = match operand {
+            Operand::Value(Value::Number(_) | Value::Flag(_)) if has_id => "is not text, as an id is; put it in quotes",
             Operand::Value(value) if !value.is_exact() => "is too large to compare as a number",
             Operand::Value(Value::Number(_)) => continue,
             Operand::Value(_) if how != Comparison::Equals => "is not a number, and only numbers have an order",

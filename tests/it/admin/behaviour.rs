@@ -199,6 +199,10 @@ fn no_restriction_is_lifted_in_passing(store: Store) {
     assert_eq!(node.reason("amy orders.item.put 9000"), "out_of_scope");
     node.does("assign amy buyer --expires 2090-01-01 --replace").says("loses its scope");
 
+    node.does("put user {id: u1, username: kim}");
+    node.apply("users: [{id: u1, username: kim.old}]\nrecords: [{type: t, id: 1, owners: [kim]}]", &[])
+        .exits(2)
+        .says("loses that name");
     node.refuses("delete user amy", "is still named by");
     node.does("delete user amy --cascade").says("changed 2 entries");
     assert_eq!(node.reason("amy orders.item.put"), "not_granted");

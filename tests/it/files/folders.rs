@@ -38,6 +38,8 @@ fn unrelated_files_do_no_harm_and_are_said_to_be_skipped() {
 #[test]
 fn a_file_that_may_have_held_a_restriction_is_an_error() {
     for (name, content, says) in [
+        ("users.json", r#"{"errors": [{"message": "Token expired"}]}"#, "an API's error"),
+        ("pages.json", "{\"users\": [], \"totalRecords\": 0}\n{\"users\": [], \"totalRecords\": 0}\n", "invalid JSON"),
         ("more.yaml", "", "the file is empty"),
         ("more.yaml", "# Restrictions\n", "the file is empty"),
         ("more.json", " \n", "the file is empty"),

@@ -88,6 +88,16 @@ fn a_restriction_that_is_cut_off_or_gone_is_lifted_only_after_a_wait() {
 }
 
 #[test]
+fn a_file_that_has_grown_can_have_lost_its_end_too() {
+    let scratch = Scratch::new();
+    scratch.write("p.yaml", POLICY);
+    scratch.write("z.yaml", "postern: 1\nusers:\n- id: joe\n  deny: [orders.get]\n");
+    let sidecar = Sidecar::start(["--policy", &scratch.root()]);
+    scratch.write("z.yaml", "postern: 1\nusers:\n- id: newcomer1\n- id: newcomer2\n- id: joe\n");
+    sidecar.process.wait_for("losing denial of `orders.get` to `joe`");
+}
+
+#[test]
 fn a_revocation_is_never_held_back() {
     let scratch = Scratch::new();
     scratch.write("p.yaml", POLICY);

@@ -145,3 +145,11 @@ fn a_variable_does_not_send_to_the_store_what_is_redirected_to_a_file() {
     import.env("POSTERN_ADMIN", format!("unix:{}", scratch.path("admin.sock")));
     run(import.stdout(fs::File::create(scratch.path("out.yaml")).unwrap())).exits(2).says("give `--output FILE`");
 }
+
+#[test]
+fn json_that_is_not_understood_stops_an_import() {
+    let scratch = Scratch::new();
+    let folder = export(&scratch, &tenant());
+    fs::write(format!("{folder}/more.json"), r#"[{"id": "u1", "active": false}]"#).unwrap();
+    run(&mut postern(["import", "folio", &folder])).exits(2).says("more.json");
+}

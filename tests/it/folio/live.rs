@@ -36,6 +36,7 @@ fn paging_estimates_an_empty_page_a_429_and_an_expired_token_lose_nothing() {
         });
         let done = import(&mock, &LOGIN).exits(0).says("/roles/users: 28 records");
         assert_eq!(done.stdout, expected);
+        assert_eq!(done.stderr.contains("unless that is an estimate"), estimate == 1000);
         assert_eq!(mock.folio.lock().unwrap().mishaps, []);
     }
 }
