@@ -3,8 +3,8 @@
 use clap::parser::ValueSource;
 use clap::{ArgMatches, Args, Command, FromArgMatches, Id};
 
-/// Flatten it into a command. A variable may have been set for another command's sake, so where
-/// two flags exclude each other, the typed one wins.
+/// A variable may have been set for another command's sake, so where two flags exclude each other,
+/// the typed one wins. Flatten it in as the first field: clap takes out each flag that it has read.
 pub struct Typed(Vec<(Id, ValueSource)>);
 
 impl Typed {

@@ -23,6 +23,8 @@ const PATIENCE: Duration = Duration::from_secs(60);
 #[derive(clap::Args)]
 #[command(next_help_heading = "Who answers")]
 pub struct SourceFlags {
+    #[command(flatten)]
+    typed: Typed,
     /// Answer from this policy file or folder, or TENANT=PATH; repeat it for several
     #[arg(long, env = "POSTERN_POLICY", value_name = "PATH")]
     policy: Vec<PathBuf>,
@@ -31,8 +33,6 @@ pub struct SourceFlags {
     grpc: String,
     #[command(flatten)]
     tls: TlsFlags,
-    #[command(flatten)]
-    typed: Typed,
 }
 
 /// Whoever answers.

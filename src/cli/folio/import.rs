@@ -24,6 +24,8 @@ const SOURCE: &str = "folio";
 #[derive(clap::Args)]
 #[command(mut_arg("dry_run", |flag| flag.requires("admin").conflicts_with("output")))]
 pub struct Folio {
+    #[command(flatten)]
+    typed: Typed,
     /// A folder or file of exported collections and descriptors, or the URL of Okapi or Eureka's gateway
     #[arg(required = true)]
     source: Vec<PathBuf>,
@@ -41,8 +43,6 @@ pub struct Folio {
     writing: WriteFlags,
     #[command(flatten)]
     live: Live,
-    #[command(flatten)]
-    typed: Typed,
 }
 
 #[derive(clap::Args)]

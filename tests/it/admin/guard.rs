@@ -188,7 +188,7 @@ fn administrators_are_held_to_their_permissions_units_and_tenant() {
     node.admin_as(&lee, "assign zoe viewer --unit law").exits(0);
     refused("lee", "add-member joe main", "for `main`");
     refused("lee", "delete membership kim rare", "for `rare`");
-    refused("lee", "assign zoe viewer", "for all units");
+    refused("lee", "assign zoe viewer --replace", "for all units");
     refused("lee", "assign kim buyer --unit law --replace", "for `main`");
     refused("lee", "put user {id: bob, active: false}", "for all units");
     refused("lee", "get membership kim rare", "does not exist");
