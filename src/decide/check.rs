@@ -17,16 +17,17 @@ pub fn check(snapshot: &Snapshot, question: &Question<'_>) -> Decision {
     Decision { reason }
 }
 
-/// Has the processor fetch what checks of these questions will read. Fetching for many at once
-/// overlaps the cache misses that checking one after another would wait for in turn.
+/// Has the processor fetch what checks of these tenants, users and permissions will read. Fetching
+/// for many at once overlaps the cache misses that checking one after another would wait for in turn.
 #[inline]
-pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = Question<'a>>) {
-    for question in questions {
-        let Some(tenant) = snapshot.tenant(question.tenant) else {
-            continue;
-        };
-        let _started = tenant.seek_user(question.user);
-        if let Some(permission) = tenant.catalog().permission(question.permission) {
+pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = [&'a str; 3]> + Clone) {
+    let known = questions.filter_map(|[tenant, user, permission]| Some((snapshot.tenant(tenant)?, user, permission)));
+    for (tenant, user, permission) in known.clone() {
+        let _started = tenant.seek_user(user);
+        tenant.catalog().prefetch_name(permission);
+    }
+    for (tenant, _, permission) in known {
+        if let Some(permission) = tenant.catalog().permission(permission) {
             tenant.catalog().prefetch(permission);
         }
     }

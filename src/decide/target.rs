@@ -8,9 +8,6 @@ use crate::snapshot::catalog::Catalog;
 use crate::snapshot::record::PackedRecord;
 use crate::snapshot::symbols::Symbol;
 
-/// The units that a caller can name before each use has to look the names up again.
-const FEW: usize = 6;
-
 /// The facts of the record asked about, with the units of the top of its chain of parents.
 #[derive(Clone, Copy)]
 pub struct Target<'a> {
@@ -24,8 +21,11 @@ pub struct Target<'a> {
 /// A record's units, every one of them defined.
 #[derive(Clone, Copy)]
 enum Units<'a> {
-    Few(usize, [Symbol; FEW]),
+    /// No list, so that it stays in registers: copying one that was just written stalls the processor.
+    Few(Option<Symbol>, Option<Symbol>),
+    Packed(&'a [u16]),
     Many(&'a [Symbol]),
+    /// More than two that the caller names, which each use looks up again.
     Named(Names<'a>, &'a Catalog),
 }
 
@@ -56,7 +56,7 @@ impl From<Fault<'_>> for Reason {
 
 impl<'a> Target<'a> {
     /// The question's record; `None` when it names none.
-    #[inline]
+    #[inline(always)]
     pub fn of(tenant: &'a Tenant, question: &Question<'a>) -> Result<Option<Self>, Fault<'a>> {
         let Some(resource) = question.resource else {
             return Ok(None);
@@ -79,9 +79,10 @@ impl<'a> Target<'a> {
 
     /// Whether `test` passes for some unit of the record, deleted ones included.
     #[inline]
-    pub fn any_unit(&self, test: impl FnMut(Symbol) -> bool) -> bool {
+    pub fn any_unit(&self, mut test: impl FnMut(Symbol) -> bool) -> bool {
         match &self.units {
-            Units::Few(count, units) => units.iter().take(*count).copied().any(test),
+            Units::Few(first, second) => first.is_some_and(&mut test) || second.is_some_and(test),
+            Units::Packed(units) => units.iter().copied().map(Symbol::from).any(test),
             Units::Many(units) => units.iter().copied().any(test),
             Units::Named(names, catalog) => names.iter().filter_map(|name| catalog.unit_named(name)).any(test),
         }
@@ -148,7 +149,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn units(&self, tenant: &'a Tenant) -> Result<Units<'a>, Fault<'a>> {
         let catalog = tenant.catalog();
         let defined = |unit: Symbol| match catalog.unit(unit) {
@@ -157,20 +158,17 @@ impl<'a> Source<'a> {
         };
         match self {
             Self::Given(facts) => {
-                let (mut count, mut few) = (0, [0; FEW]);
+                let (mut count, mut last, mut before) = (0, None, None);
                 for name in facts.units.iter() {
-                    let unit = catalog.unit_named(name).ok_or(Fault::UnknownUnit(name))?;
-                    if let Some(slot) = few.get_mut(count) {
-                        *slot = unit;
-                    }
-                    count += 1;
+                    (count, before) = (count + 1, last);
+                    last = Some(catalog.unit_named(name).ok_or(Fault::UnknownUnit(name))?);
                 }
-                Ok(if count <= FEW { Units::Few(count, few) } else { Units::Named(facts.units, catalog) })
+                Ok(if count <= 2 { Units::Few(last, before) } else { Units::Named(facts.units, catalog) })
             }
             Self::Registered(PackedRecord::Plain { count, units, .. }) => {
-                let (count, units) = (usize::from(*count), units.map(Symbol::from));
-                units.into_iter().take(count).try_for_each(defined)?;
-                Ok(Units::Few(count, units))
+                let units = units.get(..usize::from(*count)).unwrap_or(units);
+                units.iter().copied().map(Symbol::from).try_for_each(defined)?;
+                Ok(Units::Packed(units))
             }
             Self::Registered(PackedRecord::Full(record)) => {
                 record.units.iter().copied().try_for_each(defined)?;

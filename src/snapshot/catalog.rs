@@ -165,6 +165,12 @@ impl Catalog {
         self.held.row(permission)
     }
 
+    /// Has the processor fetch what finding a permission by its name will read.
+    #[inline]
+    pub fn prefetch_name(&self, name: &str) {
+        self.by_name.prefetch(name);
+    }
+
     /// Has the processor fetch what a check of the permission is about to read.
     #[inline]
     pub fn prefetch(&self, permission: PermissionInfo) {

@@ -18,11 +18,10 @@ pub struct PackedId(u128);
 
 impl PackedId {
     /// The id itself, if it fits. Every spelling of an id gives the same value.
-    #[inline]
+    #[inline(always)]
     pub fn whole(id: &str) -> Option<Self> {
-        match parse_uuid(id) {
-            Some(bytes) => (bytes[MARK] < LONG).then(|| Self(u128::from_le_bytes(bytes))),
-            None if id.is_ascii() => Self::short(id),
+        match parse_uuid(id).map(u128::from_le_bytes) {
+            Some(bits) => (((bits >> (8 * MARK)) as u8) < LONG).then_some(Self(bits)),
             None => Self::short(&canonical(id)),
         }
     }

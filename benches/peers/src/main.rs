@@ -28,6 +28,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 fn main() -> Result<()> {
     match Vec::from_iter(std::env::args().skip(1)).iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["constant", address] => constant::serve(address.parse()?),
+        ["spin", address] => server::spin(address),
         ["grpc"] => measure::grpc::run(),
         ["envoy"] => measure::envoy::run(),
         ["writes"] => measure::writes::run(),

@@ -32,6 +32,13 @@ pub fn pin(core: usize) -> Result<()> {
     Ok(sched_setaffinity(None, &cores)?)
 }
 
+/// The program behind [`Server::spinner`]. It listens only to show that it has started.
+pub fn spin(address: &str) -> Result<()> {
+    let (_started, start) = (TcpListener::bind(address)?, Instant::now());
+    while start.elapsed() < PATIENCE {}
+    Ok(())
+}
+
 /// An address below the ports that the kernel hands out, so that no other socket takes it meanwhile.
 pub fn free_address() -> Result<String> {
     let mut addresses = (0..100).map(|_| format!("127.0.0.1:{}", fastrand::u16(10_000..32_000)));
@@ -67,6 +74,16 @@ impl Server {
     pub fn constant() -> Result<Self> {
         let address = free_address()?;
         Self::start(Command::new(std::env::current_exe()?).args(["constant", &address]), address)
+    }
+
+    /// Keeps this core from halting, whenever nothing else wants it. A virtual core that has halted
+    /// can take milliseconds to wake, which would make an idle server look as slow as a busy one.
+    pub fn spinner() -> Result<Self> {
+        let address = free_address()?;
+        Self::start(
+            Command::new("chrt").args(["--idle", "0"]).arg(std::env::current_exe()?).args(["spin", &address]),
+            address,
+        )
     }
 
     /// Reads the log up to a line that holds `text`.

@@ -56,17 +56,22 @@ impl Shortcut for BatchCheck {
             let checks = wire::batch(request, self.0.limits.settings.batch)?;
             let mut reasons = Vec::with_capacity(checks.len());
             for some in checks.chunks(PREFETCHED) {
-                prefetch(snapshot, some.iter().map(Asked::question));
+                prefetch(snapshot, some.iter().map(|it| [it.tenant, it.user, it.permission]));
                 for asked in some {
                     reasons.push(decide(snapshot, asked)?);
                 }
             }
-            let mut results = Vec::with_capacity(checks.len() * 12);
+            // Answers differ only in their reasons, so each sort is encoded once.
+            let mut encoded = [const { Vec::new() }; Reason::ALL.len()];
+            response.reserve(checks.len() * 12);
             for (asked, reason) in checks.iter().zip(reasons) {
                 record(&self.0, snapshot, asked, reason, headers);
-                prost::encoding::message::encode(1, &checked(reason, snapshot), &mut results);
+                let result = encoded.get_mut(reason as usize)?;
+                if result.is_empty() {
+                    prost::encoding::message::encode(1, &checked(reason, snapshot), result);
+                }
+                response.extend_from_slice(result);
             }
-            response.extend_from_slice(&results);
             Some(())
         })
     }

@@ -10,6 +10,9 @@ use super::asked::{Asked, Given, Named};
 use super::convert;
 use crate::model::limits::{FACT_ITEMS, NAME_BYTES, facts_within_limit};
 
+/// Bytes in a short check.
+const USUAL_BYTES: usize = 48;
+
 /// A field's value.
 enum Value<'a> {
     Number(u64),
@@ -43,9 +46,9 @@ fn read<'a>(mut message: &'a [u8], asked: &mut Asked<'a>) -> Option<()> {
 
 /// A `BatchCheckRequest` of at most `limit` checks.
 pub fn batch(mut message: &[u8], limit: usize) -> Option<Vec<Asked<'_>>> {
-    let mut checks = Vec::with_capacity(Some(count(message, 1)).filter(|count| *count <= limit)?);
+    let mut checks = Vec::with_capacity(limit.min(message.len() / USUAL_BYTES));
     while !message.is_empty() {
-        let (1, Bytes(inner)) = field(&mut message)? else {
+        let (1, Bytes(inner)) = field(&mut message).filter(|_| checks.len() < limit)? else {
             return None;
         };
         // Read in place: a check is large enough for a copy of it to show in a profile.

@@ -124,6 +124,7 @@ fn send(connection: &mut BufReader<TcpStream>, request: &str) -> Result<u16> {
 }
 
 pub fn run() -> Result<()> {
+    let mut report = Report::new("envoy");
     let (folder, workload) = (Folder::new()?, Workload::new(USUAL_USERS));
     folder.write("policy/policy.yaml", &workload.policy(RECORDS, false)?)?;
     write_routes(&folder)?;
@@ -164,7 +165,6 @@ pub fn run() -> Result<()> {
         }
     }
     let [ours, floor] = times.map(median);
-    let mut report = Report::new("envoy");
     let measure = "p50 through Envoy (JWT, 800 FOLIO routes, a registered record), against a constant authorizer";
     report.row(measure, ours / floor, "x", Target::AtMost(1.15), format!("{ours:.0} against {floor:.0} µs"));
     report.write()

@@ -50,6 +50,7 @@ fn postgres(folder: &Folder) -> Result<Server> {
 }
 
 pub fn run() -> Result<()> {
+    let mut report = Report::new("fleet");
     let (folder, data, workload) = (Folder::new()?, Folder::new()?, Workload::new(10 * USUAL_USERS));
     let (database, admin) = (postgres(&data)?, free_address()?);
     let store = format!("postgres://postgres@{}/postgres", database.address);
@@ -75,7 +76,6 @@ pub fn run() -> Result<()> {
         visible.push(start.elapsed().as_secs_f64() * 1e3);
         std::thread::sleep(Duration::from_millis(100));
     }
-    let mut report = Report::new("fleet");
     for (measure, times) in [
         ("A membership write at 1,000,000 users, from sending to its answer", acknowledged),
         ("The same, from sending until all 20 followers answer with it", visible),

@@ -13,6 +13,7 @@ const BUSY: Load = Load { connections: 4, streams: 16, rate: None, seconds: 0.25
 const SINGLE: Load = Load { connections: 1, streams: 1, ..BUSY };
 
 pub fn run() -> Result<()> {
+    let mut report = Report::new("grpc");
     let (folder, workload) = (Folder::new()?, Workload::new(USUAL_USERS));
     let questions = workload.questions(400_000);
     pin(SERVER_CORE)?;
@@ -44,7 +45,6 @@ pub fn run() -> Result<()> {
     let [unary, floor, single, single_floor, mut batch, stream, peer] = runs.map(|runs| Measured::median(&runs));
     (batch.per_second, batch.cpu) = (batch.per_second * 100.0, batch.cpu / 100.0);
 
-    let mut report = Report::new("grpc");
     for (measure, ours, other, target) in [
         (
             "Unary `Check` throughput, against a stock tonic server answering a constant",

@@ -93,6 +93,7 @@ pub fn sizes() -> Result<()> {
 }
 
 pub fn reloads() -> Result<()> {
+    let mut report = Report::new("reloads");
     let folder = Folder::new()?;
     let postern =
         Server::postern(&["--policy", &folder.write("policy.yaml", &Workload::new(USUAL_USERS).policy(0, false)?)?])?;
@@ -107,7 +108,6 @@ pub fn reloads() -> Result<()> {
         }
     }
     let (early, late) = (median(resident.iter().copied().take(5)), median(resident.iter().copied().skip(15)));
-    let mut report = Report::new("reloads");
     let measure = "Resident in the last quarter of 1,000 reloads of 100,000 users, against the first";
     report.row(measure, late / early, "x", Target::None, format!("{late:.1} against {early:.1} MB"));
     report.write()

@@ -45,6 +45,7 @@ fn pester(grpc: &str, http: &str) -> Result<(u32, f64)> {
 }
 
 pub fn run() -> Result<()> {
+    let mut report = Report::new("overload");
     let (folder, workload, http) = (Folder::new()?, Workload::new(USUAL_USERS), free_address()?);
     let policy = folder.write("policy.yaml", &workload.policy(0, false)?)?;
     pin(SERVER_CORE)?;
@@ -76,7 +77,6 @@ pub fn run() -> Result<()> {
     let (early, late) = (early.unwrap_or(f64::NAN), postern.megabytes("VmRSS")?);
     let (tokens, slowest) = pest.join().map_err(|_| anyhow!("the second client failed"))??;
 
-    let mut report = Report::new("overload");
     let behind =
         format!("{late:.0} against {early:.0} MB, with {STALLED} stalled connections and {tokens} forged tokens");
     report.row("Resident after 10 s at twice the capacity, against after 2 s", late / early, "x", Target::None, behind);

@@ -13,6 +13,7 @@ const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), s
 const WRITES_A_SECOND: f64 = 100.0;
 
 pub fn run() -> Result<()> {
+    let mut report = Report::new("writes");
     let (folder, workload, admin) = (Folder::new()?, Workload::new(USUAL_USERS), free_address()?);
     let (policy, store) = (
         folder.write("policy/policy.yaml", &workload.policy(0, false)?)?,
@@ -20,6 +21,7 @@ pub fn run() -> Result<()> {
     );
     pin(SERVER_CORE)?;
     let postern = Server::postern(&["--policy", &policy, "--admin", &admin, "--store", &store])?;
+    let _awake = Server::spinner()?;
     pin(CLIENT_CORE)?;
     let checks = Calls::checks(&workload.questions(400_000));
     checks.verify(&postern)?;
@@ -54,7 +56,6 @@ pub fn run() -> Result<()> {
     let rate = f64::from(written) / (ROUNDS as f64 * STEADY.seconds);
     let behind =
         format!("{:.0} against {:.0} µs; {rate:.0} writes a second were committed meanwhile", busy.p99, idle.p99);
-    let mut report = Report::new("writes");
     report.row(
         "p99 during 100 writes a second and a full reload, against idle",
         busy.p99 / idle.p99,
