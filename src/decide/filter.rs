@@ -48,7 +48,8 @@ fn condition(snapshot: &Snapshot, question: &Question<'_>, r#type: &str) -> Resu
     let record = Unknown(subject.tenant);
     let granted = match subject.catalog.ruling(permission) {
         Some(ruling) => {
-            let read = |clause: &crate::snapshot::rules::Clause| evaluate(&clause.expr, &subject, &record);
+            let read =
+                |clause: &std::sync::Arc<crate::snapshot::rules::Clause>| evaluate(&clause.expr, &subject, &record);
             let spared = Condition::all(ruling.spares.iter().map(read)).or_refuse(Reason::Excluded)?;
             Condition::all([Condition::any(ruling.admits.iter().map(read)), spared]).or_refuse(Reason::NoRuleAdmits)?
         }

@@ -178,8 +178,9 @@ impl Catalog {
         prefetch_index(holders, 0);
         prefetch_index(holders, holders.len().saturating_sub(1));
         if let Some(ruling) = self.ruling(permission) {
-            prefetch_index(&ruling.spares, 0);
-            (0..4).for_each(|at| prefetch_index(&ruling.admits, at));
+            for clause in ruling.admits.iter().chain(&ruling.spares) {
+                prefetch_index(std::slice::from_ref(&clause.expr), 0);
+            }
         }
     }
 

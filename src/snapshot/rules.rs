@@ -9,6 +9,10 @@ mod words;
 
 pub(super) use compile::compile;
 
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
 use super::symbols::Symbol;
 use crate::model::Operand;
 
@@ -16,12 +20,15 @@ use crate::model::Operand;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Ruling {
     /// The rules that can admit.
-    pub admits: Vec<Clause>,
+    pub admits: Clauses,
     /// The rules that can exclude, each as the condition of being spared.
-    pub spares: Vec<Clause>,
+    pub spares: Clauses,
     /// The resource type whose action this is.
     pub of_type: Option<Box<str>>,
 }
+
+/// Permissions share the clauses that they have in common, which so stay in the processor's cache.
+pub type Clauses = SmallVec<[Arc<Clause>; 4]>;
 
 /// One listed rule's part in a [`Ruling`].
 #[derive(Clone, Debug, PartialEq)]
@@ -74,7 +81,7 @@ pub enum Standing {
     /// The holder of one of these roles, sorted, scoped to it.
     Role(Box<[Symbol]>),
     /// The holder of a role scoped to it, where the pair of role and unit is among these, sorted.
-    Permitted(std::sync::Arc<[(Symbol, Symbol)]>),
+    Permitted(Arc<[(Symbol, Symbol)]>),
 }
 
 /// How two values are compared. All but the first two take numbers only.

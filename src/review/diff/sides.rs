@@ -10,7 +10,7 @@ use crate::model::Kind;
 use crate::review::bits::Bits;
 use crate::snapshot::Tenant;
 use crate::snapshot::catalog::{Operations, PermissionInfo, has};
-use crate::snapshot::rules::{Clause, Expr};
+use crate::snapshot::rules::{Clauses, Expr};
 use crate::snapshot::symbols::Symbol;
 
 /// Something of the old policy, then the same of the new.
@@ -168,7 +168,7 @@ impl<'a> Side<'a> {
     /// What a permission's rules say, without their labels.
     pub fn rules(&self, permission: usize) -> Option<[Vec<&'a Expr>; 2]> {
         let ruling = self.tenant.catalog().ruling(self.info(permission)?)?;
-        let exprs = |clauses: &'a [Clause]| clauses.iter().map(|it| &it.expr).collect();
+        let exprs = |clauses: &'a Clauses| clauses.iter().map(|it| &it.expr).collect();
         Some([exprs(&ruling.admits), exprs(&ruling.spares)])
     }
 }

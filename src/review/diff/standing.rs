@@ -121,7 +121,9 @@ impl<'a> Standing<'a> {
         let subject = self.subject.as_ref().filter(|_| self.usable.has(permission))?;
         if let Some(ruling) = subject.catalog.ruling(self.side.info(permission)?) {
             let record = Unknown { side: self.side, me };
-            let read = |clause: &crate::snapshot::rules::Clause| rules::evaluate(&clause.expr, subject, &record);
+            let read = |clause: &std::sync::Arc<crate::snapshot::rules::Clause>| {
+                rules::evaluate(&clause.expr, subject, &record)
+            };
             let admitted = Unknown::any(ruling.admits.iter().map(read));
             let granted = Unknown::all(ruling.spares.iter().map(read).chain([admitted]));
             return Some((rules::decide(ruling, subject, &Known(None)).outcome().is_ok(), granted));

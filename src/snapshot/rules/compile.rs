@@ -43,6 +43,8 @@ struct Compiler<'a> {
     symbols: &'a mut Symbols,
     /// The pairs of role and unit for each action of a `unit_permits` rule.
     permitted: BTreeMap<&'a str, Arc<[(Symbol, Symbol)]>>,
+    /// The latest clause with each label, for admitting and for sparing.
+    made: BTreeMap<(String, bool), Arc<Clause>>,
     /// Parts visited for the current question, which bounds the work as well as the result.
     parts: usize,
 }
@@ -54,7 +56,8 @@ pub fn compile(
     problems: &mut Vec<Problem>,
 ) -> BTreeMap<String, Ruling> {
     let listed = gather(definitions, problems);
-    let mut compiler = Compiler { definitions, listed: &listed, symbols, permitted: BTreeMap::new(), parts: 0 };
+    let mut compiler =
+        Compiler { definitions, listed: &listed, symbols, permitted: BTreeMap::new(), made: BTreeMap::new(), parts: 0 };
     let mut report = |problem: Problem| {
         if !problems.contains(&problem) {
             problems.push(problem);
@@ -132,12 +135,21 @@ impl<'a> Compiler<'a> {
             for rule in &list.rules {
                 let expr = self.rule(rule, ask, place)?;
                 if expr != idle && !clauses.iter().any(|clause| clause.expr == expr) {
-                    clauses.push(Clause { label: label(rule).into(), expr });
+                    clauses.push(self.shared(label(rule), ask, expr));
                 }
             }
-            clauses.push(Clause { label: format!("holder of {SUPERUSER}").into(), expr: last });
+            clauses.push(self.shared(format!("holder of {SUPERUSER}"), ask, last));
         }
         Ok(ruling)
+    }
+
+    fn shared(&mut self, label: String, ask: Ask, expr: Expr) -> Arc<Clause> {
+        let clause = Arc::new(Clause { label: label.as_str().into(), expr });
+        let latest = self.made.entry((label, matches!(ask, Ask::Admits(_)))).or_insert_with(|| clause.clone());
+        if *latest != clause {
+            *latest = clause;
+        }
+        latest.clone()
     }
 
     fn rule(&mut self, rule: &'a Rule, ask: Ask, outer: Place<'a>) -> Result<Expr, Problem> {
