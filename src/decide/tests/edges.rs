@@ -5,7 +5,9 @@ use std::time::{Duration, UNIX_EPOCH};
 use crate::decide::change::{Link, RecordChange, check_change};
 use crate::decide::explain::explain;
 use crate::decide::filter::filter;
+use crate::decide::search::{self, Page};
 use crate::decide::{Facts, Question, Reason, Resource, check};
+use crate::model::{Attributes, Value};
 use crate::snapshot::Published;
 use crate::testing::policy;
 
@@ -77,4 +79,57 @@ fn explanations_name_callers_who_are_no_users_and_shorten_long_lists() {
     assert!(told(Question::new("less", "o.put"), "free").contains("only in a, b, c, d, e and f,"));
     published.set_stale(true);
     assert!(told(Question::new("joe", "o.put"), "a").ends_with("| restore this sidecar's connection to the store"));
+}
+
+const RULED: &str = "
+    permissions:
+      - {name: open, rules: [anyone_if_public]}
+      - {name: mine, rules: [owners]}
+      - {name: named, rules: [{equals: [{user: id}, {record: editors}]}]}
+      - {name: flagged, rules: [{equals: [{record: draft}, {user: drafts}]}]}
+      - {name: held, rules: [{holder: held}]}
+    units: [a]
+    users: [{id: joe, attributes: {drafts: true}, permissions: [{permission: held, units: [a]}]}]
+";
+
+#[test]
+fn given_facts_reach_the_rules_and_a_blank_owner_is_nobody() {
+    let snapshot = policy(RULED);
+    let allows = |user, permission, facts| {
+        check(&snapshot, &Question::new(user, permission).on(Resource::new("t", "").with_facts(facts))).is_allowed()
+    };
+    assert!(allows("", "open", Facts::new().public(true)) && !allows("", "open", Facts::new()));
+    assert!(!allows("", "mine", Facts::new().owners(&[""])));
+    let editors = Attributes::from([("editors".into(), Value::List(vec!["ann".into(), "kim".into()]))]);
+    let facts = Facts::new().attributes(&editors);
+    assert!(allows("ann", "named", facts) && !allows("joe", "named", facts));
+
+    let question = Question::by_system("named").on(Resource::new("t", "").with_facts(facts));
+    assert_eq!(search::users(&snapshot, &question, Page::ALL).unwrap().users.names, ["ann", "kim"]);
+}
+
+#[test]
+fn a_filter_compares_flags_and_a_list_gives_no_scope_where_rules_decide() {
+    let snapshot = policy(RULED);
+    assert_eq!(
+        filter(&snapshot, &Question::new("joe", "flagged"), "t").condition.to_string(),
+        "draft is true and in no unit"
+    );
+    let held = search::permissions(&snapshot, &Question::new("joe", "")).unwrap();
+    assert_eq!(held.iter().find(|it| it.name == "held").unwrap().units, None);
+    assert_eq!(Reason::NotAMember.to_string(), "not_a_member");
+}
+
+#[test]
+fn an_explanation_tells_of_the_way_that_came_nearest() {
+    let snapshot = policy(
+        "
+        permissions: [p]
+        roles: [{name: a, permissions: [p]}, {name: b, permissions: [p]}, {name: c, permissions: [p]}]
+        units: [law]
+        users: [{id: joe, roles: [{role: a, expires: 2001-01-01}, {role: b, units: [law]}, {role: c, expires: 2001-01-01}]}]
+        ",
+    );
+    let story = explain(&snapshot, &Question::new("joe", "p").on(Resource::new("t", "").with_facts(Facts::new())));
+    assert_eq!(story.summary(), "joe holds p through b only in law, and the record is in no unit");
 }

@@ -1,6 +1,6 @@
 //! What rendered filters look like, and what they refuse.
 
-use crate::decide::filter::{Filter, RenderError, cql, filter, opensearch, sql};
+use crate::decide::filter::{Condition, Field, Filter, RenderError, cql, filter, opensearch, sql};
 use crate::decide::{Question, Reason};
 use crate::testing::policy;
 
@@ -14,6 +14,7 @@ fn filter_of(user: &str, permission: &str, r#type: &str) -> Filter {
         types:
           - {{name: line, fields: {{cql: {{units: purchaseOrder.acqUnitIds}}, sql: {{units: po.jsonb->acqUnitIds}}}}}}
           - {{name: bad, fields: {{cql: {{units: 'a or b'}}, sql: {{units: 'a\"; --'}}}}}}
+          - {{name: word, fields: {{cql: {{units: Or}}}}}}
           - {{name: doc, actions: {{put: [authenticated, {{exclude: unit_member}}], mine: [owners, {{exclude: owners}}]}}}}
         users:
           - {{id: joe, permissions: [o.get]}}
@@ -35,6 +36,10 @@ fn the_cql_is_folios_own_with_the_clients_sort_last() {
         ("title=\") sortBy \\\" x\"", format!("({own}) and (title=\") sortBy \\\" x\")")),
         ("title = sortby and x=y", format!("({own}) and (title = sortby and x=y)")),
         (" sortBy b", format!("{own} sortBy b")),
+        ("a=x\\* and b > 1", format!("({own}) and (a=x\\* and b > 1)")),
+        ("a=\"x\"sortBy b", format!("({own}) and (a=\"x\") sortBy b")),
+        ("a=resortby b", format!("({own}) and (a=resortby b)")),
+        ("(a any sortby )", format!("({own}) and ((a any sortby ))")),
     ] {
         assert_eq!(cql::render(&joe, query).unwrap(), expected);
     }
@@ -44,6 +49,38 @@ fn the_cql_is_folios_own_with_the_clients_sort_last() {
     {
         assert!(matches!(cql::render(&joe, query), Err(RenderError::Query(_))), "{query}");
     }
+}
+
+#[test]
+fn each_refusal_of_a_query_has_its_own_cause() {
+    for (query, cause) in [
+        ("a=x\"y\"", "within a word"),
+        ("a=\\(b)", "backslash"),
+        ("a=b\\", "backslash"),
+        ("a sortBy (b)", "a bracket follows"),
+        ("( >dc=x a)", "prefix"),
+    ] {
+        let refusal = cql::render(&filter_of("joe", "o.get", "line"), query);
+        assert!(matches!(refusal, Err(RenderError::Query(why)) if why.contains(cause)), "{query}");
+    }
+}
+
+#[test]
+fn lists_are_joined_and_what_is_implied_is_dropped() {
+    let units = |ids: &str| Condition::HasAny { field: Field::Units, values: ids.chars().map(String::from).collect() };
+    let (public, either) = (|| Condition::Public, |ids| Condition::Any(vec![units(ids), Condition::Public]));
+    let both = || Condition::All(vec![units("a"), public()]);
+    assert_eq!(Condition::any([units("a"), units("b")]), units("ab"));
+    assert_eq!(Condition::any([public(), both()]), public());
+    assert_eq!(Condition::any([public(), Condition::Not(Box::new(public()))]), Condition::Always);
+    assert_eq!(Condition::any([Condition::Always, public()]), Condition::Always);
+    assert_eq!(Condition::all([units("ab"), units("a")]), units("a"));
+    assert_eq!(Condition::all([either("a"), public()]), public());
+    assert_eq!(Condition::all([either("ab"), either("a")]), either("a"));
+    assert_eq!(
+        Condition::Any(vec![both(), Condition::NoUnits]).to_string(),
+        r#"(units has one of ["a"] and public) or in no unit"#
+    );
 }
 
 #[test]
@@ -70,4 +107,5 @@ fn a_field_name_cannot_carry_a_query() {
     let bad = filter_of("joe", "o.get", "bad");
     assert!(matches!(sql::render(&bad, 1), Err(RenderError::Field { language: "sql", .. })));
     assert!(matches!(cql::render(&bad, ""), Err(RenderError::Field { language: "cql", .. })));
+    assert!(matches!(cql::render(&filter_of("joe", "o.get", "word"), ""), Err(RenderError::Field { .. })));
 }

@@ -225,6 +225,7 @@ fn a_route_with_an_error_is_reported_and_admits_nobody() {
         (json!({"signed_in": true, "filter": {"type": "t"}}), "needs a `permission` to be checked"),
         (json!({"permission": "p", "resource": {"type": "t"}}), "needs an `id`"),
         (json!({"permission": "p", "resource": {"type": "t", "id": "{ib}"}}), "`{ib}` is neither"),
+        (json!({"permission": "p", "resource": {"type": "t", "id": "{query.}"}}), "`{query.}` is neither"),
         (json!({"permission": "p", "resource": {"type": "t", "id": "{id"}}), "is not closed"),
         (json!({"permission": "p", "resource": {"type": "t", "id": "{id}", "unit": "{id}"}}), "takes no `unit`"),
         (json!({"permission": "p", "body": {"units": "u"}}), "needs a `resource`"),
@@ -286,4 +287,51 @@ fn an_attachment_for_any_method_reaches_every_handler_of_its_pattern() {
     let handlers = module(&[("GET", "/a", false), ("PUT", "/a", false)]);
     let snapshot = compile([handlers, route(json!({"method": "*", "path": "/a", "attach": true, "shadow": true}))]);
     assert_eq!((table(&snapshot).problems(), table(&snapshot).in_shadow()), (&[][..], 2));
+}
+
+#[test]
+fn an_attachment_never_asks_for_less_than_its_handler() {
+    use serde_json::json;
+    let attached = |required_tenant: Option<Vec<String>>, keys: serde_json::Value| {
+        let Entry::Module(mut module) = module(&[("GET", "/a/{tenantId}", false)]) else { panic!() };
+        module.handlers[0].required_tenant = required_tenant;
+        let mut json = json!({"method": "GET", "path": "/a/{tenantId}", "attach": true});
+        json.as_object_mut().unwrap().extend(keys.as_object().unwrap().clone());
+        let snapshot = compile([Entry::Module(module), route(json)]);
+        let found = table(&snapshot).find("GET", "", "/a/1", None).unwrap();
+        assert_eq!((found.name.as_str(), table(&snapshot).routes().len()), ("GET /a/{tenantId}", 1));
+        found.access != Access::Nobody
+    };
+    let (on, list) = (json!({"resource": {"type": "t", "id": "t-{tenantId}"}}), json!({"filter": {"type": "t"}}));
+    for refused in [json!({"public": true}), json!({"host": "a"})] {
+        assert!(!attached(None, refused));
+    }
+    for keys in [on, list] {
+        assert!(attached(Some(vec!["p".into()]), keys.clone()) && !attached(Some(Vec::new()), keys));
+    }
+    assert!(attached(Some(Vec::new()), json!({"shadow": true})));
+}
+
+#[test]
+fn routes_of_other_hosts_methods_or_modules_do_not_overlap() {
+    let Entry::Module(mut several) = module(&[("GET", "/a", false)]) else { panic!() };
+    several.handlers[0].interface = crate::model::InterfaceType::Multiple;
+    let natives = [("GET", None), ("GET", Some("x")), ("GET", Some("y")), ("PUT", None)];
+    let entries =
+        natives.map(|(method, host)| native(method, "/a", host, "0")).into_iter().chain([Entry::Module(several)]);
+    let snapshots = Vec::from_iter(entries.map(|it| compile([it])));
+    let routes = Vec::from_iter(snapshots.iter().map(|it| &table(it).routes()[0]));
+    for (i, a) in routes.iter().enumerate() {
+        for (j, b) in routes.iter().enumerate() {
+            let covers = |i, j| i == j || i == 0 && j < 3;
+            assert_eq!((a.covers(b), a.overlap(b).is_some()), (covers(i, j), covers(i, j) || covers(j, i)), "{i} {j}");
+        }
+    }
+}
+
+#[test]
+fn patterns_have_limits() {
+    let deep = |segments| Pattern::okapi(&"/a".repeat(segments));
+    assert!(deep(128).is_ok() && deep(129).is_err() && deep(130).is_err());
+    assert_eq!(table(&compile([module(&[("GET", "/a\u{7}", true)])])).problems().len(), 1);
 }
