@@ -2,6 +2,7 @@
 #![no_main]
 
 #[path = "../../src/decide/tests/readers.rs"]
+#[allow(dead_code, reason = "only the CQL reader is needed here")]
 mod readers;
 
 use std::sync::LazyLock;
