@@ -42,7 +42,7 @@ pub fn document(title: &str, body: &Markup) -> Html<String> {
                 title { (title) " · Postern" }
                 link rel="icon" href="/console/icon.svg";
                 link rel="stylesheet" href="/console/style.css";
-                script src="/console/script.js" defer {}
+                script type="module" src="/console/script.js" {}
             }
             body { (body) }
         }

@@ -1,21 +1,25 @@
 // Suggestions while typing, and copying a link. Every page works without this.
-"use strict";
 
+/**
+ * @param {HTMLInputElement} input
+ * @param {number} number
+ */
 function suggest(input, number) {
-  const kind = input.dataset.suggest;
+  const kind = input.dataset.suggest ?? "";
   const list = document.createElement("ul");
   Object.assign(list, { id: `suggestions-${number}`, className: "suggestions", role: "listbox", hidden: true });
   Object.assign(input, { role: "combobox", ariaAutoComplete: "list", ariaExpanded: "false" });
   input.setAttribute("aria-controls", list.id);
-  input.setAttribute("aria-label", input.previousElementSibling.textContent);
+  input.setAttribute("aria-label", input.previousElementSibling?.textContent ?? "");
   input.after(list);
   let chosen = -1;
   let asked = 0;
-  let timer;
+  let timer = 0;
 
   // A box of several units completes the last one.
   const start = () => (kind === "units" ? input.value.lastIndexOf(",") + 1 : 0);
 
+  /** @param {{value: string, note: string}[]} found */
   function show(found) {
     list.replaceChildren(...found.map(({ value, note }, at) => {
       const option = document.createElement("li");
@@ -31,9 +35,10 @@ function suggest(input, number) {
     choose(-1);
   }
 
+  /** @param {number} at */
   function choose(at) {
     chosen = at;
-    [...list.children].forEach((option, other) => (option.ariaSelected = String(other === at)));
+    for (const option of list.children) option.ariaSelected = String(option === list.children[at]);
     input.setAttribute("aria-activedescendant", list.children[at]?.id ?? "");
   }
 
@@ -43,14 +48,16 @@ function suggest(input, number) {
     show([]);
   }
 
+  /** @param {Element} option */
   function take(option) {
-    input.value = input.value.slice(0, start()) + (start() ? " " : "") + option.dataset.value;
+    input.value = input.value.slice(0, start()) + (start() ? " " : "") + option.getAttribute("data-value");
     close();
   }
 
   async function ask() {
     const mine = ++asked;
-    const field = (name) => input.form.elements[name]?.value ?? "";
+    /** @param {string} name */
+    const field = (name) => String((input.form && new FormData(input.form).get(name)) ?? "");
     const query = new URLSearchParams({ kind, q: input.value.slice(start()), tenant: field("tenant"), type: field("type") });
     const found = await fetch(`/console/suggest?${query}`).then((it) => it.json()).catch(() => []);
     if (mine === asked) show(found);
@@ -76,15 +83,15 @@ function suggest(input, number) {
   list.addEventListener("mousedown", (event) => event.preventDefault());
   list.addEventListener("click", (event) => {
     event.preventDefault();
-    const option = event.target.closest("li");
+    const option = event.target instanceof Element && event.target.closest("li");
     if (option) take(option);
   });
 }
 
-document.querySelectorAll("[data-suggest]").forEach(suggest);
+[...document.querySelectorAll("input")].filter((it) => it.dataset.suggest).forEach(suggest);
 
 // Without a secure context there is no clipboard, and the link stays a link.
-for (const link of navigator.clipboard ? document.querySelectorAll("[data-copy]") : []) {
+for (const link of navigator.clipboard ? [...document.links].filter((it) => "copy" in it.dataset) : []) {
   Object.assign(link, { textContent: "Copy link", ariaLive: "polite" });
   link.addEventListener("click", async (event) => {
     event.preventDefault();
