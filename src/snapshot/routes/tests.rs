@@ -335,3 +335,11 @@ fn patterns_have_limits() {
     assert!(deep(128).is_ok() && deep(129).is_err() && deep(130).is_err());
     assert_eq!(table(&compile([module(&[("GET", "/a\u{7}", true)])])).problems().len(), 1);
 }
+
+#[test]
+fn a_template_keeps_the_text_around_its_placeholders() {
+    use super::template::{Piece, Template};
+    let template = Template::parse("t-{id}{query.q}", &Pattern::okapi("/{id}").unwrap()).unwrap();
+    let [Piece::Text(text), Piece::Path(path), Piece::Query(query)] = &template.0[..] else { panic!("{template:?}") };
+    assert_eq!([text, path, query], ["t-", "id", "q"]);
+}
