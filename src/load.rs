@@ -41,7 +41,9 @@ pub use self::names::UndefinedName;
 pub use self::node::{Node, Shape};
 pub use self::report::Report;
 pub use self::schema::schema;
-pub use self::stream::{Given, PlainRecord, PlainUser, RowBasis, Sink, StreamedFiles, streamed, with_same_rows};
+pub use self::stream::{
+    DefinedName, Given, PlainRecord, PlainUser, RowBasis, Section, Sink, StreamedFiles, streamed, with_same_rows,
+};
 
 use self::batch::LoadInProgress;
 use self::document::Input;

@@ -16,6 +16,7 @@ mod json;
 mod list;
 mod outline;
 mod plain;
+mod progress;
 mod sink;
 mod tokens;
 mod yaml;
@@ -28,15 +29,17 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 pub use self::basis::RowBasis;
-pub use self::plain::{Given, PlainRecord, PlainUser};
+pub use self::list::Section;
+pub use self::plain::{DefinedName, Given, PlainRecord, PlainUser};
 pub use self::sink::Sink;
 
 use self::basis::LookedUpUsernames;
 use self::clashes::Clashes;
 use self::items::{ItemReader, Names, NeededItems, PlacedRun};
-use self::list::{Section, Syntax};
+use self::list::Syntax;
 use self::outline::{OutlinedFile, Sizes};
 use self::plain::Vocabulary;
+use self::progress::Progress;
 use super::batch::LoadInProgress;
 use super::document::Input;
 use super::limits::SHOWN;
@@ -262,12 +265,17 @@ impl<'a> StreamingLoad<'a> {
                 reader.clashes.note_entry(&item.tenant, &item.entry, false);
                 pace::small_step();
             }
+            let mut by_tenant = HashMap::<Arc<str>, Progress>::default();
+            for placed in runs.values().filter(|placed| placed.run.list.section == section) {
+                by_tenant.entry(placed.tenant.clone()).or_default().total += placed.run.span.bytes();
+            }
             for placed in runs.values_mut().filter(|placed| placed.run.list.section == section) {
+                let progress = by_tenant.entry(placed.tenant.clone()).or_default();
                 let Some((file, vocabulary)) = self.files.get_mut(&placed.file).zip(vocabularies.get(&placed.tenant))
                 else {
                     continue;
                 };
-                if reader.read_run(placed, file, &Names { defined, vocabulary }).is_err() {
+                if reader.read_run(placed, file, &Names { defined, vocabulary }, progress).is_err() {
                     self.files.remove(&placed.file);
                     reader.sink = None;
                 }

@@ -205,8 +205,12 @@ impl FromStr for Moment {
     fn from_str(text: &str) -> Result<Self, MomentError> {
         let text = text.trim();
         let (date, time) = text.split_once(['T', 't', ' ']).unwrap_or((text, ""));
-        let mut iso = match date.split(['-', '/', '.']).collect::<Vec<_>>().as_slice() {
-            [year, month, day] if year.len() == 4 => format!("{year}-{month:0>2}-{day:0>2}"),
+        let mut parts = date.split(['-', '/', '.']);
+        let mut iso = match [(); 4].map(|()| parts.next()) {
+            [Some(year), Some(month), Some(day), None] if year.len() == 4 => {
+                let padding = |part: &str| if part.len() == 1 { "-0" } else { "-" };
+                [year, padding(month), month, padding(day), day].concat()
+            }
             _ => return Err(MomentError::YearNotFirst(text.into())),
         };
         if !time.is_empty() {

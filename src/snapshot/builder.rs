@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::Tenant;
 use super::catalog::Catalog;
 use super::origins::OriginId;
-use super::record::{PackedRecord, RecordFacts, RecordTable};
+use super::record::{RecordFacts, RecordTable};
 use super::routes::RouteTable;
 use super::symbols::Symbols;
 use super::user::UserDraft;
@@ -27,6 +27,8 @@ pub struct TenantBuilder {
     tenant: Tenant,
     /// The id of the user who is being edited, if `is_editing`.
     user_id: String,
+    /// What they have been given since. What they had before is looked for only when they are packed,
+    /// by which time it has come from memory.
     user: UserDraft,
     is_editing: bool,
     large_users: HashMap<String, UserDraft>,
@@ -83,7 +85,7 @@ impl TenantBuilder {
             if tenant.packed_record(&key.name, &key.part).is_some_and(|it| it.origin == OriginId::STORE)
                 && let Some(table) = tenant.records.get_mut(key.name.as_str())
             {
-                Arc::make_mut(table).remove(canonical(&key.part).as_bytes());
+                Arc::make_mut(table).remove(&key.part);
             }
         } else if tenant.definitions.get(key.kind, &key.name).is_some_and(|(_, origin)| origin.is_store()) {
             self.define(key.clone(), None);
@@ -126,11 +128,7 @@ impl TenantBuilder {
     /// The user with this canonical id, to add entries to, and the tenant's names.
     pub fn edit_user(&mut self, id: &str) -> (&mut UserDraft, &mut Symbols) {
         if !self.is_editing || self.user_id != id {
-            if self.user.len() > MANY_ENTRIES {
-                self.large_users.insert(self.user_id.clone(), std::mem::take(&mut self.user));
-                self.is_editing = false;
-            }
-            self.pack_user();
+            self.close_user(MANY_ENTRIES);
             self.open_user(id);
         }
         (&mut self.user, &mut self.tenant.symbols)
@@ -145,27 +143,36 @@ impl TenantBuilder {
         origin: OriginId,
     ) {
         let Tenant { records, symbols, .. } = &mut self.tenant;
-        if !records.contains_key(r#type) {
-            records.insert(r#type.into(), Arc::default());
-        }
-        if let Some(table) = records.get_mut(r#type) {
-            PackedRecord::insert(Arc::make_mut(table), id, facts, origin, symbols, &mut self.words);
-        }
+        let table = match records.get_mut(r#type) {
+            Some(table) => table,
+            None => records.entry(r#type.into()).or_default(),
+        };
+        Arc::make_mut(table).insert(id, facts, origin, symbols, &mut self.words);
+    }
+
+    /// Makes room for `factor` times as many users as there are.
+    pub fn reserve_users(&mut self, factor: f64) {
+        Arc::make_mut(&mut self.tenant.users).reserve(factor);
+    }
+
+    /// Makes room for `factor` times as many records of each type as there are.
+    pub fn reserve_records(&mut self, factor: f64) {
+        self.tenant.records.values_mut().for_each(|table| Arc::make_mut(table).reserve(factor));
     }
 
     /// Packs every user who is being edited.
     pub fn pack_users(&mut self) {
-        self.pack_user();
+        self.close_user(usize::MAX);
         for id in Vec::from_iter(self.large_users.keys().chain(self.removals.keys()).cloned()) {
             self.open_user(&id);
-            self.pack_user();
+            self.close_user(usize::MAX);
             crate::pace::step();
         }
     }
 
-    /// The users as they were last packed.
-    pub fn packed_users(&self) -> &Users {
-        &self.tenant.users
+    /// The tenant as far as it is packed. Nothing in it is compiled yet.
+    pub fn packed(&self) -> &Tenant {
+        &self.tenant
     }
 
     /// Packs the edited users and compiles whatever changed.
@@ -195,20 +202,37 @@ impl TenantBuilder {
     fn open_user(&mut self, id: &str) {
         id.clone_into(&mut self.user_id);
         self.is_editing = true;
-        if let Some(large) = (!self.large_users.is_empty()).then(|| self.large_users.remove(id)).flatten() {
-            self.user = large;
-        } else if let Some(packed) = self.tenant.users.get(id) {
-            self.user = UserDraft::of(id, packed);
-        }
-        if let Some(removals) = (!self.removals.is_empty()).then(|| self.removals.remove(id)).flatten() {
-            self.user.remove_stored(id, &removals, &self.tenant.symbols);
-        }
+        let _started = self.tenant.users.seek(id);
     }
 
-    fn pack_user(&mut self) {
+    /// Packs the user who is being edited, or holds them back if they have more than `most` entries.
+    fn close_user(&mut self, most: usize) {
         if !std::mem::take(&mut self.is_editing) {
             return;
         }
+        if let Some(earlier) = self.take_earlier_entries()
+            && let Some(overridden) = self.user.put_after(earlier)
+        {
+            self.set_aside(overridden);
+        }
+        if self.user.len() > most {
+            self.large_users.insert(self.user_id.clone(), std::mem::take(&mut self.user));
+        } else {
+            self.pack_user();
+        }
+    }
+
+    /// What the user who is being edited had before, without what has been removed from them.
+    fn take_earlier_entries(&mut self) -> Option<UserDraft> {
+        let id = &self.user_id;
+        let removals = (!self.removals.is_empty()).then(|| self.removals.remove(id)).flatten();
+        let large = (!self.large_users.is_empty()).then(|| self.large_users.remove(id)).flatten();
+        let mut earlier = large.or_else(|| Some(UserDraft::of(id, self.tenant.users.get_canonical(id)?)))?;
+        removals.iter().for_each(|keys| earlier.remove_stored(id, keys, &self.tenant.symbols));
+        Some(earlier)
+    }
+
+    fn pack_user(&mut self) {
         let has_both_sources = self.tenant.has_stored_rows && !self.tenant.origins.is_empty();
         let (Tenant { users, clashes, symbols, .. }, id) = (&mut self.tenant, &self.user_id);
         self.user.settle(id, symbols, |entry| drop(Arc::make_mut(clashes).insert(entry.key(), entry)));

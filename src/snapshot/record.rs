@@ -1,21 +1,28 @@
 //! Registered records as a snapshot keeps them: a few words each, read where they lie.
 //!
-//! They are a word of flags and origin, the number of units, the units, the parent's type and id if
-//! there is one, and the owners. Attributes are kept beside the words.
+//! They are a word of flags and origin, the number of units unless there is one, the units, the parent's
+//! type and id if there is one, and the owners. Attributes are kept beside the words.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::origins::OriginId;
 use super::symbols::{Symbol, Symbols};
-use super::table::{IdTable, Row};
+use super::table::{IdTable, Row, StartedSearch};
 use super::words::{WordReader, push_text};
+use crate::model::name::{canonical, parse_uuid};
 use crate::model::{Attributes, Record, RecordRef};
 
 const IS_PUBLIC: u32 = 1;
 const HAS_PARENT: u32 = 1 << 1;
+const HAS_ONE_UNIT: u32 = 1 << 2;
 
-/// The records of one type.
-pub(super) type RecordTable = IdTable<Attributes>;
+/// Follows the sixteen bytes of a UUID in a key. No text holds this byte, so no other id has such a key.
+const UUID_MARK: u8 = 0xFF;
+
+/// The records of one type. Most ids are UUIDs, which are kept as their bytes in half the room.
+#[derive(Clone, Debug, Default)]
+pub(super) struct RecordTable(IdTable<Attributes>);
 
 /// A registered record.
 #[derive(Clone, Copy, Debug)]
@@ -62,24 +69,42 @@ impl<'a> PackedNames<'a> {
     }
 }
 
-impl<'a> PackedRecord<'a> {
+impl RecordTable {
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// The record with any spelling of this id.
     #[inline]
-    pub(super) fn read(row: &Row<'a, Attributes>) -> Option<Self> {
-        let mut reader = WordReader(row.words);
-        let (header, units) = (reader.word()?, reader.word()?);
-        Some(Self {
-            units: reader.words(units as usize)?,
-            parent: if header & HAS_PARENT == 0 { None } else { Some((reader.text()?, reader.text()?)) },
-            owners: PackedNames(reader),
-            public: header & IS_PUBLIC != 0,
-            attributes: row.extra.map(Arc::as_ref),
-            origin: OriginId::from_word(header >> 16),
+    pub fn get(&self, id: &str) -> Option<PackedRecord<'_>> {
+        let row = match uuid_key(id) {
+            Some(key) => self.0.get_exactly(&key),
+            None => self.0.get(id),
+        };
+        PackedRecord::read(&row?)
+    }
+
+    /// Has the processor fetch the part of the index that finding this id will read.
+    #[inline]
+    pub fn seek(&self, id: &str) -> StartedSearch<'_, Attributes> {
+        self.0.seek(self.0.hash(uuid_key(id).as_ref().map_or(id.as_bytes(), |key| key)))
+    }
+
+    /// Every record, in no order, with a function that spells its id.
+    pub fn iter<'a>(&'a self) -> impl Iterator<Item = (impl FnOnce() -> Cow<'a, str>, PackedRecord<'a>)> {
+        self.0.rows().filter_map(|row| {
+            let packed = PackedRecord::read(&row)?;
+            let id = move || match row.key.split_first_chunk() {
+                Some((uuid, [UUID_MARK])) => uuid::Uuid::from_bytes(*uuid).to_string().into(),
+                Some(_) | None => row.id().into(),
+            };
+            Some((id, packed))
         })
     }
 
-    /// Puts a record in its type's table. `words` is room to work in.
-    pub(super) fn insert(
-        table: &mut RecordTable,
+    /// Puts a record in place of any with this canonical id. `words` is room to work in.
+    pub fn insert(
+        &mut self,
         id: &str,
         facts: RecordFacts<'_, impl AsRef<str>, impl AsRef<str>>,
         origin: OriginId,
@@ -88,15 +113,60 @@ impl<'a> PackedRecord<'a> {
     ) {
         let RecordFacts { units, parent, owners, public, attributes } = facts;
         let flags = if public { IS_PUBLIC } else { 0 } | if parent.is_some() { HAS_PARENT } else { 0 };
+        let header = flags | origin.to_word() << 16;
         words.clear();
-        words.extend(units.iter().map(|unit| symbols.units.intern(unit.as_ref())));
-        words.sort_unstable();
-        words.dedup();
-        words.splice(..0, [flags | origin.to_word() << 16, words.len() as u32]);
+        if let [unit] = units {
+            words.extend([header | HAS_ONE_UNIT, symbols.units.intern(unit.as_ref())]);
+        } else {
+            words.extend(units.iter().map(|unit| symbols.units.intern(unit.as_ref())));
+            words.sort_unstable();
+            words.dedup();
+            words.splice(..0, [header, words.len() as u32]);
+        }
         let parent = parent.into_iter().flat_map(|(r#type, id)| [r#type, id]);
         parent.chain(owners.iter().map(AsRef::as_ref)).for_each(|text| push_text(words, text));
         let attributes = (!attributes.is_empty()).then(|| Arc::new(attributes.clone()));
-        table.insert(Row { key: id.as_bytes(), words, extra: attributes.as_ref() });
+        let uuid = uuid_key(id);
+        self.0.insert(Row { key: uuid.as_ref().map_or(id.as_bytes(), |key| key), words, extra: attributes.as_ref() });
+    }
+
+    /// Removes the record with any spelling of this id, if there is one.
+    pub fn remove(&mut self, id: &str) {
+        self.0.remove(uuid_key(id).as_ref().map_or(canonical(id).as_bytes(), |key| key));
+    }
+
+    /// Makes room for `factor` times as many records as there are.
+    pub fn reserve(&mut self, factor: f64) {
+        self.0.reserve(factor);
+    }
+
+    /// Gives back the room that the table took as it grew.
+    pub fn trim(&mut self) {
+        self.0.trim();
+    }
+}
+
+#[inline]
+fn uuid_key(id: &str) -> Option<[u8; 17]> {
+    let mut key = [UUID_MARK; 17];
+    *key.first_chunk_mut()? = parse_uuid(id)?;
+    Some(key)
+}
+
+impl<'a> PackedRecord<'a> {
+    #[inline]
+    fn read(row: &Row<'a, Attributes>) -> Option<Self> {
+        let mut reader = WordReader(row.words);
+        let header = reader.word()?;
+        let units = if header & HAS_ONE_UNIT == 0 { reader.word()? } else { 1 };
+        Some(Self {
+            units: reader.words(units as usize)?,
+            parent: if header & HAS_PARENT == 0 { None } else { Some((reader.text()?, reader.text()?)) },
+            owners: PackedNames(reader),
+            public: header & IS_PUBLIC != 0,
+            attributes: row.extra.map(Arc::as_ref),
+            origin: OriginId::from_word(header >> 16),
+        })
     }
 
     pub(super) fn unpack(mut self, r#type: &str, id: &str, symbols: &Symbols) -> Record {

@@ -4,6 +4,9 @@
 //! and no padding. An index of four bytes a slot, small enough to stay in the processor's cache, says
 //! where each entry starts. A hit therefore waits for memory once. The table is split into shards
 //! behind `Arc`s, so a write copies the list of shards and one shard.
+//!
+//! An allocator rounds a block up by as much as a quarter, unless its size is a power of two. So a
+//! table has whatever number of shards makes each of them nearly fill a block of [`SHARD_WORDS`].
 
 mod shard;
 
@@ -12,18 +15,20 @@ use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 
-use self::shard::Shard;
+use self::shard::{Place, Shard, words_in};
 use crate::model::name::with_other_spelling;
 
-/// The table doubles its shards when they hold more than this many entries on average.
-const SHARD_ENTRIES: usize = 1024;
+/// The most words that a new shard has room for, which is 128 KiB.
+const SHARD_WORDS: usize = 32 << 10;
 
 /// The map. `X` is whatever an entry needs that words cannot hold.
 #[derive(Debug)]
 pub struct IdTable<X> {
-    /// None, or a power of two of them.
+    /// Each has an equal range of hashes, in order.
     shards: Vec<Arc<Shard<X>>>,
     len: usize,
+    /// The words that all entries take.
+    words: usize,
     hasher: RandomState,
 }
 
@@ -39,7 +44,7 @@ pub struct Row<'a, X> {
 /// A search that [`IdTable::seek`] has started.
 pub struct StartedSearch<'a, X> {
     shard: Option<&'a Shard<X>>,
-    hash: u64,
+    place: Place,
 }
 
 impl<'a, X> Row<'a, X> {
@@ -53,25 +58,25 @@ impl<'a, X> StartedSearch<'a, X> {
     /// Reads the index, and has the processor fetch the entry that it points to.
     #[inline]
     pub fn prefetch_entry(&self) {
-        self.shard.inspect(|shard| shard.prefetch_entry(self.hash));
+        self.shard.inspect(|shard| shard.prefetch_entry(self.place));
     }
 
     /// The first entry that passes `test`, among the few whose keys may have the hash.
     #[inline]
     pub fn find(self, test: impl FnMut(&Row<'a, X>) -> bool) -> Option<Row<'a, X>> {
-        self.shard?.find(self.hash, test).map(|(_, row)| row)
+        self.shard?.find(self.place, test).map(|(_, row)| row)
     }
 }
 
 impl<X> Default for IdTable<X> {
     fn default() -> Self {
-        Self { shards: Vec::new(), len: 0, hasher: RandomState::default() }
+        Self { shards: Vec::new(), len: 0, words: 0, hasher: RandomState::default() }
     }
 }
 
 impl<X> Clone for IdTable<X> {
     fn clone(&self) -> Self {
-        Self { shards: self.shards.clone(), len: self.len, hasher: self.hasher.clone() }
+        Self { shards: self.shards.clone(), hasher: self.hasher.clone(), ..*self }
     }
 }
 
@@ -113,72 +118,101 @@ impl<X> IdTable<X> {
 
     /// The hash of a key, which is the same in every copy of this table.
     #[inline]
-    pub fn hash(&self, key: &[u8]) -> u64 {
-        hash(&self.hasher, key)
+    pub fn hash(&self, key: &[u8]) -> u32 {
+        short_hash(&self.hasher, key)
     }
 
     /// Starts a search and has the processor fetch its part of the index, so that the caller can
     /// do other work while memory answers.
     #[inline]
-    pub fn seek(&self, hash: u64) -> StartedSearch<'_, X> {
-        let shard = self.shards.get(self.shard_of(hash)).map(Arc::as_ref);
-        shard.inspect(|shard| shard.prefetch_slot(hash));
-        StartedSearch { shard, hash }
+    pub fn seek(&self, hash: u32) -> StartedSearch<'_, X> {
+        let (index, place) = Place::of(hash, self.shards.len());
+        let shard = self.shards.get(index).map(Arc::as_ref);
+        shard.inspect(|shard| shard.prefetch_slot(place));
+        StartedSearch { shard, place }
     }
 
     /// Adds an entry, or replaces the one with its key. An id must be in its canonical spelling.
     pub fn insert(&mut self, row: Row<'_, X>) {
         self.remove(row.key);
-        if self.len >= self.shards.len() * SHARD_ENTRIES {
-            self.double_shards();
+        self.add_new(row);
+    }
+
+    /// Adds an entry whose key is known not to be in the table.
+    pub fn add_new(&mut self, row: Row<'_, X>) {
+        if self.words >= self.shards.len() * SHARD_WORDS * 2 {
+            self.reshard(1.0);
         }
-        let hash = self.hash(row.key);
-        let index = self.shard_of(hash);
+        let count = self.shards.len();
+        let (index, place) = Place::of(self.hash(row.key), count);
         if let Some(shard) = self.shards.get_mut(index) {
-            Shard::with_room_for(shard, &row, &self.hasher).push(hash, &row);
-            self.len += 1;
+            Arc::make_mut(shard).push(place, &row, |key| Place::of(short_hash(&self.hasher, key), count).1);
+            (self.len, self.words) = (self.len + 1, self.words + words_in(&row));
         }
     }
 
     /// Removes the entry with this very key, if there is one.
     pub fn remove(&mut self, key: &[u8]) {
-        let hash = self.hash(key);
-        let index = self.shard_of(hash);
+        let count = self.shards.len();
+        let (index, place) = Place::of(self.hash(key), count);
         if let Some(shard) = self.shards.get_mut(index)
-            && let Some((slot, _)) = shard.find(hash, |row| row.key == key)
+            && let Some((slot, row)) = shard.find(place, |row| row.key == key)
         {
-            Arc::make_mut(shard).remove(slot, &self.hasher);
-            self.len -= 1;
+            (self.len, self.words) = (self.len - 1, self.words - words_in(&row));
+            Arc::make_mut(shard).remove(slot, |key| Place::of(short_hash(&self.hasher, key), count).1);
         }
     }
 
-    /// Gives back the room that shards took as they grew. It copies them, since an allocator
-    /// seldom shrinks a block in place.
+    /// Makes room for the table to grow to `factor` times its size, which spares it the steps on the way.
+    pub fn reserve(&mut self, factor: f64) {
+        if self.len > 0 {
+            self.reshard(factor);
+        }
+    }
+
+    /// Gives back the room that the shards took as they grew, unless an older table shares any of them.
     pub fn trim(&mut self) {
-        for shard in self.shards.iter_mut().filter(|shard| Arc::strong_count(shard) == 1 && shard.has_room_to_spare()) {
-            *shard = Arc::new(Shard::clone(shard));
-            crate::pace::step();
+        let is_own = |shard| Arc::strong_count(shard) == 1;
+        if self.shards.len() > 1 && self.shards.iter().all(is_own) {
+            let is_oversize = |shard: &&Arc<Shard<X>>| shard.capacity() > SHARD_WORDS;
+            let has_too_few = self.shards.iter().filter(is_oversize).count() > self.shards.len() / 3;
+            if has_too_few || self.shards.len() > with_margin(self.words).div_ceil(SHARD_WORDS) * 33 / 32 {
+                self.reshard(1.0);
+            }
         }
     }
 
-    #[inline]
-    fn shard_of(&self, hash: u64) -> usize {
-        hash as usize & self.shards.len().wrapping_sub(1)
+    /// Moves the entries to shards that have room for `factor` times as many. Each old shard is freed
+    /// as soon as it is empty, so the table is never in memory twice.
+    fn reshard(&mut self, factor: f64) {
+        let [entries, words] = [self.len, with_margin(self.words)].map(|now| (now as f64 * factor) as usize);
+        let count = words.div_ceil(SHARD_WORDS).max(1);
+        let new_shard = || Shard::with_capacity(entries / count, words / count);
+        let locate = |key: &[u8]| Place::of(short_hash(&self.hasher, key), count);
+        let mut shards = Vec::with_capacity(count);
+        for old in self.shards.drain(..) {
+            for row in old.rows() {
+                let (index, place) = locate(row.key);
+                shards.resize_with(shards.len().max(index + 1), new_shard);
+                if let Some(shard) = shards.get_mut(index) {
+                    shard.push(place, &row, |key| locate(key).1);
+                }
+                crate::pace::small_step();
+            }
+        }
+        shards.resize_with(count, new_shard);
+        self.shards = shards.into_iter().map(Arc::new).collect();
     }
+}
 
-    /// Splits one shard at a time, so that the table is never in memory twice.
-    fn double_shards(&mut self) {
-        let bit = self.shards.len() as u64;
-        if bit == 0 {
-            return self.shards.push(Arc::default());
-        }
-        let mut upper = Vec::with_capacity(self.shards.len());
-        for shard in &mut self.shards {
-            upper.push(Arc::new(shard.packed(&self.hasher, 0, |hash| hash & bit != 0)));
-            *shard = Arc::new(shard.packed(&self.hasher, 0, |hash| hash & bit == 0));
-        }
-        self.shards.append(&mut upper);
-    }
+/// Chance gives some shards more than their share. With this much to spare, few of them have to grow.
+fn with_margin(words: usize) -> usize {
+    words + words / 16
+}
+
+#[inline(always)]
+fn short_hash(hasher: &RandomState, key: &[u8]) -> u32 {
+    (hash(hasher, key) >> 32) as u32
 }
 
 /// Without the length prefix that hashing a slice would add.
@@ -224,6 +258,11 @@ mod tests {
                 table.insert(Row { key: id.as_bytes(), words: &words, extra: extra.as_ref() });
                 map.insert(id, (words, extra));
             }
+            match step % 7_001 {
+                100 => table.reserve(5.0),
+                2_000 => table.trim(),
+                _ => {}
+            }
             if step % 9_999 == 3 {
                 copies.push((table.clone(), map.clone()));
             }
@@ -247,5 +286,22 @@ mod tests {
         }
         assert!(table.shards[0].capacity() < 200);
         assert_eq!(Arc::strong_count(&extra), 2);
+    }
+
+    #[test]
+    fn a_trimmed_table_has_little_room_to_spare_however_it_grew() {
+        for factor in [1.0, 4.0, 20.0] {
+            let mut table = IdTable::<()>::default();
+            for n in 0..40_000 {
+                table.insert(Row { key: id(n).as_bytes(), words: &[n; 25], extra: None });
+                if n == 10_000 {
+                    table.reserve(factor);
+                }
+            }
+            table.trim();
+            let room: usize = table.shards.iter().map(|shard| shard.capacity().max(SHARD_WORDS)).sum();
+            assert!(room * 100 < table.words * 120, "{room} words of room for {} at {factor}", table.words);
+            assert!((0..40_000).all(|n| table.get(&id(n)).is_some_and(|row| row.words == [n; 25])));
+        }
     }
 }

@@ -128,7 +128,19 @@ impl Tenant {
     /// The registered record, as checks read it.
     #[inline]
     pub fn packed_record(&self, r#type: &str, id: &str) -> Option<PackedRecord<'_>> {
-        PackedRecord::read(&self.records_of(r#type)?.get(id)?)
+        self.records_of(r#type)?.get(id)
+    }
+
+    /// Has the processor fetch the part of the index that finding this record will read.
+    #[inline]
+    pub fn prefetch_record_index(&self, r#type: &str, id: &str) {
+        self.records.get(r#type).map(|table| table.seek(id));
+    }
+
+    /// Has the processor fetch the record. It waits for the index, so fetch that a little earlier.
+    #[inline]
+    pub fn prefetch_record(&self, r#type: &str, id: &str) {
+        self.records.get(r#type).inspect(|table| table.seek(id).prefetch_entry());
     }
 
     #[inline]
@@ -156,7 +168,7 @@ impl Tenant {
 
     /// The ids of one type's registered records, in no order.
     pub fn record_ids<'a>(&'a self, r#type: &str) -> impl Iterator<Item = Cow<'a, str>> + use<'a> {
-        self.records_of(r#type).into_iter().flat_map(RecordTable::rows).map(|row| row.id().into())
+        self.records_of(r#type).into_iter().flat_map(RecordTable::iter).map(|(id, _)| id())
     }
 
     /// The entry in force for `key`.
@@ -208,11 +220,12 @@ impl Tenant {
         });
         let users = users.flat_map(|(id, user)| self.entries_of(id, user));
         let records = self.records.iter().filter(move |_| may_have_rows).flat_map(move |(name, table)| {
-            table.rows().filter_map(move |row| {
+            let wanted = table.iter().filter(move |(_, packed)| {
                 pace::small_step();
-                let packed = PackedRecord::read(&row).filter(|packed| is_wanted(packed.origin == OriginId::STORE))?;
-                let record = packed.unpack(name, row.id(), &self.symbols);
-                Some((Entry::Record(Box::new(record)), self.origins.get(packed.origin)))
+                is_wanted(packed.origin == OriginId::STORE)
+            });
+            wanted.map(|(id, packed)| {
+                (Entry::Record(Box::new(packed.unpack(name, &id(), &self.symbols))), self.origins.get(packed.origin))
             })
         });
         (definitions.map(|(entry, origin)| (entry.clone(), origin.clone())))

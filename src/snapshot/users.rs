@@ -10,8 +10,8 @@ use crate::model::name::with_other_spelling;
 #[derive(Clone, Debug, Default)]
 pub struct Users {
     by_id: IdTable<UserExtras>,
-    /// From the hash of a username to the hashes of its users' ids, two words each. Each text is kept
-    /// once, with its user, and is compared there.
+    /// From the hash of a username to the hashes of its users' ids. Each text is kept once, with its
+    /// user, and is compared there.
     by_username: Arc<IdTable<()>>,
 }
 
@@ -62,6 +62,11 @@ impl Users {
         self.by_id.get(id).map(PackedUser::from)
     }
 
+    /// [`Self::get`] for an id that is known to be in its canonical spelling.
+    pub fn get_canonical(&self, id: &str) -> Option<PackedUser<'_>> {
+        self.by_id.get_exactly(id.as_bytes()).map(PackedUser::from)
+    }
+
     /// Every user with their id, in no order.
     pub fn iter(&self) -> impl Iterator<Item = (&str, PackedUser<'_>)> {
         self.by_id.rows().map(|row| (row.id(), row.into()))
@@ -99,33 +104,46 @@ impl Users {
                 let user = PackedUser::from(Row { ..*row });
                 user.username() == Some(name) && test(row.id(), user)
             };
-            self.by_id.seek(bytemuck::cast(*hash)).find(passes).is_some()
+            self.by_id.seek(*hash).find(passes).is_some()
         })
     }
 
     /// Puts the settled `draft` in place of the user with this canonical id, and leaves the draft empty.
     /// An empty draft removes the user. `words` is room to work in.
     pub fn set(&mut self, id: &str, draft: &mut UserDraft, words: &mut Vec<u32>) {
-        let former = self.by_id.get_exactly(id.as_bytes()).and_then(|row| PackedUser::from(row).username());
-        if former != draft.username() {
-            let id_hash: [u32; 2] = bytemuck::cast(self.by_id.hash(id.as_bytes()));
-            if let Some(former) = former.map(str::to_owned) {
-                let mut hashes = self.id_hashes(&former).to_vec();
-                hashes.iter().position(|hash| *hash == id_hash).map(|at| hashes.swap_remove(at));
-                self.set_id_hashes(&former, hashes.as_flattened());
+        let former = self.by_id.get_exactly(id.as_bytes()).map(PackedUser::from);
+        let (is_new, former_name) = (former.is_none(), former.and_then(PackedUser::username));
+        if former_name != draft.username() {
+            let id_hash = self.by_id.hash(id.as_bytes());
+            if let Some(former_name) = former_name.map(str::to_owned) {
+                self.edit_id_hashes(&former_name, words, |hashes| {
+                    hashes.iter().position(|hash| *hash == id_hash).map(|at| hashes.swap_remove(at));
+                });
             }
             if let Some(username) = draft.username() {
-                words.clear();
-                words.extend(self.id_hashes(username).as_flattened().iter().chain(&id_hash));
-                self.set_id_hashes(username, words);
+                self.edit_id_hashes(username, words, |hashes| hashes.push(id_hash));
             }
         }
-        if draft.len() == 0 {
-            return self.by_id.remove(id.as_bytes());
+        if !is_new {
+            self.by_id.remove(id.as_bytes());
         }
-        words.clear();
-        let extra = draft.pack(words);
-        self.by_id.insert(Row { key: id.as_bytes(), words, extra: extra.as_ref() });
+        if draft.len() > 0 {
+            words.clear();
+            let extra = draft.pack(words);
+            self.by_id.add_new(Row { key: id.as_bytes(), words, extra: extra.as_ref() });
+        }
+    }
+
+    /// Has the processor fetch the part of the index that finding this username will read.
+    #[inline]
+    pub fn prefetch_username(&self, name: &str) {
+        self.by_username.seek(self.by_username.hash(&self.username_key(name)));
+    }
+
+    /// Makes room for `factor` times as many users as there are.
+    pub fn reserve(&mut self, factor: f64) {
+        self.by_id.reserve(factor);
+        Arc::make_mut(&mut self.by_username).reserve(factor);
     }
 
     /// Gives back the room that the tables took as they grew.
@@ -136,16 +154,25 @@ impl Users {
 
     /// Names that share these four bytes share an entry, and are told apart by their text.
     fn username_key(&self, name: &str) -> [u8; 4] {
-        (self.by_id.hash(name.as_bytes()) as u32).to_ne_bytes()
+        self.by_id.hash(name.as_bytes()).to_ne_bytes()
     }
 
-    fn id_hashes(&self, username: &str) -> &[[u32; 2]] {
-        self.by_username.get_exactly(&self.username_key(username)).map_or(&[], |row| row.words.as_chunks().0)
+    fn id_hashes(&self, username: &str) -> &[u32] {
+        self.by_username.get_exactly(&self.username_key(username)).map_or(&[], |row| row.words)
     }
 
-    fn set_id_hashes(&mut self, username: &str, words: &[u32]) {
+    /// `hashes` is room to work in.
+    fn edit_id_hashes(&mut self, username: &str, hashes: &mut Vec<u32>, edit: impl FnOnce(&mut Vec<u32>)) {
         let key = &self.username_key(username);
         let table = Arc::make_mut(&mut self.by_username);
-        if words.is_empty() { table.remove(key) } else { table.insert(Row { key, words, extra: None }) }
+        hashes.clear();
+        if let Some(row) = table.get_exactly(key) {
+            hashes.extend(row.words);
+            table.remove(key);
+        }
+        edit(hashes);
+        if !hashes.is_empty() {
+            table.add_new(Row { key, words: hashes, extra: None });
+        }
     }
 }

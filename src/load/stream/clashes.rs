@@ -11,8 +11,8 @@ use foldhash::quality::RandomState;
 use crate::model::Entry;
 use crate::pace;
 
-/// Hashes are kept in this many lists, so that each can be sorted in a few microseconds.
-const LISTS: usize = 2048;
+/// Hashes are kept in this many lists, so that each can be sorted in some tens of microseconds.
+const LISTS: usize = 1024;
 /// The low bits of what is kept, which say how the name was used.
 const USE_BITS: u64 = 0b111;
 const STREAMED: u64 = 0b100;
@@ -81,13 +81,17 @@ impl Clashes {
     }
 
     fn note(&mut self, hash: u64, used: u64) -> bool {
-        self.uses.resize_with(LISTS, Vec::new);
+        if self.uses.is_empty() {
+            self.uses.resize_with(LISTS, Vec::new);
+        }
         if let Some(list) = self.uses.get_mut((hash >> 32) as usize % LISTS) {
             if list.len() == list.capacity() {
                 // Doubling could leave half of it unused at the very peak of a reload.
                 list.reserve_exact(8 + list.len() / 4);
             }
             list.push(hash & !USE_BITS | used);
+            // The list's next line, which would otherwise be waited for.
+            prefetch_index::prefetch_index(&*list, list.len() + 8);
         }
         self.found.contains(&(hash & !USE_BITS))
     }

@@ -11,8 +11,9 @@ use super::clashes::{Clashes, Use};
 use super::list::{NextItem, Section, Span, Syntax};
 use super::outline::{OutlinedFile, Run};
 use super::plain::{PlainRecord, PlainUser, Vocabulary};
+use super::progress::Progress;
 use super::sink::Sink;
-use super::tokens::Tokens;
+use super::tokens::{Cursor, Tokens};
 use super::{json, yaml};
 use crate::load::batch::{FileReader, LoadInProgress};
 use crate::load::de::Dialect;
@@ -63,7 +64,13 @@ pub struct Names<'a> {
 
 impl<S: Sink> ItemReader<'_, S> {
     /// Reads a run, and tells `file` of the items that have to stay in its outline.
-    pub fn read_run(&mut self, placed: &mut PlacedRun, file: &mut OutlinedFile, names: &Names<'_>) -> io::Result<()> {
+    pub fn read_run(
+        &mut self,
+        placed: &mut PlacedRun,
+        file: &mut OutlinedFile,
+        names: &Names<'_>,
+        progress: &mut Progress,
+    ) -> io::Result<()> {
         let (run, opened) = (placed.run, File::open(&file.path)?);
         let mut pieces = Pieces::new(&opened, run.span.start.offset..run.span.end.offset, self.piece_bytes);
         let origin = Origin::File { path: placed.path.clone(), line: run.span.start.line };
@@ -97,7 +104,7 @@ impl<S: Sink> ItemReader<'_, S> {
                 let is_unusual = matches!(next, NextItem::Unusual(_)) || !(is_ascii || has_usual_letters(text));
                 let is_taken = !is_unusual
                     && !follows_unusual
-                    && (self.take_plain(&tokens, placed, &origin, names))
+                    && (self.take_plain(tokens.cursor(text), placed, &origin, names))
                         .unwrap_or_else(|| self.take_other(&tokens, text, start.line, placed, names));
                 if !is_taken {
                     previous.filter(|_| is_unusual).into_iter().chain([span]).for_each(|item| file.keep(item));
@@ -106,21 +113,30 @@ impl<S: Sink> ItemReader<'_, S> {
                 (previous, follows_unusual, start, rest) = (Some(span), is_unusual, span.end, after);
                 pace::step();
             }
+            let consumed = piece.len() - rest.len();
+            if let Some((sink, factor)) = self.sink.as_mut().zip(progress.advance(consumed)) {
+                sink.reserve(&placed.tenant, run.list.section, factor);
+            }
             if is_last {
                 return Ok(());
             }
-            let consumed = piece.len() - rest.len();
             pieces.consume(consumed);
         }
     }
 
     /// Whether the item could be streamed; `None` if it is not plain.
-    fn take_plain(&mut self, tokens: &Tokens, placed: &PlacedRun, origin: &Origin, names: &Names<'_>) -> Option<bool> {
+    fn take_plain<'t>(
+        &mut self,
+        mut item: Cursor<'t>,
+        placed: &PlacedRun,
+        origin: &Origin,
+        names: &Names<'t>,
+    ) -> Option<bool> {
         let tenant = &placed.tenant;
         match placed.run.list.section {
             Section::Users => {
                 let mut user = PlainUser::default();
-                user.read(&mut tokens.cursor(), names.vocabulary)?;
+                user.read(&mut item, names.vocabulary)?;
                 let id_use = if user.has_profile() { Use::Definition } else { Use::Holder };
                 if self.clashes.note_user(tenant, user.id, id_use, user.username)
                     || self.needed.grants && !user.permissions.is_empty()
@@ -133,7 +149,8 @@ impl<S: Sink> ItemReader<'_, S> {
             }
             Section::Records => {
                 let mut record = PlainRecord::default();
-                record.read(&mut tokens.cursor(), names.vocabulary)?;
+                record.read(&mut item, names.vocabulary)?;
+                self.sink.iter().for_each(|sink| sink.prefetch_record(tenant, &record));
                 if self.clashes.note_record(tenant, record.r#type, record.id) || self.needed.is_first_of(record.r#type)
                 {
                     return Some(false);

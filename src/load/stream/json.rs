@@ -147,9 +147,8 @@ static NESTING: [i8; 256] = {
 /// Reads the item at the start of `text`, with the comma after it. `is_last` says that no more text
 /// follows, and `ends_list` that the list ends there too.
 pub fn next_item(text: &str, is_last: bool, ends_list: bool, tokens: &mut Tokens) -> NextItem {
-    let mut jiter = Jiter::new(text.as_bytes());
-    let mut is_too_deep = false;
-    if let Err(error) = jiter.peek().and_then(|first| read_value(&mut jiter, first, 0, &mut is_too_deep, tokens)) {
+    let (mut jiter, mut item) = (Jiter::new(text.as_bytes()), Tokenizer { text, tokens, is_too_deep: false });
+    if let Err(error) = jiter.peek().and_then(|first| item.read_value(&mut jiter, first, 0)) {
         let may_go_on = !is_last && error.index + LONGEST_LITERAL >= text.len();
         return if may_go_on { NextItem::Incomplete } else { NextItem::Broken };
     }
@@ -161,56 +160,65 @@ pub fn next_item(text: &str, is_last: bool, ends_list: bool, tokens: &mut Tokens
         [] => text.len(),
         _ => return NextItem::Broken,
     };
-    if is_too_deep { NextItem::Unusual(length) } else { NextItem::Read(length) }
+    if item.is_too_deep { NextItem::Unusual(length) } else { NextItem::Read(length) }
 }
 
-fn read_value(
-    jiter: &mut Jiter<'_>,
-    first: Peek,
-    depth: usize,
-    is_too_deep: &mut bool,
-    tokens: &mut Tokens,
-) -> Result<(), JiterError> {
-    let kind = match first {
-        Peek::String => {
-            tokens.push_text(jiter.known_str()?);
-            TokenKind::Quoted
+/// Turns the value at the start of `text` into tokens.
+struct Tokenizer<'a> {
+    text: &'a str,
+    tokens: &'a mut Tokens,
+    is_too_deep: bool,
+}
+
+impl Tokenizer<'_> {
+    /// Most values are strings, which are not worth a call.
+    #[inline(always)]
+    fn read_value(&mut self, jiter: &mut Jiter<'_>, first: Peek, depth: usize) -> Result<(), JiterError> {
+        if first != Peek::String {
+            return self.read_other(jiter, first, depth);
         }
-        Peek::Array | Peek::Object if depth == DEPTH => {
-            *is_too_deep = true;
-            return jiter.known_skip(first);
-        }
-        Peek::Array => {
-            tokens.push(TokenKind::List, jiter.current_index());
-            let mut next = jiter.known_array()?;
-            while let Some(item) = next {
-                read_value(jiter, item, depth + 1, is_too_deep, tokens)?;
-                next = jiter.array_step()?;
+        let offset = jiter.current_index();
+        jiter.known_str().map(|string| self.tokens.push_quoted(string, self.text, offset))
+    }
+
+    fn read_other(&mut self, jiter: &mut Jiter<'_>, first: Peek, depth: usize) -> Result<(), JiterError> {
+        let kind = match first {
+            Peek::Array | Peek::Object if depth == DEPTH => {
+                self.is_too_deep = true;
+                return jiter.known_skip(first);
             }
-            TokenKind::End
-        }
-        Peek::Object => {
-            tokens.push(TokenKind::Map, jiter.current_index());
-            let mut next = jiter.known_object()?;
-            while let Some(key) = next {
-                tokens.push_text(key);
-                tokens.push(TokenKind::Quoted, jiter.current_index());
-                let value = jiter.peek()?;
-                read_value(jiter, value, depth + 1, is_too_deep, tokens)?;
-                next = jiter.next_key()?;
+            Peek::Array => {
+                self.tokens.push(TokenKind::List, jiter.current_index());
+                let mut next = jiter.known_array()?;
+                while let Some(item) = next {
+                    self.read_value(jiter, item, depth + 1)?;
+                    next = jiter.array_step()?;
+                }
+                TokenKind::End
             }
-            TokenKind::End
-        }
-        Peek::Null => jiter.known_null().map(|()| TokenKind::Blank)?,
-        Peek::True | Peek::False => {
-            tokens.push_text(if jiter.known_bool(first)? { "true" } else { "false" });
-            TokenKind::Plain
-        }
-        _ => {
-            tokens.push_text(&String::from_utf8_lossy(jiter.known_number_bytes(first)?));
-            TokenKind::Plain
-        }
-    };
-    tokens.push(kind, jiter.current_index());
-    Ok(())
+            Peek::Object => {
+                self.tokens.push(TokenKind::Map, jiter.current_index());
+                let mut next = jiter.known_object()?;
+                while let Some(key) = next {
+                    self.tokens.push_quoted(key, self.text, 0);
+                    self.tokens.move_last_to(jiter.current_index());
+                    let value = jiter.peek()?;
+                    self.read_value(jiter, value, depth + 1)?;
+                    next = jiter.next_key()?;
+                }
+                TokenKind::End
+            }
+            Peek::Null => jiter.known_null().map(|()| TokenKind::Blank)?,
+            Peek::True | Peek::False => {
+                self.tokens.push_text(if jiter.known_bool(first)? { "true" } else { "false" });
+                TokenKind::Plain
+            }
+            _ => {
+                self.tokens.push_text(&String::from_utf8_lossy(jiter.known_number_bytes(first)?));
+                TokenKind::Plain
+            }
+        };
+        self.tokens.push(kind, jiter.current_index());
+        Ok(())
+    }
 }

@@ -3,6 +3,7 @@
 //! Whatever needs a message or a change of spelling gives `None` here, and is read as any other entry is.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
@@ -15,7 +16,14 @@ use crate::model::name::canonical;
 use crate::model::{Attributes, Kind, Moment, Value, limits};
 
 /// Names in a list that is seldom long.
-pub type Names<'a> = SmallVec<[&'a str; 4]>;
+pub type Names<'a> = SmallVec<[&'a DefinedName<'a>; 4]>;
+
+/// The primary name of something that a tenant defines.
+pub struct DefinedName<'a> {
+    primary: &'a str,
+    /// Where the sink keeps its own number for the name, so that each use of it costs one lookup.
+    pub symbol: OnceCell<u32>,
+}
 
 /// A user whose names are all defined, in their canonical spelling, and not aliases.
 #[derive(Default)]
@@ -32,14 +40,13 @@ pub struct PlainUser<'a> {
 }
 
 /// A group, role or permission that a user is given.
-#[derive(Default)]
 pub struct Given<'a> {
-    pub name: &'a str,
+    pub name: &'a DefinedName<'a>,
     pub alone: bool,
     /// The units of the scope; empty if it has none.
     pub units: Names<'a>,
     pub expires: Option<Moment>,
-    pub policy: Option<&'a str>,
+    pub policy: Option<&'a DefinedName<'a>>,
 }
 
 /// A record, likewise. Its owners are read as they are written, which may be by username.
@@ -55,7 +62,7 @@ pub struct PlainRecord<'a> {
     pub attributes: Attributes,
 }
 
-/// The primary name for each name and alias that one tenant defines.
+/// What each name and alias that one tenant defines stands for. It serves one sink.
 pub struct Vocabulary<'a> {
     permissions: Spellings<'a>,
     roles: Spellings<'a>,
@@ -64,11 +71,20 @@ pub struct Vocabulary<'a> {
     policies: Spellings<'a>,
 }
 
-type Spellings<'a> = HashMap<&'a str, &'a str>;
+type Spellings<'a> = HashMap<&'a str, DefinedName<'a>>;
+
+impl AsRef<str> for DefinedName<'_> {
+    fn as_ref(&self) -> &str {
+        self.primary
+    }
+}
 
 impl<'a> Vocabulary<'a> {
     pub fn of(names: &'a DefinedNames, tenant: &str) -> Self {
-        let of = |kind| names.spellings(tenant, kind).filter(|(written, _)| is_plain(written)).collect();
+        let of = |kind| {
+            let plain = names.spellings(tenant, kind).filter(|(written, _)| is_plain(written));
+            plain.map(|(written, primary)| (written, DefinedName { primary, symbol: OnceCell::new() })).collect()
+        };
         Self {
             permissions: of(Kind::Permission),
             roles: of(Kind::Role),
@@ -81,7 +97,7 @@ impl<'a> Vocabulary<'a> {
 
 impl<'a> PlainUser<'a> {
     /// Fills an empty user. It is not returned, because it is too large to move a million times.
-    pub fn read(&mut self, item: &mut Cursor<'a>, known: &Vocabulary<'a>) -> Option<()> {
+    pub fn read(&mut self, item: &mut Cursor<'a>, known: &'a Vocabulary<'a>) -> Option<()> {
         let keys = ["id", "username", "roles", "units", "groups", "permissions", "deny", "active", "attributes"];
         each_key(item, keys, |key, item| {
             match key {
@@ -110,39 +126,38 @@ impl<'a> PlainUser<'a> {
 }
 
 impl<'a> Given<'a> {
-    #[inline]
-    fn read(item: &mut Cursor<'a>, kind: Kind, known: &Vocabulary<'a>) -> Option<Self> {
+    #[inline(always)]
+    fn read(item: &mut Cursor<'a>, kind: Kind, known: &'a Vocabulary<'a>) -> Option<Self> {
         let (key, names) = match kind {
             Kind::Role => ("role", &known.roles),
             Kind::Group => ("group", &known.groups),
             _ => ("permission", &known.permissions),
         };
-        let mut given = Self::default();
+        let (mut name, mut alone, mut units, mut expires, mut policy) = (None, false, Names::new(), None, None);
         if !item.is_at(TokenKind::Map) {
-            given.name = defined_name(item, names)?;
-            return Some(given);
+            return Some(Self { name: defined_name(item, names)?, alone, units, expires, policy });
         }
         each_key(item, [key, "expires", "units", "policy", "alone"], |key, item| {
             match key {
-                0 => given.name = defined_name(item, names)?,
-                1 => given.expires = Some(text(item)?.parse().ok()?),
+                0 => name = Some(defined_name(item, names)?),
+                1 => expires = Some(text(item)?.parse().ok()?),
                 2 if kind != Kind::Group => {
-                    defined_names(item, &known.units, &mut given.units)?;
-                    (1..=limits::SCOPE_ITEMS).contains(&given.units.len()).then_some(())?;
+                    defined_names(item, &known.units, &mut units)?;
+                    (1..=limits::SCOPE_ITEMS).contains(&units.len()).then_some(())?;
                 }
-                3 if kind != Kind::Group => given.policy = Some(defined_name(item, &known.policies)?),
-                4 if kind == Kind::Permission => given.alone = flag(item)?,
+                3 if kind != Kind::Group => policy = Some(defined_name(item, &known.policies)?),
+                4 if kind == Kind::Permission => alone = flag(item)?,
                 _ => return None,
             }
             Some(())
         })?;
-        (!given.name.is_empty()).then_some(given)
+        Some(Self { name: name?, alone, units, expires, policy })
     }
 }
 
 impl<'a> PlainRecord<'a> {
     /// Fills an empty record.
-    pub fn read(&mut self, item: &mut Cursor<'a>, known: &Vocabulary<'a>) -> Option<()> {
+    pub fn read(&mut self, item: &mut Cursor<'a>, known: &'a Vocabulary<'a>) -> Option<()> {
         each_key(item, ["type", "id", "units", "owners", "parent", "public", "attributes"], |key, item| {
             match key {
                 0 => self.r#type = name(item)?,
@@ -161,7 +176,7 @@ impl<'a> PlainRecord<'a> {
 }
 
 /// Reads a mapping that has each of `keys` at most once, and no other. `read` is given the key's index.
-#[inline]
+#[inline(always)]
 fn each_key<'a, const KEYS: usize>(
     item: &mut Cursor<'a>,
     keys: [&str; KEYS],
@@ -205,11 +220,11 @@ fn name<'a>(item: &mut Cursor<'a>) -> Option<&'a str> {
 }
 
 #[inline]
-fn defined_name<'a>(item: &mut Cursor<'a>, known: &Spellings<'a>) -> Option<&'a str> {
-    known.get(text(item)?).copied()
+fn defined_name<'a>(item: &mut Cursor<'a>, known: &'a Spellings<'a>) -> Option<&'a DefinedName<'a>> {
+    known.get(text(item)?)
 }
 
-fn defined_names<'a>(item: &mut Cursor<'a>, known: &Spellings<'a>, names: &mut Names<'a>) -> Option<()> {
+fn defined_names<'a>(item: &mut Cursor<'a>, known: &'a Spellings<'a>, names: &mut Names<'a>) -> Option<()> {
     each_item(item, |item| defined_name(item, known).map(|name| names.push(name)))
 }
 

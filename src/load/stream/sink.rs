@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::list::Section;
 use super::plain::{PlainRecord, PlainUser};
 use crate::model::{Item, Origin};
 
@@ -12,6 +13,10 @@ pub trait Sink: Default {
     fn add_user(&mut self, tenant: &Arc<str>, user: &mut PlainUser<'_>, origin: &Origin);
     /// Takes a record.
     fn add_record(&mut self, tenant: &Arc<str>, record: &PlainRecord<'_>, origin: &Origin);
+    /// Has the processor fetch what [`Self::id_of`] and [`Self::add_record`] will read for this record.
+    fn prefetch_record(&self, tenant: &str, record: &PlainRecord<'_>);
+    /// Says that the tenant's users, or its records, are likely to grow to `factor` times what they are.
+    fn reserve(&mut self, tenant: &Arc<str>, section: Section, factor: f64);
     /// Takes a record, or part of a user, that was not plain.
     fn add(&mut self, item: Item);
     /// Says that every user has been given.

@@ -20,7 +20,9 @@ pub enum TokenKind {
 #[derive(Clone, Copy)]
 struct Token {
     kind: TokenKind,
-    /// Where its text starts and ends in [`Tokens::texts`].
+    /// Whether its text stands in the item as it is. If not, it is in [`Tokens::texts`].
+    is_in_item: bool,
+    /// Where its text starts and ends.
     text: (u32, u32),
     /// Its offset in the item, which tells its line.
     offset: u32,
@@ -31,11 +33,14 @@ struct Token {
 pub struct Tokens {
     list: Vec<Token>,
     texts: String,
+    /// How many bytes of `texts` belong to tokens.
+    taken: u32,
 }
 
 /// Steps through [`Tokens`].
 pub struct Cursor<'a> {
     rest: std::slice::Iter<'a, Token>,
+    item: &'a str,
     texts: &'a str,
 }
 
@@ -43,6 +48,7 @@ impl Tokens {
     pub fn clear(&mut self) {
         self.list.clear();
         self.texts.clear();
+        self.taken = 0;
     }
 
     /// Adds to the text of the next token.
@@ -54,8 +60,27 @@ impl Tokens {
     /// Adds a token, with the text that has been pushed since the last one.
     #[inline]
     pub fn push(&mut self, kind: TokenKind, offset: usize) {
-        let start = self.list.last().map_or(0, |token| token.text.1);
-        self.list.push(Token { kind, text: (start, self.texts.len() as u32), offset: offset as u32 });
+        let text = (std::mem::replace(&mut self.taken, self.texts.len() as u32), self.texts.len() as u32);
+        self.list.push(Token { kind, is_in_item: false, text, offset: offset as u32 });
+    }
+
+    /// Adds a quoted text, and copies it only if it is not a part of `item`, as one with an escape is not.
+    #[inline]
+    pub fn push_quoted(&mut self, text: &str, item: &str, offset: usize) {
+        let start = text.as_ptr().addr().wrapping_sub(item.as_ptr().addr());
+        if start < item.len() {
+            let text = (start as u32, (start + text.len()) as u32);
+            self.list.push(Token { kind: TokenKind::Quoted, is_in_item: true, text, offset: offset as u32 });
+        } else {
+            self.push_text(text);
+            self.push(TokenKind::Quoted, offset);
+        }
+    }
+
+    /// Gives the last token its offset, where that was not known as it was added.
+    #[inline]
+    pub fn move_last_to(&mut self, offset: usize) {
+        self.list.last_mut().into_iter().for_each(|token| token.offset = offset as u32);
     }
 
     /// Makes the last token the first key of a mapping.
@@ -65,14 +90,15 @@ impl Tokens {
         }
     }
 
-    pub fn cursor(&self) -> Cursor<'_> {
-        Cursor { rest: self.list.iter(), texts: &self.texts }
+    /// `item` is the text that the tokens were read from.
+    pub fn cursor<'a>(&'a self, item: &'a str) -> Cursor<'a> {
+        Cursor { rest: self.list.iter(), item, texts: &self.texts }
     }
 
     /// The item as the general reader would give it. `item` is its text, which starts on `line`.
     pub fn to_node(&self, item: &str, line: u32) -> Option<Node> {
         let mut counted = (0, line);
-        self.cursor().node(&mut |offset| {
+        self.cursor(item).node(&mut |offset| {
             let (from, line) = counted;
             counted = (offset, line + item.as_bytes().get(from..offset).map_or(0, |passed| count(passed, b'\n')));
             counted.1
@@ -84,8 +110,8 @@ impl<'a> Cursor<'a> {
     /// The next token's kind and text.
     #[inline]
     pub fn next(&mut self) -> Option<(TokenKind, &'a str)> {
-        let Token { kind, text: (start, end), .. } = *self.rest.next()?;
-        Some((kind, self.texts.get(start as usize..end as usize)?))
+        let Token { kind, is_in_item, text: (start, end), .. } = *self.rest.next()?;
+        Some((kind, if is_in_item { self.item } else { self.texts }.get(start as usize..end as usize)?))
     }
 
     /// Whether the next token is of this kind.

@@ -57,7 +57,7 @@ impl OwnedUser {
         for entry in entries {
             draft.add(entry, OriginId::STORE, symbols);
         }
-        draft.entries.sort_by_key(|entry| (entry.kind, entry.symbol));
+        draft.entries.sort_by_key(DraftEntry::rank);
         let extras = draft.pack(&mut words);
         Self { words: words.into(), extras }
     }
@@ -132,6 +132,13 @@ impl UserDraft {
         (offered.1 == OriginId::STORE).then(|| Entry::User(Box::new(offered.0)))
     }
 
+    /// Makes it as if all of `earlier` had been added first. Returns a stored profile that a file's overrides.
+    pub(in crate::snapshot) fn put_after(&mut self, earlier: Self) -> Option<Entry> {
+        let mut later = std::mem::replace(self, earlier);
+        self.entries.append(&mut later.entries);
+        later.profile.and_then(|(profile, origin)| self.set_profile(profile, origin))
+    }
+
     /// Adds one of the kinds of entry that make up a user. Returns a stored profile that a file's overrides.
     pub(in crate::snapshot) fn add(&mut self, entry: Entry, origin: OriginId, symbols: &mut Symbols) -> Option<Entry> {
         let none = DraftConditions::default;
@@ -179,12 +186,12 @@ impl UserDraft {
 
     /// Sorts the entries and drops repeats. Stored ones that a file overrides go to `clash`.
     pub(in crate::snapshot) fn settle(&mut self, id: &str, symbols: &Symbols, mut clash: impl FnMut(Entry)) {
-        self.entries.sort_by(|a, b| {
-            let by_name = (a.kind, a.symbol).cmp(&(b.kind, b.symbol));
-            by_name.then_with(|| (a.id(), a.origin).cmp(&(b.id(), b.origin)))
-        });
+        self.entries.sort_by_key(DraftEntry::rank);
+        for same in self.entries.chunk_by_mut(|a, b| a.rank() == b.rank()).filter(|same| same.len() > 1) {
+            same.sort_by(|a, b| (a.id(), a.origin).cmp(&(b.id(), b.origin)));
+        }
         self.entries.dedup_by(|later, kept| {
-            if (later.kind, later.symbol) != (kept.kind, kept.symbol) || later.id() != kept.id() {
+            if later.rank() != kept.rank() || later.id() != kept.id() {
                 false
             } else if later.origin == OriginId::STORE {
                 clash(later.entry(id, symbols));
@@ -200,7 +207,10 @@ impl UserDraft {
         let origin = self.profile_origin().or_else(|| self.entry_origins().next()).unwrap_or(OriginId::STORE);
         let profile = self.profile.take().map(|(profile, _)| profile);
         let username = profile.as_ref().and_then(|profile| profile.username.as_deref());
-        let ends = UserEntryKind::ALL.map(|kind| self.entries.partition_point(|entry| entry.kind <= kind) as u32);
+        let mut ends = [0; UserEntryKind::ALL.len()];
+        for entry in &self.entries {
+            (0..).zip(&mut ends).for_each(|(kind, end)| *end += u32::from(entry.kind as u8 <= kind));
+        }
         let has_long_lists = self.entries.len() > 0xFF;
         let [roles, units, groups, grants, denials] = ends.map(|end| end as u8);
         let header = u32::from(denials)
@@ -251,6 +261,11 @@ fn flag(flag: u32, is_set: bool) -> u32 {
 }
 
 impl DraftEntry {
+    /// Orders entries by kind and then by symbol.
+    fn rank(&self) -> u64 {
+        (self.kind as u64) << 32 | u64::from(self.symbol)
+    }
+
     fn id(&self) -> Option<&str> {
         self.conditions.as_ref()?.id.as_deref()
     }
