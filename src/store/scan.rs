@@ -4,9 +4,12 @@
 //! packs a user best from entries that come together. So in a tenant that is larger than a page, the
 //! kinds that make up a user are read side by side and merged.
 
+mod users;
+
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use self::users::{MergedUsers, USER_KINDS};
 use super::Error;
 use super::session::{Cell, Session, kind_named, read_entry, strange_column};
 use crate::model::{Item, Key, Kind, Origin};
@@ -14,17 +17,13 @@ use crate::model::{Item, Key, Kind, Origin};
 /// Rows asked for at a time, so that no statement's time or memory grows with the store.
 pub const PAGE: usize = 5000;
 
-/// The kinds that make up a user, as the store names them.
-const USER_KINDS: [&str; 6] = ["assignment", "denial", "grant", "group_membership", "membership", "user"];
-
 /// The entries that have not been given yet.
 pub struct EntryScan<'a> {
     session: &'a mut dyn Session,
     /// Every row, except those that are merged.
     all: RowCursor,
-    /// The latest tenant whose users are merged, and a cursor for each of their kinds.
-    merged_tenant: Option<String>,
-    of_users: Vec<RowCursor>,
+    /// Those of the latest tenant that is larger than a page.
+    merged: Option<MergedUsers>,
 }
 
 /// A place among the rows, with the entries that were read on the way there.
@@ -37,7 +36,8 @@ struct RowCursor {
 
 impl<'a> EntryScan<'a> {
     pub fn new(session: &'a mut dyn Session) -> Self {
-        Self { session, all: RowCursor::after(Default::default()), merged_tenant: None, of_users: Vec::new() }
+        let all = RowCursor { after: Default::default(), items: VecDeque::new(), has_more: true };
+        Self { session, all, merged: None }
     }
 
     /// The next entry, in no particular order.
@@ -46,7 +46,9 @@ impl<'a> EntryScan<'a> {
             if let Some(item) = self.all.items.pop_front() {
                 return Ok(Some(item));
             }
-            if let Some(item) = self.next_merged()? {
+            if let Some(merged) = &mut self.merged
+                && let Some(item) = merged.next(self.session)?
+            {
                 return Ok(Some(item));
             }
             if !self.all.has_more {
@@ -56,18 +58,8 @@ impl<'a> EntryScan<'a> {
         }
     }
 
-    fn next_merged(&mut self) -> Result<Option<Item>, Error> {
-        for cursor in self.of_users.iter_mut().filter(|cursor| cursor.items.is_empty() && cursor.has_more) {
-            let [own_tenant, own_kind, ..] = cursor.after.clone();
-            cursor.read_page(self.session, |tenant, kind| tenant == own_tenant && kind == own_kind)?;
-        }
-        self.of_users.retain(|cursor| !cursor.items.is_empty());
-        let first = self.of_users.iter_mut().min_by(|a, b| a.next_user().cmp(&b.next_user()));
-        Ok(first.and_then(|cursor| cursor.items.pop_front()))
-    }
-
     fn read_on(&mut self) -> Result<(), Error> {
-        let merged = self.merged_tenant.as_deref();
+        let merged = self.merged.as_ref().map(MergedUsers::tenant);
         let is_unread = |tenant: &str, kind: &str| merged != Some(tenant) || !USER_KINDS.contains(&kind);
         if let Some([tenant, kind]) = self.all.read_page(self.session, is_unread)? {
             // No kind holds a character that sorts before the space.
@@ -77,24 +69,13 @@ impl<'a> EntryScan<'a> {
         let [tenant, kind, ..] = &self.all.after;
         let fills_page = self.all.has_more && self.all.items.front().is_some_and(|first| *first.tenant == **tenant);
         if fills_page && USER_KINDS.contains(&kind.as_str()) {
-            let later_kinds = USER_KINDS.into_iter().filter(|later| *later > kind.as_str());
-            let starts = later_kinds.map(|later| [tenant.clone(), later.into(), String::new(), String::new()]);
-            self.of_users = starts.chain([self.all.after.clone()]).map(RowCursor::after).collect();
-            self.merged_tenant = Some(tenant.clone());
+            self.merged = Some(MergedUsers::after(&self.all.after)?);
         }
         Ok(())
     }
 }
 
 impl RowCursor {
-    fn after(after: [String; 4]) -> Self {
-        Self { after, items: VecDeque::new(), has_more: true }
-    }
-
-    fn next_user(&self) -> Option<&str> {
-        self.items.front()?.entry.user()
-    }
-
     /// Reads the next page, up to the first row whose tenant and kind are not wanted, and gives those.
     fn read_page(
         &mut self,
