@@ -29,7 +29,7 @@ mod shortcuts;
 pub mod subject;
 pub mod units;
 
-pub use check::{check, missing_record, prefetch, record_units};
+pub use check::{AskedNames, check, missing_record, prefetch, record_units};
 pub use question::{Facts, Names, Question, Resource};
 pub use reason::{Decision, Reason};
 

@@ -18,20 +18,32 @@ pub fn check(snapshot: &Snapshot, question: &Question<'_>) -> Decision {
     Decision { reason }
 }
 
-/// Has the processor fetch what checks of these tenants, users and permissions will read. Fetching
-/// for many at once overlaps the cache misses that checking one after another would wait for in turn.
+/// What a check looks up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct AskedNames<'a> {
+    pub tenant: &'a str,
+    pub user: &'a str,
+    pub permission: &'a str,
+    /// The type and id of a record whose facts the question does not bring.
+    pub record: Option<(&'a str, &'a str)>,
+}
+
+/// Has the processor fetch what these checks will read. Fetching for many at once overlaps the cache
+/// misses that checking one after another would wait for in turn.
 #[inline]
-pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = [&'a str; 3]> + Clone) {
-    let known = questions.filter_map(|[tenant, user, permission]| Some((snapshot.tenant(tenant)?, user, permission)));
-    for (tenant, user, permission) in known.clone() {
+pub fn prefetch<'a>(snapshot: &Snapshot, questions: impl Iterator<Item = AskedNames<'a>> + Clone) {
+    let known = questions.filter_map(|names| Some((snapshot.tenant(names.tenant)?, names)));
+    for (tenant, AskedNames { user, permission, record, .. }) in known.clone() {
         let _started = tenant.seek_user(user);
         tenant.catalog().prefetch_name(permission);
+        record.inspect(|(r#type, id)| tenant.prefetch_record_index(r#type, id));
     }
-    for (tenant, user, permission) in known {
+    for (tenant, AskedNames { user, permission, record, .. }) in known {
         tenant.seek_user(user).prefetch_user();
         if let Some(permission) = tenant.catalog().permission(permission) {
             tenant.catalog().prefetch(permission);
         }
+        record.inspect(|(r#type, id)| tenant.prefetch_record(r#type, id));
     }
 }
 

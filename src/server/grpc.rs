@@ -48,7 +48,10 @@ pub trait FastPath: Send + Sync + 'static {
 
     /// Appends the encoded response to `response` and returns true. False hands the call to the
     /// method's tonic service, so nothing may have been recorded.
-    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool;
+    fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool;
+
+    /// Has the processor fetch what answering these requests will read, so that their cache misses overlap.
+    fn prefetch(&self, _requests: &[&[u8]]) {}
 
     /// Appends a response to send in place of an error of the transport (overload, a timeout, a
     /// message too large) and returns true, for a method whose clients may fail open on errors.
@@ -65,7 +68,7 @@ impl Services {
 
     /// The framed response, if the method's shortcut takes this request body.
     #[inline]
-    fn answer_at_once(&self, head: &http::request::Parts, body: &Bytes, buffer: &mut BytesMut) -> Option<Bytes> {
+    fn answer_at_once(&self, head: &http::request::Parts, body: &[u8], buffer: &mut BytesMut) -> Option<Bytes> {
         let shortcut = self.shortcut(head.uri.path())?;
         let (&[0, a, b, c, d], message) = body.split_first_chunk::<PREFIX>()? else {
             return None;
@@ -73,7 +76,7 @@ impl Services {
         if u32::from_be_bytes([a, b, c, d]) as usize != message.len() {
             return None;
         }
-        framed(buffer, |response| shortcut.answer(&body.slice(PREFIX..), &head.headers, response))
+        framed(buffer, |response| shortcut.answer(message, &head.headers, response))
     }
 }
 

@@ -7,7 +7,7 @@ use axum::Router;
 use axum::extract::{Request, State as Shared};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use http::HeaderMap;
 use tonic::service::Routes;
 use tonic::{Code, Status};
@@ -48,9 +48,13 @@ impl FastPath for TracedFastPath {
         self.inner.path()
     }
 
-    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool {
+    fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool {
         let span = self.traces.start_grpc(self.path(), TraceHeaders::of(headers));
         span.attempt(|| self.inner.answer(request, headers, response))
+    }
+
+    fn prefetch(&self, requests: &[&[u8]]) {
+        self.inner.prefetch(requests);
     }
 
     fn refuse(&self, error: &Status, response: &mut BytesMut) -> bool {

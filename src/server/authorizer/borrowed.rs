@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use tonic::Status;
 
 use super::convert;
-use crate::decide::{Facts, Question, Resource};
+use crate::decide::{AskedNames, Facts, Question, Resource};
 use crate::model::limits::{NAME_BYTES, facts_within_limit};
 use crate::model::{Attributes, Context};
 use crate::server::proto::v1;
@@ -62,6 +62,13 @@ impl<'a> BorrowedCheck<'a> {
             at: request.at.map(time).transpose()?,
             context: request.context.clone().map(Context::try_from).transpose()?.map(Arc::new),
         })
+    }
+
+    #[inline]
+    pub fn names(&self) -> AskedNames<'a> {
+        let registered = self.resource.as_ref().filter(|resource| resource.facts.is_none());
+        let record = registered.map(|resource| (resource.r#type, resource.id));
+        AskedNames { tenant: self.tenant, user: self.user, permission: self.permission, record }
     }
 
     #[inline]

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use bytes::{Bytes, BytesMut};
+use bytes::BytesMut;
 use http::HeaderMap;
 use prost::Message;
+use smallvec::SmallVec;
 
 use super::borrowed::BorrowedCheck;
 use super::convert::checked;
@@ -35,7 +36,7 @@ impl FastPath for FastCheck {
         "/postern.v1.Authorizer/Check"
     }
 
-    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool {
+    fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool {
         attempt(&self.0, |snapshot| {
             let asked = wire::check(request)?;
             let reason = decide(snapshot, &asked)?;
@@ -44,6 +45,11 @@ impl FastPath for FastCheck {
             Some(())
         })
     }
+
+    fn prefetch(&self, requests: &[&[u8]]) {
+        let names = SmallVec::<[_; PREFETCHED]>::from_iter(requests.iter().filter_map(|request| wire::names(request)));
+        prefetch(&self.0.published.load(), names.iter().copied());
+    }
 }
 
 impl FastPath for FastBatchCheck {
@@ -51,12 +57,12 @@ impl FastPath for FastBatchCheck {
         "/postern.v1.Authorizer/BatchCheck"
     }
 
-    fn answer(&self, request: &Bytes, headers: &HeaderMap, response: &mut BytesMut) -> bool {
+    fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool {
         attempt(&self.0, |snapshot| {
             let checks = wire::batch(request, self.0.limits.settings.batch)?;
             let mut reasons = Vec::with_capacity(checks.len());
             for some in checks.chunks(PREFETCHED) {
-                prefetch(snapshot, some.iter().map(|it| [it.tenant, it.user, it.permission]));
+                prefetch(snapshot, some.iter().map(BorrowedCheck::names));
                 for asked in some {
                     reasons.push(decide(snapshot, asked)?);
                 }

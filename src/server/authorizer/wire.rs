@@ -10,6 +10,7 @@ use prost::encoding::{DecodeContext, decode_key, decode_varint, skip_field};
 
 use super::borrowed::{BorrowedCheck, BorrowedFacts, BorrowedResource};
 use super::convert;
+use crate::decide::AskedNames;
 use crate::model::Context;
 use crate::model::limits::{CONTEXT_BYTES, FACT_ITEMS, NAME_BYTES, facts_within_limit};
 use crate::server::proto::v1;
@@ -52,6 +53,22 @@ fn read<'a>(mut message: &'a [u8], asked: &mut BorrowedCheck<'a>, last_context: 
         }
     }
     (!asked.system || asked.user.is_empty()).then_some(())
+}
+
+/// What a `CheckRequest` will look up. It is only a hint, and checks nothing.
+#[inline]
+pub fn names(mut message: &[u8]) -> Option<AskedNames<'_>> {
+    let mut names = AskedNames::default();
+    while !message.is_empty() {
+        match field(&mut message)? {
+            (1, Bytes(text)) => names.user = name(text)?,
+            (2, Bytes(text)) => names.permission = name(text)?,
+            (3, Bytes(inner)) => names.record = reference(inner),
+            (4, Bytes(text)) => names.tenant = name(text)?,
+            _ => {}
+        }
+    }
+    Some(names)
 }
 
 /// A `BatchCheckRequest` of at most `limit` checks.
@@ -231,6 +248,9 @@ mod tests {
         let checks: Vec<_> = (0..500).map(|_| request(rng)).collect();
         let message = v1::BatchCheckRequest { checks: checks.clone() }.encode_to_vec();
         let expected: Vec<_> = checks.iter().map(|it| BorrowedCheck::of(it).unwrap()).collect();
+        for (check, expected) in checks.iter().zip(&expected) {
+            assert_eq!(names(&check.encode_to_vec()), Some(expected.names()));
+        }
         assert_eq!(batch(&message, 500), Some(expected));
         assert_eq!(batch(&message, 499), None);
     }

@@ -66,7 +66,7 @@ impl FastPath for Gateway {
         PATH
     }
 
-    fn answer(&self, message: &Bytes, metadata: &HeaderMap, response: &mut BytesMut) -> bool {
+    fn answer(&self, message: &[u8], metadata: &HeaderMap, response: &mut BytesMut) -> bool {
         let timer = self.state.telemetry.timer(Protocol::ExtAuthz);
         let request = request::read(message, self.authorizer.envoy_payload());
         let is_answered = match self.start_span(metadata, &request) {

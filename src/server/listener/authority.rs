@@ -39,6 +39,7 @@ pub struct AuthorityRewriter {
 struct FrameState {
     /// Bytes of the preface seen; `None` once it has proved not to be one.
     preface: Option<usize>,
+    /// The start of a frame's head that was cut in two.
     head: Vec<u8>,
     is_pad_length: bool,
     /// What is left of this frame, in order: bytes of no interest, header block, padding.
@@ -105,21 +106,22 @@ impl FrameState {
                 self.field.mend(arrived);
             } else if self.padding > 0 {
                 self.padding -= take(&mut bytes, self.padding).len();
+            } else if let Some(&head) = bytes.first_chunk().filter(|_| self.head.is_empty()) {
+                take(&mut bytes, FRAME_HEAD);
+                self.start_frame(head);
             } else {
                 self.head.extend_from_slice(take(&mut bytes, FRAME_HEAD - self.head.len()));
-                self.start_frame();
+                if let Some(&head) = self.head.first_chunk() {
+                    self.head.clear();
+                    self.start_frame(head);
+                }
             }
         }
     }
 
-    /// Acts on the frame's head, if it is complete.
-    fn start_frame(&mut self) {
+    fn start_frame(&mut self, [a, b, c, kind, flags, ..]: [u8; FRAME_HEAD]) {
         const HEADERS: u8 = 1;
         const CONTINUATION: u8 = 9;
-        let [a, b, c, kind, flags, _, _, _, _] = *self.head else {
-            return;
-        };
-        self.head.clear();
         let length = u32::from_be_bytes([0, a, b, c]) as usize;
         match kind {
             HEADERS => {
