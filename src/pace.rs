@@ -24,6 +24,7 @@ static IS_ON: AtomicBool = AtomicBool::new(false);
 
 thread_local! {
     static TURN_ENDS: Cell<Option<Instant>> = const { Cell::new(None) };
+    static IS_EVENT_LOOP: Cell<bool> = const { Cell::new(false) };
     static SMALL_STEPS_TAKEN: Cell<u32> = const { Cell::new(0) };
 }
 
@@ -32,10 +33,15 @@ pub fn turn_on() {
     IS_ON.store(true, Ordering::Relaxed);
 }
 
-/// Marks the end of about a microsecond of work, or more. Never call it on an event loop.
+/// Says that this thread answers requests. It is the one that others give way to, so it never does.
+pub fn exempt_this_thread() {
+    IS_EVENT_LOOP.set(true);
+}
+
+/// Marks the end of about a microsecond of work, or more.
 #[inline]
 pub fn step() {
-    if IS_ON.load(Ordering::Relaxed) {
+    if IS_ON.load(Ordering::Relaxed) && !IS_EVENT_LOOP.get() {
         yield_if_due();
     }
 }

@@ -94,6 +94,7 @@ pub fn decode<'a>(bytes: impl Into<Cow<'a, [u8]>>, encoding: Option<&'static Enc
     } else {
         transcode(bytes.get(mark..).unwrap_or_default(), encoding)?
     };
+    crate::pace::step();
     // A YAML parser takes a NUL for the end of the file, and would drop the rest in silence.
     if let Some((good, _)) = text.split_once('\0') {
         let help = "the file is damaged, half-written or not text; save it as UTF-8";

@@ -25,9 +25,10 @@ impl EventLoops {
         let start = |number| {
             let runtime = Builder::new_current_thread().enable_all().build()?;
             let handle = runtime.handle().clone();
-            std::thread::Builder::new()
-                .name(format!("postern-loop-{number}"))
-                .spawn(move || runtime.block_on(std::future::pending::<()>()))?;
+            std::thread::Builder::new().name(format!("postern-loop-{number}")).spawn(move || {
+                crate::pace::exempt_this_thread();
+                runtime.block_on(std::future::pending::<()>());
+            })?;
             Ok(EventLoop { handle, load: Arc::default() })
         };
         (0..count.get()).map(start).collect::<io::Result<_>>().map(Self)

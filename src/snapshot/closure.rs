@@ -7,6 +7,7 @@
 use petgraph::graph::DiGraph;
 
 use super::symbols::Symbol;
+use crate::pace;
 
 /// The closure of every name of one sort.
 #[derive(Debug, Default)]
@@ -43,6 +44,7 @@ impl Closure {
         for (from, next) in (0..).zip(&steps) {
             // The loop back keeps a name without steps in the graph.
             graph.extend_with_edges(next.iter().chain([&from]).map(|to| (from, *to)));
+            pace::small_step();
         }
         let mut closure = Self { component: vec![0; steps.len()], steps, starts: vec![0], ..Self::default() };
         let mut pairs_left = most_pairs;
@@ -65,6 +67,7 @@ impl Closure {
             let reached: usize = runs.iter().map(|run| closure.names_in(*run).len()).sum();
             pairs_left = pairs_left.checked_sub(nodes.len().saturating_mul(reached - 1))?;
             closure.reach.push(runs.into());
+            pace::small_step();
         }
         Some(closure)
     }
@@ -102,6 +105,7 @@ impl Closure {
     pub fn spread(&self, bits: &mut BitTable) {
         let mut gathered = vec![0; bits.width];
         for names in (0..self.reach.len() as u32).rev().map(|number| self.names_in((number, number))) {
+            pace::small_step();
             gathered.fill(0);
             for name in names {
                 merge(&mut gathered, bits.row(*name));

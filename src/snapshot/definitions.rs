@@ -94,7 +94,8 @@ impl Definitions {
 
     /// Every definition of one kind, in order of name.
     pub fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&Entry, &Origin)> {
-        self.0.get(&kind).into_iter().flat_map(|named| named.values()).map(|it| (&it.0, &it.1))
+        let all = self.0.get(&kind).into_iter().flat_map(|named| named.values());
+        all.inspect(|_| crate::pace::small_step()).map(|it| (&it.0, &it.1))
     }
 
     /// The names of one kind, in order.

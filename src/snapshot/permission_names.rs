@@ -43,7 +43,7 @@ impl Tenant {
         let forbidden = definitions.forbidden().map(|(forbidden, _)| &forbidden.permission);
         let to_roles = definitions.roles().flat_map(|(role, _)| &role.deny);
         let to_groups = definitions.groups().flat_map(|(group, _)| &group.deny);
-        let denials = self.users.iter().flat_map(|(_, user)| user.denials());
+        let denials = self.users.iter().inspect(|_| crate::pace::small_step()).flat_map(|(_, user)| user.denials());
         let to_users = denials.map(|denial| self.symbols().permissions.name(denial));
         forbidden.chain(to_roles).chain(to_groups).map(String::as_str).chain(to_users).collect()
     }

@@ -17,6 +17,9 @@ use crate::load::events::is_json;
 use crate::load::limits::FILE_BYTES;
 use crate::load::pieces::Pieces;
 
+/// Bytes of an outline that are read between two offers of the core.
+const COPIED_BYTES: usize = 32 << 10;
+
 /// How a load divides its work. Tests make these small.
 #[derive(Clone, Copy)]
 pub struct Sizes {
@@ -95,9 +98,12 @@ impl OutlinedFile {
     pub fn text(&self, runs: impl Iterator<Item = (Run, String)>) -> io::Result<Vec<u8>> {
         let (file, mut text, mut copied) = (File::open(&self.path)?, Vec::new(), 0);
         let copy = |range: Range<u64>, text: &mut Vec<u8>| {
-            let length = text.len();
-            text.resize(length + range.end.saturating_sub(range.start) as usize, 0);
-            file.read_exact_at(text.get_mut(length..).unwrap_or_default(), range.start)
+            range.clone().step_by(COPIED_BYTES).try_for_each(|start| {
+                let length = text.len();
+                text.resize(length + (range.end - start).min(COPIED_BYTES as u64) as usize, 0);
+                crate::pace::step();
+                file.read_exact_at(text.get_mut(length..).unwrap_or_default(), start)
+            })
         };
         for (run, id) in runs {
             copy(copied..run.span.start.offset, &mut text)?;

@@ -41,6 +41,7 @@ impl Catalog {
         catalog.compile_vetoes(definitions, symbols);
         for info in catalog.permissions.iter().flatten() {
             catalog.by_name.add(symbols.permissions.name(info.symbol), *info);
+            crate::pace::small_step();
         }
         catalog
     }

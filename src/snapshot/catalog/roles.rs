@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use crate::model::{Origin, Problem, Role, limits};
+use crate::pace;
 use crate::snapshot::closure::{BitTable, Closure};
 use crate::snapshot::definitions::Definitions;
 use crate::snapshot::symbols::{Symbol, Symbols};
@@ -116,6 +117,7 @@ impl Roles {
                 roles.with_policies.set(0, symbol);
             }
             roles.info.push(Some(RoleInfo { policy, gated }));
+            pace::step();
         }
         Ok(roles)
     }
@@ -134,10 +136,12 @@ impl Roles {
             let mut own = vec![Vec::new(); symbols.roles.len()];
             for (role, definition) in defined {
                 own.get_mut(*role as usize).into_iter().for_each(|own| *own = names(definition));
+                pace::step();
             }
             for role in defined.keys() {
                 let reached = includes.reached_from(*role).filter_map(|included| own.get(included as usize));
                 reached.flatten().for_each(|name| table.set(*name, *role));
+                pace::step();
             }
         };
         let granted = |role: &Role, is_alone: bool| {
