@@ -305,3 +305,28 @@ fn groups_too_many_for_their_tables_give_the_same_answers() {
         assert_eq!([&few, &many].map(|it| check(it, &question).reason()), [expected; 2], "{permission} in {unit}");
     }
 }
+
+#[test]
+fn a_record_is_found_by_its_own_id_in_any_spelling_and_by_no_other() {
+    // The bytes of the first spell the third.
+    let uuids = ["61626364-6566-6768-696a-6b6c6d6e6f70", "00000000-0000-0000-0000-000000000000"];
+    let texts = ["abcdefghijklmnop", "abcdefghijklmnop\u{ff}", "6162636465666768696a6b6c6d6e6f70", "caf\u{e9}"];
+    let record =
+        |id: &str| Record { r#type: "doc".into(), id: id.into(), owners: vec![id.into()], ..Record::default() };
+    let ids = Vec::from_iter(uuids.into_iter().chain(texts));
+    let snapshot =
+        Snapshot::default().patched(&Vec::from_iter(ids.iter().map(|id| put(Entry::Record(record(id).into())))), 1);
+    let found = |snapshot: &Snapshot, id: &str| snapshot.default.record("doc", id).map(|(record, _)| record);
+    for id in &ids {
+        assert_eq!(found(&snapshot, id), Some(record(id)));
+    }
+    assert_eq!(found(&snapshot, &uuids[0].to_uppercase()), Some(record(uuids[0])));
+    assert_eq!(found(&snapshot, "cafe\u{301}"), Some(record(texts[3])));
+    assert_eq!(found(&snapshot, &texts[2].to_uppercase()), None);
+    let listed = BTreeSet::from_iter(snapshot.default.record_ids("doc"));
+    assert_eq!(listed, ids.iter().map(|id| (*id).into()).collect());
+
+    let key = Key::new(Kind::Record, "doc", uuids[0].to_uppercase());
+    let after = snapshot.patched(&[Change::Delete { tenant: DEFAULT_TENANT.into(), key }], 2);
+    assert_eq!(Vec::from_iter(ids.iter().filter(|id| found(&after, id).is_none())), [&uuids[0]]);
+}

@@ -208,3 +208,24 @@ fn unchanged_lists_are_not_read_again_unless_another_file_changes_what_they_mean
         }
     }
 }
+
+#[test]
+fn lists_whose_start_is_unlike_their_rest_load_whole() {
+    let user = |n: usize| match n {
+        ..2_000 => serde_json::json!({"id": n.to_string()}),
+        _ => {
+            serde_json::json!({"id": format!("auth0|{n:024x}"), "username": format!("CORP\\{n}"), "roles": ["r"]})
+        }
+    };
+    let record = |n: usize| {
+        let (r#type, id) =
+            if n < 3_000 { ("order", uuid::Uuid::from_u128(n as u128).to_string()) } else { ("doc", n.to_string()) };
+        serde_json::json!({"type": r#type, "id": id, "owners": [format!("CORP\\{}", 2_000 + n % 100)]})
+    };
+    let (users, records) = (Vec::from_iter((0..6_000).map(user)), Vec::from_iter((0..6_000).map(record)));
+    let policy = serde_json::json!({"postern": 1, "roles": [{"name": "r"}], "users": users, "records": records});
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("policy.json"), policy.to_string()).unwrap();
+    let (outcome, held) = load_both_ways(folder.path(), Sizes::default(), &"the long lists");
+    assert_eq!((outcome.entries.len(), held), (1 + 6_000 + 4_000 + 6_000, 0));
+}
