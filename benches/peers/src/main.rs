@@ -66,8 +66,9 @@ const PARTS: [Part; 10] = [
 fn main() -> Result<()> {
     let arguments = Vec::from_iter(std::env::args().skip(1));
     match Vec::from_iter(arguments.iter().map(String::as_str)).as_slice() {
-        // The program starts itself for these three.
-        ["constant", address] => constant::serve(address.parse()?),
+        // The program starts itself for these.
+        ["constant", address] => constant::serve(address.parse()?, Default::default()),
+        ["constant-with-headers", address] => constant::serve(address.parse()?, constant::answer_with_headers()),
         ["spin", address] => server::spin(address),
         ["cedar-memory", shape, users] => measure::memory::print_cedars(shape, users.parse()?),
         [] => run(&PARTS),

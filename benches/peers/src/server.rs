@@ -60,7 +60,10 @@ pub fn megabytes(process: u32, line: &str) -> Result<f64> {
 /// The program behind [`Server::spinner`]. It listens only to show that it has started.
 pub fn spin(address: &str) -> Result<()> {
     let (_started, start) = (TcpListener::bind(address)?, Instant::now());
-    while start.elapsed() < PATIENCE {}
+    while start.elapsed() < PATIENCE {
+        // Even at the lowest priority it gets a turn now and then, which would last until the kernel's next tick.
+        std::thread::yield_now();
+    }
     Ok(())
 }
 
@@ -97,8 +100,17 @@ impl Server {
     }
 
     pub fn constant() -> Result<Self> {
+        Self::own("constant")
+    }
+
+    /// The constant server, but it has Envoy set and remove as many headers as Postern does.
+    pub fn constant_with_headers() -> Result<Self> {
+        Self::own("constant-with-headers")
+    }
+
+    fn own(program: &str) -> Result<Self> {
         let address = free_address()?;
-        Self::start(Command::new(std::env::current_exe()?).args(["constant", &address]), address)
+        Self::start(Command::new(std::env::current_exe()?).args([program, &address]), address)
     }
 
     /// Keeps this core from halting, whenever nothing else wants it. A virtual core that has halted

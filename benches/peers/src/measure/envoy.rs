@@ -155,7 +155,7 @@ pub fn run(setup: &Setup, report: &mut Report) -> Result<()> {
         [&["--policy", &policy, "--policy", &routes, "--jwt-groups-claim", "groups"], &identity[..]].concat();
 
     pin(SERVER_CORE)?;
-    let mut contenders = vec![Contender::new(Server::constant()?)?];
+    let mut contenders = vec![Contender::new(Server::constant()?)?, Contender::new(Server::constant_with_headers()?)?];
     for binary in [&setup.postern].into_iter().chain(&setup.earlier) {
         contenders.push(Contender::new(Server::postern(binary, &arguments)?)?);
     }
@@ -166,7 +166,7 @@ pub fn run(setup: &Setup, report: &mut Report) -> Result<()> {
     let mut connections = contenders.iter().map(Contender::connect).collect::<Result<Vec<_>>>()?;
 
     let mut requests = requests(&Workload::new(Shape::Grouped, users), setup.scaled(CALLERS), records)?;
-    for connection in &mut connections[1..] {
+    for connection in &mut connections[2..] {
         for (request, allowed) in &requests {
             let status = send(connection, request)?;
             ensure!(status == if *allowed { 200 } else { 403 }, "{status} for {request}");
@@ -185,8 +185,10 @@ pub fn run(setup: &Setup, report: &mut Report) -> Result<()> {
         format!("{time:.0} against {floor:.0} µs; the authorizer's CPU {cpu:.0} against {floors_cpu:.0} µs")
     };
     let measure = "p50 of a request whose token carries groups, against the constant authorizer";
-    report.row(measure, medians[1].0 / floor, "x", Target::AtMost(1.1), behind(medians[1]));
-    if let Some(earlier) = medians.get(2) {
+    report.row(measure, medians[2].0 / floor, "x", Target::AtMost(1.1), behind(medians[2]));
+    let measure = "The same for a constant authorizer that sets the headers that Postern does";
+    report.row(measure, medians[1].0 / floor, "x", Target::None, behind(medians[1]));
+    if let Some(earlier) = medians.get(3) {
         report.print_only("The same for the earlier binary", earlier.0 / floor, "x", Target::None, behind(*earlier));
     }
     Ok(())

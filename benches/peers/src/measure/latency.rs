@@ -13,9 +13,11 @@ use crate::server::{CLIENT_CORE, Folder, SERVER_CORE, Server, free_address, pin,
 use crate::setup::Setup;
 use crate::workload::{Shape, Workload};
 
-const ROUNDS: usize = 5;
-const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), seconds: 2.0 };
+const ROUNDS: usize = 11;
+const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), seconds: 1.0 };
 const WRITES_A_SECOND: f64 = 100.0;
+/// The most that an idle sidecar's p99 may be, against its p50, in a run that counts.
+const NOISIEST_IDLE: f64 = 5.0;
 
 /// How the two cores are shared out.
 #[derive(Clone, Copy, PartialEq)]
@@ -82,7 +84,13 @@ fn measure(setup: &Setup, cores: Cores, report: &mut Report) -> Result<()> {
     }
 
     let seconds = busy.len() as f64 * STEADY.seconds;
-    let (idle, busy) = (Measured::median(&idle).p99, Measured::median(&busy).p99);
+    let (Measured { p50: usual, p99: idle, .. }, busy) = (Measured::median(&idle), Measured::median(&busy).p99);
+    // Against an idle p99 that the machine has spoilt, any sidecar would look good.
+    ensure!(
+        idle < usual * NOISIEST_IDLE,
+        "the machine is too noisy: an idle sidecar had a p50 of {usual:.0} and a p99 of {idle:.0} µs (busy: {busy:.0})"
+    );
+    ensure!(reloads > 0, "no reload ended while the sidecar was answering");
     let (cores, most) = if cores == Cores::One { ("on one core", 5.0) } else { ("with a core to spare", 1.5) };
     let meanwhile = format!("{written} writes and {reloads} reloads ended within the {seconds} s");
     let measure = format!("p99 during reloads and 100 writes a second {cores}, against idle");
