@@ -85,8 +85,6 @@ pub(super) fn grant_and_units(
         rules::decide(compiled, subject, &KnownRecord(target))
     } else if let Some(given) = subject.is_plainly_given(permission.symbol) {
         select_unpredictable(given, Reason::Allowed, Reason::NotGranted)
-    } else if target.is_some_and(|target| subject.is_given_only_elsewhere(permission.symbol, target)) {
-        Reason::OutOfScope
     } else {
         best_grant(subject, permission.symbol, target).map_or(Reason::NotGranted, |(reason, _)| reason)
     };

@@ -4,9 +4,8 @@
 //! avoid branching on the answer, which no processor can predict.
 
 use super::holdings::Certainty;
-use super::record::RecordFacts;
 use super::subject::Subject;
-use crate::snapshot::catalog::{PermissionInfo, has};
+use crate::snapshot::catalog::PermissionInfo;
 use crate::snapshot::symbols::Symbol;
 use crate::snapshot::user::UserEntryKind;
 
@@ -79,7 +78,13 @@ impl Subject<'_> {
     /// all, and `None` if only their holdings can tell.
     #[inline(always)]
     pub fn is_plainly_given(&self, permission: Symbol) -> Option<bool> {
-        let mut bounds = self.given_by_own_entries(permission);
+        let (holders, with_policies) = (self.catalog.holders(permission), self.catalog.roles().with_policies());
+        let bounds = Bounds::default().or(false, self.user.has_any(UserEntryKind::Grant));
+        let mut bounds = bounds.or_any(
+            self.user.symbols(UserEntryKind::Assignment),
+            [holders, with_policies],
+            |[holds, has_policies]| [holds & !has_policies, holds | has_policies],
+        );
         if self.has_other_sources {
             bounds = bounds.or(false, !self.loan.is_empty());
             bounds = self.catalog.group_tables().map_or(bounds.or(false, true), |tables| {
@@ -87,42 +92,6 @@ impl Subject<'_> {
             });
         }
         bounds.answer()
-    }
-
-    #[inline(always)]
-    fn given_by_own_entries(&self, permission: Symbol) -> Bounds {
-        let (holders, with_policies) = (self.catalog.holders(permission), self.catalog.roles().with_policies());
-        let is_granted = self.user.has_any(UserEntryKind::Grant) && self.has_grant_of(permission);
-        Bounds::default().or(false, is_granted).or_any(
-            self.user.symbols(UserEntryKind::Assignment),
-            [holders, with_policies],
-            |[holds, has_policies]| [holds & !has_policies, holds | has_policies],
-        )
-    }
-
-    #[inline(never)]
-    fn has_grant_of(&self, permission: Symbol) -> bool {
-        self.user.grants().any(|grant| self.catalog.gives(grant.symbol, grant.alone, permission))
-    }
-
-    /// True only if the caller is given `permission`, and all that gives it are groups' roles for other
-    /// units than the record's. That is most of what [`Self::is_plainly_given`] cannot tell of groups.
-    #[inline]
-    pub fn is_given_only_elsewhere(&self, permission: Symbol, record: &RecordFacts<'_>) -> bool {
-        let Some((tables, scopes)) = self.catalog.group_tables().and_then(|it| Some((it, it.scopes()?))) else {
-            return false;
-        };
-        let (giving, otherwise) = (tables.ever_giving(permission), scopes.giving_otherwise(permission));
-        let mut is_given = false;
-        let mut is_in_doubt =
-            self.given_by_own_entries(permission).is_possible | self.context.groups_incomplete | !self.loan.is_empty();
-        let claimed = self.claimed_groups().map(|group| (group, false));
-        self.user.symbols(UserEntryKind::GroupMembership).chain(claimed).for_each(|(group, expires)| {
-            let is_in_scope = record.any_unit(|unit| has(scopes.in_scope(unit), group));
-            is_given |= has(giving, group);
-            is_in_doubt |= has(giving, group) & (expires | has(otherwise, group) | is_in_scope);
-        });
-        is_given & !is_in_doubt
     }
 
     /// Whether the caller holds `permission` everywhere or nowhere, where [`Self::is_plainly_given`] can tell.

@@ -50,9 +50,6 @@ pub trait FastPath: Send + Sync + 'static {
     /// method's tonic service, so nothing may have been recorded.
     fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool;
 
-    /// Has the processor fetch what answering these requests will read, so that their cache misses overlap.
-    fn prefetch(&self, _requests: &[&[u8]]) {}
-
     /// Appends a response to send in place of an error of the transport (overload, a timeout, a
     /// message too large) and returns true, for a method whose clients may fail open on errors.
     fn refuse(&self, _error: &Status, _response: &mut BytesMut) -> bool {

@@ -53,10 +53,6 @@ impl FastPath for TracedFastPath {
         span.attempt(|| self.inner.answer(request, headers, response))
     }
 
-    fn prefetch(&self, requests: &[&[u8]]) {
-        self.inner.prefetch(requests);
-    }
-
     fn refuse(&self, error: &Status, response: &mut BytesMut) -> bool {
         self.inner.refuse(error, response)
     }

@@ -3,9 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::decide::explain::explain;
-use crate::decide::record::RecordFacts;
 use crate::decide::search::{self, PageRequest};
-use crate::decide::subject::Subject;
 use crate::decide::{Question, Reason, Resource, check};
 use crate::model::{Change, Entry, GroupMembership, Item, Origin, Record, RecordRef, User};
 use crate::snapshot::Snapshot;
@@ -70,48 +68,6 @@ fn check_and_explain_agree_with_the_oracle_and_check_allocates_nothing() {
     }
     assert!(seen.len() == 16 && seen.values().all(|count| *count >= 20), "the generator is too narrow: {seen:?}");
     assert!(seen[&Reason::Allowed] > 6000, "{seen:?}");
-}
-
-#[test]
-fn check_agrees_with_the_oracle_where_most_roles_come_through_groups_with_scopes() {
-    let mut by_shortcut = 0;
-    for seed in 0..300 {
-        let mut random = Generator::new(seed);
-        (random.rules, random.time) = (false, seed % 2 == 0);
-        let mut entries = random.policy();
-        entries.retain(|entry| !matches!(entry, Entry::Assignment(_) | Entry::Grant(_)) || random.chance(10));
-        for entry in &mut entries {
-            if let Entry::Group(group) = entry {
-                group.permissions.retain(|_| random.chance(20));
-                for role in group.roles.iter_mut().filter(|role| role.units.is_none()) {
-                    role.units = random.chance(80).then(|| vec![random.pick(&UNITS)]);
-                }
-            }
-        }
-        for user in USERS {
-            let membership = GroupMembership { user: user.into(), group: random.pick(&GROUPS), expires: None };
-            let entry = Entry::GroupMembership(Box::new(membership));
-            if entries.iter().all(|other| other.key() != entry.key()) {
-                entries.push(entry);
-            }
-        }
-        let snapshot = compile(&entries);
-        for _ in 0..120 {
-            let (case, permission) = random_case(&mut random, &entries);
-            let question = question(&case, &permission);
-            assert_eq!(
-                check(&snapshot, &question).reason(),
-                case.clone().decide(&permission),
-                "seed {seed}: {question:?}"
-            );
-            if let Ok((subject, permission)) = Subject::admitted(&snapshot, &question)
-                && let Ok(Some(record)) = RecordFacts::of(subject.tenant, &question)
-            {
-                by_shortcut += u32::from(subject.is_given_only_elsewhere(permission.symbol, &record));
-            }
-        }
-    }
-    assert!(by_shortcut > 500, "the shortcut answered only {by_shortcut} times");
 }
 
 #[test]

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use bytes::BytesMut;
 use http::HeaderMap;
 use prost::Message;
-use smallvec::SmallVec;
 
 use super::borrowed::BorrowedCheck;
 use super::convert::checked;
@@ -38,17 +37,13 @@ impl FastPath for FastCheck {
 
     fn answer(&self, request: &[u8], headers: &HeaderMap, response: &mut BytesMut) -> bool {
         attempt(&self.0, |snapshot| {
-            let asked = wire::check(request)?;
+            let mut asked = BorrowedCheck::default();
+            wire::read_check(request, &mut asked)?;
             let reason = decide(snapshot, &asked)?;
             record(&self.0, snapshot, &asked, reason, headers);
             checked(reason, snapshot).encode_raw(response);
             Some(())
         })
-    }
-
-    fn prefetch(&self, requests: &[&[u8]]) {
-        let names = SmallVec::<[_; PREFETCHED]>::from_iter(requests.iter().filter_map(|request| wire::names(request)));
-        prefetch(&self.0.published.load(), names.iter().copied());
     }
 }
 

@@ -10,7 +10,6 @@ use prost::encoding::{DecodeContext, decode_key, decode_varint, skip_field};
 
 use super::borrowed::{BorrowedCheck, BorrowedFacts, BorrowedResource};
 use super::convert;
-use crate::decide::AskedNames;
 use crate::model::Context;
 use crate::model::limits::{CONTEXT_BYTES, FACT_ITEMS, NAME_BYTES, facts_within_limit};
 use crate::server::proto::v1;
@@ -29,11 +28,10 @@ use WireValue::{Bytes, Number};
 /// The context that was read last, and the bytes that it was read from.
 type LastContext<'a> = Option<(&'a [u8], Arc<Context>)>;
 
-/// A `CheckRequest`.
+/// Reads a `CheckRequest` into an empty check, which is large enough for a copy of it to show in a profile.
 #[inline]
-pub fn check(message: &[u8]) -> Option<BorrowedCheck<'_>> {
-    let mut asked = BorrowedCheck::default();
-    read(message, &mut asked, &mut None).map(|()| asked)
+pub fn read_check<'a>(message: &'a [u8], asked: &mut BorrowedCheck<'a>) -> Option<()> {
+    read(message, asked, &mut None)
 }
 
 #[inline]
@@ -55,22 +53,6 @@ fn read<'a>(mut message: &'a [u8], asked: &mut BorrowedCheck<'a>, last_context: 
     (!asked.system || asked.user.is_empty()).then_some(())
 }
 
-/// What a `CheckRequest` will look up. It is only a hint, and checks nothing.
-#[inline]
-pub fn names(mut message: &[u8]) -> Option<AskedNames<'_>> {
-    let mut names = AskedNames::default();
-    while !message.is_empty() {
-        match field(&mut message)? {
-            (1, Bytes(text)) => names.user = name(text)?,
-            (2, Bytes(text)) => names.permission = name(text)?,
-            (3, Bytes(inner)) => names.record = reference(inner),
-            (4, Bytes(text)) => names.tenant = name(text)?,
-            _ => {}
-        }
-    }
-    Some(names)
-}
-
 /// A `BatchCheckRequest` of at most `limit` checks.
 pub fn batch(mut message: &[u8], limit: usize) -> Option<Vec<BorrowedCheck<'_>>> {
     let mut checks = Vec::with_capacity(limit.min(message.len() / USUAL_BYTES));
@@ -79,7 +61,6 @@ pub fn batch(mut message: &[u8], limit: usize) -> Option<Vec<BorrowedCheck<'_>>>
         let (1, Bytes(inner)) = field(&mut message).filter(|_| checks.len() < limit)? else {
             return None;
         };
-        // Read in place: a check is large enough for a copy of it to show in a profile.
         checks.push(BorrowedCheck::default());
         read(inner, checks.last_mut()?, &mut last_context)?;
     }
@@ -178,6 +159,12 @@ fn name(text: &[u8]) -> Option<&str> {
     str::from_utf8(text).ok().filter(|it| it.len() <= NAME_BYTES)
 }
 
+#[cfg(any(test, feature = "unstable"))]
+fn check(message: &[u8]) -> Option<BorrowedCheck<'_>> {
+    let mut asked = BorrowedCheck::default();
+    read_check(message, &mut asked).map(|()| asked)
+}
+
 /// Whether these bytes, taken as a check and as a batch, are either declined or read just as prost reads them.
 #[cfg(any(test, feature = "unstable"))]
 pub fn agrees_with_prost(message: &[u8]) -> bool {
@@ -248,9 +235,6 @@ mod tests {
         let checks: Vec<_> = (0..500).map(|_| request(rng)).collect();
         let message = v1::BatchCheckRequest { checks: checks.clone() }.encode_to_vec();
         let expected: Vec<_> = checks.iter().map(|it| BorrowedCheck::of(it).unwrap()).collect();
-        for (check, expected) in checks.iter().zip(&expected) {
-            assert_eq!(names(&check.encode_to_vec()), Some(expected.names()));
-        }
         assert_eq!(batch(&message, 500), Some(expected));
         assert_eq!(batch(&message, 499), None);
     }

@@ -6,17 +6,15 @@ use std::task::{Context, Poll, Waker};
 
 use bytes::{Bytes, BytesMut};
 use h2::RecvStream;
-use h2::server::{Builder, Connection};
+use h2::server::{Builder, Connection, SendResponse};
 use http::header::CONTENT_TYPE;
-use http::request::Parts;
 use http::{Method, Request, StatusCode};
-use smallvec::SmallVec;
 
+use super::Services;
 use super::call::{self, CallBody, SlowCall};
 use super::receive::UnaryBody;
 use super::reply::ResponseWriter;
 use super::socket::BufferedSocket;
-use super::{PREFIX, Services};
 use crate::server::limits::{CallClass, HEADER_BYTES, LimitError, STREAMS};
 use crate::server::listener::{ConnectionPermit, Io};
 
@@ -31,8 +29,6 @@ const SMALL_FRAME_BUDGET: usize = 8 << 20;
 const SEND_BUFFER: usize = 64 * 1024;
 /// Short responses are cut from blocks of this size.
 const RESPONSE_BLOCK: usize = 4096;
-/// The most calls of one turn whose data is fetched together.
-const PREFETCHED: usize = 32;
 
 /// Serves a connection to its end.
 pub async fn serve(io: Box<dyn Io>, permit: ConnectionPermit, services: Arc<Services>) {
@@ -54,7 +50,8 @@ pub async fn serve(io: Box<dyn Io>, permit: ConnectionPermit, services: Arc<Serv
     let session = Http2Connection {
         connection,
         socket,
-        calls: CallDispatcher { services, permit: permit.clone(), whole: Vec::new(), buffer: BytesMut::new() },
+        arrived: Vec::new(),
+        calls: CallDispatcher { services, permit: permit.clone(), buffer: BytesMut::new() },
     };
     permit.run(session, |mut session| session.connection.graceful_shutdown()).await;
 }
@@ -62,39 +59,27 @@ pub async fn serve(io: Box<dyn Io>, permit: ConnectionPermit, services: Arc<Serv
 struct Http2Connection {
     connection: Connection<BufferedSocket, Bytes>,
     socket: BufferedSocket,
+    arrived: Vec<(Request<RecvStream>, SendResponse<Bytes>)>,
     calls: CallDispatcher,
 }
 
 struct CallDispatcher {
     services: Arc<Services>,
     permit: ConnectionPermit,
-    /// Calls that wait only for the others of their turn.
-    whole: Vec<WholeCall>,
     buffer: BytesMut,
-}
-
-/// A unary call whose body has arrived.
-struct WholeCall {
-    head: Parts,
-    body: Bytes,
-    arrived: UnaryBody,
-    lane: CallClass,
-    reply: ResponseWriter,
 }
 
 impl Future for Http2Connection {
     type Output = ();
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        let Self { connection, socket, calls } = self.get_mut();
+        let Self { connection, socket, arrived, calls } = self.get_mut();
         loop {
             // Accepting also writes what is waiting. Taking every call before answering any
             // makes that one write for all of them.
-            let mut has_calls = false;
             while let Poll::Ready(accepted) = connection.poll_accept(context) {
-                has_calls = true;
                 match accepted {
-                    Some(Ok((request, respond))) => calls.start(request, ResponseWriter::new(respond)),
+                    Some(Ok(call)) => arrived.push(call),
                     Some(Err(error)) => {
                         tracing::debug!(%error, "connection failed");
                         return Poll::Ready(());
@@ -106,17 +91,19 @@ impl Future for Http2Connection {
                 tracing::debug!(%error, "connection failed");
                 return Poll::Ready(());
             }
-            if !has_calls {
+            if arrived.is_empty() {
                 return Poll::Pending;
             }
             calls.permit.touch();
-            calls.answer_whole();
+            for (request, respond) in arrived.drain(..) {
+                calls.start(request, ResponseWriter::new(respond));
+            }
         }
     }
 }
 
 impl CallDispatcher {
-    /// Refuses a call, gives it a task, or keeps it for [`Self::answer_whole`].
+    /// Answers a call on the spot, or gives it a task.
     #[inline]
     fn start(&mut self, request: Request<RecvStream>, mut reply: ResponseWriter) {
         let (head, stream) = request.into_parts();
@@ -140,34 +127,16 @@ impl CallDispatcher {
                 Poll::Pending => CallBody::Arriving(arriving),
                 Poll::Ready(Err(error)) => return reply.fail(error, services.shortcut(path)),
                 Poll::Ready(Ok(body)) => {
-                    return self.whole.push(WholeCall { head, body, arrived: arriving, lane, reply });
+                    if self.buffer.capacity() < RESPONSE_BLOCK / 16 {
+                        self.buffer.reserve(RESPONSE_BLOCK);
+                    }
+                    match services.answer_at_once(&head, &body, &mut self.buffer) {
+                        Some(response) => return reply.whole(response),
+                        None => CallBody::Declined(body, arriving),
+                    }
                 }
             }
         };
         tokio::spawn(SlowCall { head, body, lane }.run(reply, services.clone(), self.permit.busy()));
-    }
-
-    /// Answers each whole call on the spot, or gives it a task.
-    fn answer_whole(&mut self) {
-        let Self { services, permit, whole, buffer } = self;
-        if let [first, _, ..] = whole.as_slice()
-            && let Some(shortcut) = services.shortcut(first.head.uri.path())
-        {
-            let alike = whole.iter().filter(|call| call.head.uri.path() == shortcut.path());
-            let requests = alike.filter_map(|call| call.body.get(PREFIX..)).take(PREFETCHED);
-            shortcut.prefetch(&SmallVec::<[_; PREFETCHED]>::from_iter(requests));
-        }
-        // The answered ones are looked at in place, since a call is large enough for moving it to show in a profile.
-        let is_declined = |call: &mut WholeCall| {
-            if buffer.capacity() < RESPONSE_BLOCK / 16 {
-                buffer.reserve(RESPONSE_BLOCK);
-            }
-            services.answer_at_once(&call.head, &call.body, buffer).map(|response| call.reply.whole(response)).is_none()
-        };
-        whole.retain_mut(is_declined);
-        for WholeCall { head, body, arrived, lane, reply } in whole.drain(..) {
-            let call = SlowCall { head, body: CallBody::Declined(body, arrived), lane };
-            tokio::spawn(call.run(reply, services.clone(), permit.busy()));
-        }
     }
 }

@@ -4,9 +4,10 @@
 use prefetch_index::prefetch_index;
 
 use super::Catalog;
+use crate::pace;
 use crate::snapshot::closure::{BitTable, has, ones};
 use crate::snapshot::symbols::{Symbol, Symbols};
-use crate::snapshot::user::{UserEntry, UserEntryKind};
+use crate::snapshot::user::UserEntryKind;
 
 /// A tenant whose tables would each have more bits than this gets none, and its checks visit the groups.
 const MOST_BITS: usize = 1 << 28;
@@ -26,28 +27,9 @@ pub struct GroupTables {
     ever_giving: BitTable,
     /// By unit, the groups whose members are members of it. Empty if no group has a unit.
     members: BitTable,
-    /// `None` if no group has a role that only units limit, or there are too many units.
-    scopes: Option<ScopeTables>,
     /// The roles of each group in turn, and where each group's start and the last one's end.
     inherited: Vec<InheritedRole>,
     inherited_starts: Vec<u32>,
-}
-
-/// What tells that a group gives a permission only in other units than a record's.
-#[derive(Debug)]
-pub struct ScopeTables {
-    /// By permission, the groups that may give it otherwise than through a role that only units limit.
-    giving_otherwise: BitTable,
-    /// By unit, the groups that have some such role in that unit.
-    in_scope: BitTable,
-}
-
-/// Which of the ways in which a group can give a permission a table counts.
-#[derive(Clone, Copy, PartialEq)]
-enum Ways {
-    Unconditional,
-    All,
-    AllButUnitScopes,
 }
 
 /// A role that a group has through itself or through a group that it is inside.
@@ -74,17 +56,15 @@ impl GroupTables {
         }
         let (inherited, inherited_starts) = inherited_roles(catalog)?;
         let inside = groups.inside_each();
-        let memberships = groups.entries().flat_map(|(group, entries)| entries.units().map(move |unit| (unit, group)));
-        let members = by_unit(catalog, units, &inside, memberships);
-        let [always_giving, ever_giving] =
-            [Ways::Unconditional, Ways::All].map(|ways| giving(catalog, symbols, &inside, ways));
-        let scopes = ScopeTables::compile(catalog, symbols, &inside);
-        Some(Self { always_giving, ever_giving, members, scopes, inherited, inherited_starts })
-    }
-
-    #[inline]
-    pub fn scopes(&self) -> Option<&ScopeTables> {
-        self.scopes.as_ref()
+        let mut members = BitTable::new(units, count);
+        for (group, entries) in groups.entries() {
+            entries.units().for_each(|unit| members.merge(unit, inside.row(group)));
+        }
+        for (unit, above) in catalog.unit_tree.nearest_reaching().filter(|_| has_units) {
+            members.merge(unit, &Vec::from(members.row(above)));
+        }
+        let [always_giving, ever_giving] = [false, true].map(|ever| giving(catalog, symbols, &inside, ever));
+        Some(Self { always_giving, ever_giving, members, inherited, inherited_starts })
     }
 
     /// The groups that give a permission everywhere and always; test it with [`has`](super::has).
@@ -128,76 +108,23 @@ impl GroupTables {
     }
 }
 
-impl ScopeTables {
-    fn compile(catalog: &Catalog, symbols: &Symbols, inside: &BitTable) -> Option<Self> {
-        let scopes = catalog.groups.entries().flat_map(|(group, entries)| {
-            let units = entries.roles().filter_map(|assignment| only_unit_scope(catalog, assignment)).flatten();
-            units.map(move |unit| (*unit, group))
-        });
-        let (scopes, units) = (Vec::from_iter(scopes), symbols.units.len());
-        (!scopes.is_empty() && units.saturating_mul(catalog.groups.symbol_count()) <= MOST_BITS).then(|| Self {
-            giving_otherwise: giving(catalog, symbols, inside, Ways::AllButUnitScopes),
-            in_scope: by_unit(catalog, units, inside, scopes.into_iter()),
-        })
-    }
-
-    /// The groups that may give a permission otherwise than through a role that only units limit.
-    #[inline]
-    pub fn giving_otherwise(&self, permission: Symbol) -> &[u64] {
-        self.giving_otherwise.row(permission)
-    }
-
-    /// The groups that have, in this unit, some role that only units limit.
-    #[inline]
-    pub fn in_scope(&self, unit: Symbol) -> &[u64] {
-        self.in_scope.row(unit)
-    }
-}
-
-/// The units of an assignment's scope, if nothing else limits the assignment or its role.
-fn only_unit_scope<'a>(catalog: &Catalog, assignment: UserEntry<'a>) -> Option<&'a [Symbol]> {
-    let it = assignment.conditions();
-    let has_policy = it.policy.is_some() || has(catalog.roles.with_policies(), assignment.symbol);
-    it.units.filter(|units| !units.is_empty() && it.records.is_none() && it.expires.is_none() && !has_policy)
-}
-
-/// By unit, the groups that are inside one that is paired with the unit, or with a unit that reaches it.
-fn by_unit(
-    catalog: &Catalog,
-    units: usize,
-    inside: &BitTable,
-    pairs: impl Iterator<Item = (Symbol, Symbol)>,
-) -> BitTable {
-    let mut table = BitTable::new(units, catalog.groups.symbol_count());
-    pairs.for_each(|(unit, group)| table.merge(unit, inside.row(group)));
-    for (unit, above) in catalog.unit_tree.nearest_reaching().filter(|_| units > 0) {
-        table.merge(unit, &Vec::from(table.row(above)));
-    }
-    table
-}
-
-/// By permission, the groups that give it in one of these ways.
-fn giving(catalog: &Catalog, symbols: &Symbols, inside: &BitTable, ways: Ways) -> BitTable {
-    let (groups, roles, ever) = (&catalog.groups, &catalog.roles, ways != Ways::Unconditional);
+/// By permission, the groups that give it without any condition, or with `ever` also those that have one.
+fn giving(catalog: &Catalog, symbols: &Symbols, inside: &BitTable, ever: bool) -> BitTable {
+    let (groups, roles) = (&catalog.groups, &catalog.roles);
     let new_table = |rows| BitTable::new(rows, groups.symbol_count());
     let (mut table, mut by_role) = (new_table(symbols.permissions.len()), new_table(symbols.roles.len()));
     let mut given_alone = Vec::new();
     // The groups that have a role of which some part is under a policy, and so may give anything.
     let mut giving_anything = new_table(1);
     for (group, entries) in groups.entries() {
-        crate::pace::step();
+        pace::step();
         let (members, is_conditional) = (inside.row(group), entries.symbols(UserEntryKind::Grant));
         for (grant, _) in entries.grants().zip(is_conditional).filter(|(_, (_, conditional))| ever || !conditional) {
             if grant.alone { given_alone.push((grant.symbol, members)) } else { table.merge(grant.symbol, members) }
         }
-        for (assignment, (role, is_conditional)) in entries.roles().zip(entries.symbols(UserEntryKind::Assignment)) {
+        for (role, is_conditional) in entries.symbols(UserEntryKind::Assignment) {
             let Some(info) = roles.get(role) else { continue };
-            let counts = match ways {
-                Ways::Unconditional => !is_conditional && info.policy.is_none(),
-                Ways::All => true,
-                Ways::AllButUnitScopes => only_unit_scope(catalog, assignment).is_none(),
-            };
-            if counts {
+            if ever || !is_conditional && info.policy.is_none() {
                 by_role.merge(role, members);
             }
             if ever && !info.gated.is_empty() {
@@ -212,7 +139,7 @@ fn giving(catalog: &Catalog, symbols: &Symbols, inside: &BitTable, ways: Ways) -
     for permission in catalog.permissions.iter().flatten().map(|info| info.symbol) {
         table.merge(permission, giving_anything.row(0));
         ones(catalog.holders(permission)).for_each(|role| table.merge(permission, by_role.row(role)));
-        crate::pace::step();
+        pace::step();
     }
     table
 }
@@ -231,7 +158,7 @@ fn inherited_roles(catalog: &Catalog) -> Option<(Vec<InheritedRole>, Vec<u32>)> 
             }
         }
         starts.push(inherited.len() as u32);
-        crate::pace::step();
+        pace::step();
     }
     Some((inherited, starts))
 }
