@@ -28,7 +28,7 @@ struct Scanner {
     has_marker: bool,
     has_carriage_return: bool,
     /// The list that is being passed over, and the brackets that are open inside it.
-    open: Option<(LongList, i64)>,
+    open: Option<(LongList, u64)>,
     found: Vec<LongList>,
 }
 
@@ -102,29 +102,29 @@ impl Scanner {
     }
 
     /// Goes to the bracket that closes the long list, and says how many bytes that is.
-    /// Nearly all of a large file passes through this loop, so it avoids branches.
     fn pass_items(&mut self, bytes: &[u8]) -> usize {
         let Some((_, open_brackets)) = &mut self.open else {
             return 0;
         };
-        let mut depth = *open_brackets;
-        // All bits are set outside a string, and none inside.
-        let mut outside = i64::from(self.in_string) - 1;
+        let (mut depth, mut in_string) = (*open_brackets, self.in_string);
         let mut at = usize::from(std::mem::take(&mut self.is_escaped));
-        while let Some(&byte) = bytes.get(at) {
-            if byte == b'\\' {
-                at += 2;
+        while let Some(rest @ [byte, ..]) = bytes.get(at..) {
+            if let Some(after) = rest.first_chunk().and_then(|eight| pass_eight(*eight, depth, in_string)) {
+                ((depth, in_string), at) = (after, at + 8);
                 continue;
             }
-            outside ^= -i64::from(byte == b'"');
-            depth += i64::from(NESTING.get(usize::from(byte)).copied().unwrap_or_default()) & outside;
-            if depth < 0 {
-                break;
+            match byte {
+                b'\\' => at += 1,
+                b'"' => in_string = !in_string,
+                b'[' | b'{' if !in_string => depth += 1,
+                b']' | b'}' if !in_string && depth == 0 => break,
+                b']' | b'}' if !in_string => depth -= 1,
+                _ => {}
             }
             at += 1;
         }
         *open_brackets = depth;
-        (self.in_string, self.is_escaped) = (outside == 0, at > bytes.len());
+        (self.in_string, self.is_escaped) = (in_string, at > bytes.len());
         at.min(bytes.len())
     }
 
@@ -135,14 +135,28 @@ impl Scanner {
     }
 }
 
-/// What each byte adds to the number of open brackets.
-#[expect(clippy::indexing_slicing, reason = "it is worked out when compiling")]
-static NESTING: [i8; 256] = {
-    let mut table = [0; 256];
-    (table[b'[' as usize], table[b'{' as usize]) = (1, 1);
-    (table[b']' as usize], table[b'}' as usize]) = (-1, -1);
-    table
-};
+/// How many brackets are open after eight more bytes, and whether a string is. `None` if there is an
+/// escape among them, or the long list ends there.
+///
+/// Nearly all of a large file passes through here, so it works on the eight as one number. Multiplying
+/// by `ONES` turns each byte into the sum of itself and those before it.
+#[inline(always)]
+fn pass_eight(bytes: [u8; 8], depth: u64, in_string: bool) -> Option<(u64, bool)> {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let ones_where = |bytes: u64, wanted: u8| {
+        let differences = bytes ^ (ONES * u64::from(wanted));
+        (!(((differences & (ONES * 0x7f)) + ONES * 0x7f) | differences) >> 7) & ONES
+    };
+    let bytes = u64::from_le_bytes(bytes);
+    let in_strings = (ones_where(bytes, b'"').wrapping_mul(ONES) ^ (ONES * u64::from(in_string))) & ONES;
+    // This bit is all that tells a square bracket from a curly one.
+    let curled = bytes | (ONES * 0x20);
+    let [opened, closed] = [b'{', b'}'].map(|bracket| (ones_where(curled, bracket) & !in_strings).wrapping_mul(ONES));
+    // A byte loses its top bit where more have been closed than were open.
+    let stays_open = (ONES * (0x80 + depth.min(8)) + opened - closed) & (ONES * 0x80) == ONES * 0x80;
+    (stays_open && ones_where(bytes, b'\\') == 0)
+        .then(|| (depth + (opened >> 56) - (closed >> 56), in_strings >> 56 == 1))
+}
 
 /// Reads the item at the start of `text`, with the comma after it. `is_last` says that no more text
 /// follows, and `ends_list` that the list ends there too.
@@ -220,5 +234,32 @@ impl Tokenizer<'_> {
         };
         self.tokens.push(kind, jiter.current_index());
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_list_ends_at_the_same_byte_however_many_are_passed_at_once() {
+        let rng = &mut fastrand::Rng::with_seed(1);
+        let span = Span { start: Position::START, end: Position::START };
+        let passed = |text: &[u8], piece: usize| {
+            let list = LongList { section: Section::Users, syntax: Syntax::Json, span };
+            let mut scanner = Scanner { open: Some((list, 0)), ..Scanner::default() };
+            let mut passed = 0;
+            let is_whole = text.chunks(piece).all(|piece| {
+                let length = scanner.pass_items(piece);
+                passed += length;
+                length == piece.len()
+            });
+            (passed, is_whole, scanner.in_string, scanner.open.map(|(_, depth)| depth))
+        };
+        for _ in 0..20_000 {
+            let mut text = vec![b'['; rng.usize(..12)];
+            text.extend((0..rng.usize(..90)).map(|_| *rng.choice(b"[[{{]]}}\"\"\"\\ ,;=|aY_\x02\xdb\xa2").unwrap()));
+            assert_eq!(passed(&text, rng.usize(8..100)), passed(&text, 1), "{}", text.escape_ascii());
+        }
     }
 }
