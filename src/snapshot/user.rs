@@ -7,7 +7,7 @@
 //! 2. The lists, in the order of [`UserEntryKind`]. An entry is one word: its symbol and three flags.
 //! 3. The details of those entries that have any, in the same order. Each starts with a word that gives its
 //!    length and says which fields follow: origin, expiry, policy, records, id and units.
-//! 4. The username, and then its length.
+//! 4. The username.
 //!
 //! Attributes and the records of scopes are kept beside the words, in [`UserExtras`].
 
@@ -137,9 +137,13 @@ impl<'a> PackedUser<'a> {
 
     /// The username, if the user has one.
     pub fn username(self) -> Option<&'a str> {
-        let (length, rest) = self.words.split_last().filter(|_| self.has(HAS_USERNAME))?;
-        let start = rest.len().checked_sub(length.div_ceil(4) as usize)?;
-        str::from_utf8(WordReader(rest.get(start..)?).bytes(*length as usize)?).ok()
+        let (last_list, words) = self.has(HAS_USERNAME).then(|| self.place_of(UserEntryKind::Denial))?;
+        let (entries, rest) = words.split_at_checked(last_list.end)?;
+        let mut rest = WordReader(rest);
+        for _ in entries.iter().filter(|word| **word & HAS_DETAILS != 0) {
+            rest.words((rest.0.first()? >> FIELD_BITS) as usize)?;
+        }
+        rest.text()
     }
 
     /// The user's attributes, if there are any.

@@ -13,10 +13,14 @@ pub fn push_bytes(words: &mut Vec<u32>, bytes: &[u8]) {
     }
 }
 
-/// Appends a text after its length.
+/// Fills the last word of a text. No text holds this byte.
+const TEXT_END: u8 = 0xFF;
+
+/// Appends a text, and one to four bytes that mark its end.
 pub fn push_text(words: &mut Vec<u32>, text: &str) {
-    words.push(text.len() as u32);
-    push_bytes(words, text.as_bytes());
+    let (whole, rest) = text.as_bytes().as_chunks();
+    words.extend(whole.iter().map(|word| u32::from_ne_bytes(*word)));
+    words.push(u32::from_ne_bytes(std::array::from_fn(|at| rest.get(at).copied().unwrap_or(TEXT_END))));
 }
 
 /// Appends a moment as three words.
@@ -57,8 +61,10 @@ impl<'a> WordReader<'a> {
 
     #[inline]
     pub fn text(&mut self) -> Option<&'a str> {
-        let length = self.word()?;
-        str::from_utf8(self.bytes(length as usize)?).ok()
+        let last = self.0.iter().position(|word| matches!(word.to_ne_bytes(), [.., TEXT_END]))?;
+        let bytes: &[u8] = bytemuck::cast_slice(self.words(last + 1)?);
+        let length = bytes.iter().rposition(|byte| *byte != TEXT_END).map_or(0, |at| at + 1);
+        str::from_utf8(bytes.get(..length)?).ok()
     }
 
     pub fn moment(&mut self) -> Option<Moment> {
@@ -82,7 +88,7 @@ mod tests {
         let exact = [Timestamp::MIN, Timestamp::MAX, Timestamp::UNIX_EPOCH, Timestamp::new(-1, -5).unwrap()];
         let local = [civil::DateTime::MIN, civil::DateTime::MAX, civil::date(2027, 1, 31).at(17, 30, 5, 9)];
         for moment in exact.map(Moment::Exact).into_iter().chain(local.map(Moment::Local)) {
-            for text in ["", "a", "abcd", "Jos\u{e9}"] {
+            for text in ["", "a", "ab\0", "abcd", "Jos\u{e9}", "a\u{10ffff}\u{ff}"] {
                 let mut words = Vec::new();
                 push_text(&mut words, text);
                 push_moment(&mut words, moment);
