@@ -28,7 +28,7 @@ pub fn first(old: &Snapshot, new: &Snapshot, files: &[(Arc<str>, TruncationSign)
     old.tenants().find_map(|(id, before)| {
         let after = new.tenant(id)?;
         let dependencies = RuleDependencies::of(before);
-        before.entries().find_map(|(entry, origin)| {
+        before.entries_unlike(after).find_map(|(entry, origin)| {
             let (_, sign) =
                 files.iter().find(|(file, _)| matches!(&origin, Origin::File { path, .. } if path == file))?;
             let key = entry.key();

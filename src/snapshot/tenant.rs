@@ -187,6 +187,24 @@ impl Tenant {
         self.entries_from(true, true)
     }
 
+    /// [`Self::entries`], without most of the users and records that `other` has just as they are here.
+    pub fn entries_unlike<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (Entry, Origin)> {
+        let definitions = self.definitions.iter().map(|(entry, origin)| (entry.clone(), origin.clone()));
+        let users = self.users.iter().take_while(|_| !Arc::ptr_eq(&self.users, &other.users));
+        let users = users.map(|(id, user)| (id, self.entries_of(id, user))).inspect(|_| pace::step());
+        let users = users.filter(|(id, entries)| *entries != other.user_entries(id)).flat_map(|(_, entries)| entries);
+        let are_shared = self.shares_records(other);
+        let tables = self.records.iter().take_while(move |_| !are_shared);
+        let records = tables.flat_map(move |(name, table)| {
+            let records = table.iter().map(|(id, packed)| (packed.unpack(name, &id(), &self.symbols), packed.origin));
+            records.inspect(|_| pace::step()).filter_map(move |(record, origin)| {
+                let is_same = other.record(name, &record.id).is_some_and(|(theirs, _)| theirs == record);
+                (!is_same).then(|| (Entry::Record(Box::new(record)), self.origins.get(origin)))
+            })
+        });
+        definitions.chain(users).chain(records).inspect(|_| pace::step())
+    }
+
     /// The store's entries that are in force. No file's entry is unpacked for it.
     pub fn stored_entries(&self) -> impl Iterator<Item = Entry> {
         self.entries_from(false, true).map(|(entry, _)| entry)

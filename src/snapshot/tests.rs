@@ -330,3 +330,21 @@ fn a_record_is_found_by_its_own_id_in_any_spelling_and_by_no_other() {
     let after = snapshot.patched(&[Change::Delete { tenant: DEFAULT_TENANT.into(), key }], 2);
     assert_eq!(Vec::from_iter(ids.iter().filter(|id| found(&after, id).is_none())), [&uuids[0]]);
 }
+
+#[test]
+fn only_what_differs_of_users_and_records_is_compared_further() {
+    let with = |rest: &str| {
+        policy(&format!(
+            "roles: [{{name: r}}]\nusers: [{{id: ann, roles: [r]}}, {{id: joe, roles: [r]{rest}}}]\n\
+             records: [{{type: doc, id: '1'}}, {{type: doc, id: '2', public: {}}}]",
+            rest.is_empty()
+        ))
+    };
+    let (before, after) = (with(", deny: [superuser-access]"), with(""));
+    let unlike = |other: &Snapshot| {
+        let keys = before.default.entries_unlike(&other.default).map(|(entry, _)| entry.key());
+        Vec::from_iter(keys.map(|key| format!("{} {}", key.name, key.part)))
+    };
+    assert_eq!(unlike(&after), ["r ", "joe r", "joe superuser-access", "doc 2"]);
+    assert_eq!(unlike(&before), ["r "]);
+}
