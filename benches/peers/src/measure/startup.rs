@@ -8,7 +8,7 @@ use anyhow::Result;
 use crate::load::Calls;
 use crate::policy_file::Format;
 use crate::questions::questions;
-use crate::report::{Report, Target, thousands};
+use crate::report::{Report, Target, median, thousands};
 use crate::server::{ADMIN_TOKEN, Folder, Server, free_address, output};
 use crate::setup::Setup;
 use crate::workload::{Shape, Workload};
@@ -32,15 +32,18 @@ pub fn run(setup: &Setup, report: &mut Report) -> Result<()> {
         };
         let users = setup.many_users();
         let json = setup.policy_with_records(shape, users, Format::Json)?;
-        let (pythons, ours) = (python(&json)?, start(setup, &["--policy", &json])?);
-        row("JSON", users, ours, pythons, 1.0);
         let yaml = setup.policy_with_records(shape, users, Format::Yaml)?;
-        row("YAML", users, start(setup, &["--policy", &yaml])?, pythons, 3.0);
+        let from = |path: &str| start(setup, &["--policy", path]);
+        let [pythons, from_json, from_yaml] = in_turns(3, [&|| python(&json), &|| from(&json), &|| from(&yaml)])?;
+        row("JSON", users, from_json, pythons, 1.0);
+        row("YAML", users, from_yaml, pythons, 3.0);
 
         // Filling a store takes far longer than starting from it, so this is measured at a tenth of the size.
-        let users = setup.usual_users();
+        let (users, folder) = (setup.usual_users(), Folder::new()?);
         let json = setup.policy_with_records(shape, users, Format::Json)?;
-        row("SQLite", users, from_store(setup, &Workload::new(shape, users), &json)?, python(&json)?, 3.0);
+        let store = filled_store(setup, &Workload::new(shape, users), &json, &folder)?;
+        let [pythons, ours] = in_turns(7, [&|| python(&json), &|| start(setup, &["--store", &store])])?;
+        row("SQLite", users, ours, pythons, 3.0);
     }
 
     let (short, long) = (setup.scaled(10_000), setup.scaled(100_000));
@@ -48,6 +51,17 @@ pub fn run(setup: &Setup, report: &mut Report) -> Result<()> {
     let measure = format!("Permissions that include each other {} deep, against {}", thousands(long), thousands(short));
     report.row(&measure, of_long / of_short, "x", Target::None, format!("{of_long:.2} against {of_short:.2} s"));
     Ok(())
+}
+
+/// The median of each contender's times.
+fn in_turns<const N: usize>(rounds: usize, contenders: [&dyn Fn() -> Result<f64>; N]) -> Result<[f64; N]> {
+    let mut times = contenders.map(|_| Vec::new());
+    for _ in 0..rounds {
+        for (contender, times) in contenders.iter().zip(&mut times) {
+            times.push(contender()?);
+        }
+    }
+    Ok(times.map(median))
 }
 
 fn python(json: &str) -> Result<f64> {
@@ -59,9 +73,9 @@ fn start(setup: &Setup, arguments: &[&str]) -> Result<f64> {
     Server::postern(&setup.postern, arguments)?.total_cpu_seconds()
 }
 
-/// Applies a policy to an empty store, and starts a sidecar that has nothing else.
-fn from_store(setup: &Setup, workload: &Workload, policy: &str) -> Result<f64> {
-    let (folder, admin) = (Folder::new()?, free_address()?);
+/// Applies a policy to an empty store, and checks the answers of a sidecar that has nothing else.
+fn filled_store(setup: &Setup, workload: &Workload, policy: &str, folder: &Folder) -> Result<String> {
+    let admin = free_address()?;
     let store = format!("sqlite:{}", folder.path("store.db"));
     let writer = Server::postern(&setup.postern, &["--store", &store, "--admin", &admin])?;
     let mut apply = Command::new(&setup.postern);
@@ -69,9 +83,8 @@ fn from_store(setup: &Setup, workload: &Workload, policy: &str) -> Result<f64> {
     drop(writer);
 
     let postern = Server::postern(&setup.postern, &["--store", &store])?;
-    let seconds = postern.total_cpu_seconds()?;
     Calls::checks(&questions(workload, 1_000)).verify(&postern)?;
-    Ok(seconds)
+    Ok(store)
 }
 
 /// A start with one role that holds the first of a chain of includes.
