@@ -27,8 +27,8 @@ pub struct TenantBuilder {
     tenant: Tenant,
     /// The id of the user who is being edited, if `is_editing`.
     user_id: String,
-    /// What they have been given since. What they had before is looked for only when they are packed,
-    /// by which time it has come from memory.
+    /// What that user has been given since they were opened. What they had before is looked for only
+    /// when they are closed, by which time it has come from memory.
     user: UserDraft,
     is_editing: bool,
     large_users: HashMap<String, UserDraft>,

@@ -172,18 +172,22 @@ impl<X> IdTable<X> {
 
     /// Gives back the room that the shards took as they grew, unless an older table shares any of them.
     pub fn trim(&mut self) {
-        let is_own = |shard| Arc::strong_count(shard) == 1;
-        if self.shards.len() > 1 && self.shards.iter().all(is_own) {
-            let is_oversize = |shard: &&Arc<Shard<X>>| shard.capacity() > SHARD_WORDS;
-            let has_too_few = self.shards.iter().filter(is_oversize).count() > self.shards.len() / 3;
-            if has_too_few || self.shards.len() > with_margin(self.words).div_ceil(SHARD_WORDS) * 33 / 32 {
-                self.reshard(1.0);
-            }
+        if self.shards.iter().all(|shard| Arc::strong_count(shard) == 1) && self.fits_badly() {
+            self.reshard(1.0);
         }
     }
 
+    fn fits_badly(&self) -> bool {
+        if let [only] = self.shards.as_slice() {
+            return only.capacity() > self.words * 3 / 2 + 256;
+        }
+        let overgrown = self.shards.iter().filter(|shard| shard.capacity() > SHARD_WORDS).count();
+        let needed = with_margin(self.words).div_ceil(SHARD_WORDS);
+        overgrown > self.shards.len() / 3 || self.shards.len() > needed + needed / 32
+    }
+
     /// Moves the entries to shards that have room for `factor` times as many. Each old shard is freed
-    /// as soon as it is empty, so the table is never in memory twice.
+    /// as soon as it has been read, unless an older table shares it.
     fn reshard(&mut self, factor: f64) {
         let [entries, words] = [self.len, with_margin(self.words)].map(|now| (now as f64 * factor) as usize);
         let count = words.div_ceil(SHARD_WORDS).max(1);
@@ -286,6 +290,15 @@ mod tests {
         }
         assert!(table.shards[0].capacity() < 200);
         assert_eq!(Arc::strong_count(&extra), 2);
+    }
+
+    #[test]
+    fn a_small_table_gives_back_room_that_it_did_not_use() {
+        let mut table = IdTable::<()>::default();
+        (0..100).for_each(|n| table.insert(Row { key: id(n).as_bytes(), words: &[n; 25], extra: None }));
+        table.reserve(4.0);
+        table.trim();
+        assert!(table.shards[0].capacity() < table.words * 11 / 10);
     }
 
     #[test]

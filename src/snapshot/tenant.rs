@@ -187,7 +187,8 @@ impl Tenant {
         self.entries_from(true, true)
     }
 
-    /// [`Self::entries`], without most of the users and records that `other` has just as they are here.
+    /// [`Self::entries`], without the users and records that `other` has just as they are here. A user whose
+    /// entries are in another order there, or from another file, is not left out.
     pub fn entries_unlike<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (Entry, Origin)> {
         let definitions = self.definitions.iter().map(|(entry, origin)| (entry.clone(), origin.clone()));
         let users = self.users.iter().take_while(|_| !Arc::ptr_eq(&self.users, &other.users));

@@ -7,7 +7,7 @@
 //! 2. The lists, in the order of [`UserEntryKind`]. An entry is one word: its symbol and three flags.
 //! 3. The details of those entries that have any, in the same order. Each starts with a word that gives its
 //!    length and says which fields follow: origin, expiry, policy, records, id and units.
-//! 4. The username.
+//! 4. The username, which is read from the back.
 //!
 //! Attributes and the records of scopes are kept beside the words, in [`UserExtras`].
 
@@ -20,7 +20,7 @@ pub use self::draft::{DraftConditions, OwnedUser, UserDraft};
 use super::origins::OriginId;
 use super::symbols::Symbol;
 use super::table::Row;
-use super::words::WordReader;
+use super::words::{WordReader, last_text};
 use crate::model::{Attributes, Moment, RecordRef, User};
 
 // The flags of a user.
@@ -137,13 +137,7 @@ impl<'a> PackedUser<'a> {
 
     /// The username, if the user has one.
     pub fn username(self) -> Option<&'a str> {
-        let (last_list, words) = self.has(HAS_USERNAME).then(|| self.place_of(UserEntryKind::Denial))?;
-        let (entries, rest) = words.split_at_checked(last_list.end)?;
-        let mut rest = WordReader(rest);
-        for _ in entries.iter().filter(|word| **word & HAS_DETAILS != 0) {
-            rest.words((rest.0.first()? >> FIELD_BITS) as usize)?;
-        }
-        rest.text()
+        self.has(HAS_USERNAME).then(|| last_text(self.words))?
     }
 
     /// The user's attributes, if there are any.

@@ -13,7 +13,7 @@ pub fn push_bytes(words: &mut Vec<u32>, bytes: &[u8]) {
     }
 }
 
-/// Fills the last word of a text. No text holds this byte.
+/// Fills the word at which a text ends. No text holds this byte.
 const TEXT_END: u8 = 0xFF;
 
 /// Appends a text, and one to four bytes that mark its end.
@@ -21,6 +21,22 @@ pub fn push_text(words: &mut Vec<u32>, text: &str) {
     let (whole, rest) = text.as_bytes().as_chunks();
     words.extend(whole.iter().map(|word| u32::from_ne_bytes(*word)));
     words.push(u32::from_ne_bytes(std::array::from_fn(|at| rest.get(at).copied().unwrap_or(TEXT_END))));
+}
+
+/// Appends a text that will be read from the back, by [`last_text`]. Its mark comes before it.
+pub fn push_last_text(words: &mut Vec<u32>, text: &str) {
+    let (rest, whole) = text.as_bytes().as_rchunks();
+    let byte_at = |at: usize| (at + rest.len()).checked_sub(4).and_then(|at| rest.get(at).copied());
+    words.push(u32::from_ne_bytes(std::array::from_fn(|at| byte_at(at).unwrap_or(TEXT_END))));
+    words.extend(whole.iter().map(|word| u32::from_ne_bytes(*word)));
+}
+
+/// The text that [`push_last_text`] put at the end of these words.
+pub fn last_text(words: &[u32]) -> Option<&str> {
+    let first = words.iter().rposition(|word| matches!(word.to_ne_bytes(), [TEXT_END, ..]))?;
+    let bytes: &[u8] = bytemuck::cast_slice(words.get(first..)?);
+    let marks = bytes.iter().take_while(|byte| **byte == TEXT_END).count();
+    str::from_utf8(bytes.get(marks..)?).ok()
 }
 
 /// Appends a moment as three words.
@@ -94,6 +110,9 @@ mod tests {
                 push_moment(&mut words, moment);
                 let mut reader = WordReader(&words);
                 assert_eq!((reader.text(), reader.moment(), reader.word()), (Some(text), Some(moment), None));
+                words.push(u32::MAX);
+                push_last_text(&mut words, text);
+                assert_eq!(last_text(&words), Some(text));
             }
         }
     }

@@ -22,7 +22,7 @@ pub struct EntryScan<'a> {
     session: &'a mut dyn Session,
     /// Every row, except those that are merged.
     all: RowCursor,
-    /// Those of the latest tenant that is larger than a page.
+    /// The users of the latest tenant that is larger than a page.
     merged: Option<MergedUsers>,
 }
 

@@ -215,7 +215,7 @@ impl Tokenizer<'_> {
                 let mut next = jiter.known_object()?;
                 while let Some(key) = next {
                     self.tokens.push_quoted(key, self.text, 0);
-                    self.tokens.move_last_to(jiter.current_index());
+                    self.tokens.set_last_offset(jiter.current_index());
                     let value = jiter.peek()?;
                     self.read_value(jiter, value, depth + 1)?;
                     next = jiter.next_key()?;

@@ -15,7 +15,7 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// Notes that more has been read. If that fills the room, it gives the factor by which to add to it.
+    /// Notes that more has been read. If that fills the room, it says how many times as much to make room for.
     pub fn advance(&mut self, bytes: usize) -> Option<f64> {
         self.read += bytes as u64;
         if self.read < self.reserved.max(LEAST_SAMPLE) || self.read >= self.total {

@@ -79,7 +79,7 @@ impl Tokens {
 
     /// Gives the last token its offset, where that was not known as it was added.
     #[inline]
-    pub fn move_last_to(&mut self, offset: usize) {
+    pub fn set_last_offset(&mut self, offset: usize) {
         self.list.last_mut().into_iter().for_each(|token| token.offset = offset as u32);
     }
 

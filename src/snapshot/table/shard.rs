@@ -2,7 +2,8 @@
 //!
 //! An entry is a header word with the lengths of its key and of its value, the key, and the value. If
 //! either is too long for that, or the entry has an extra, then the header says [`IS_LONG`] and three
-//! more words follow it: the two lengths and the place of the extra.
+//! more words follow it: the two lengths and the place of the extra. An entry that is removed stays where
+//! it is until the shard is packed again, with [`IS_REMOVED`] in its header.
 
 use std::sync::Arc;
 
@@ -66,7 +67,7 @@ impl<X> Clone for Shard<X> {
 }
 
 impl<X> Shard<X> {
-    /// So many entries fill three fifths of the index, which can address twice the words.
+    /// The index is three fifths full once it has `entries`, and can address twice as many `words`.
     pub fn with_capacity(entries: usize, words: usize) -> Self {
         Self {
             slots: vec![FREE; entries * 5 / 3 + 4].into(),

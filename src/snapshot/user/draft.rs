@@ -15,7 +15,7 @@ use crate::model::{
 };
 use crate::snapshot::origins::{OriginId, Origins};
 use crate::snapshot::symbols::{Interner, Symbol, Symbols};
-use crate::snapshot::words::{push_moment, push_text};
+use crate::snapshot::words::{push_last_text, push_moment, push_text};
 
 /// A user who can be edited.
 #[derive(Debug, Default)]
@@ -235,7 +235,7 @@ impl UserDraft {
             entry.pack_details(origin, words, &mut record_scopes);
         }
         if let Some(username) = username {
-            push_text(words, username);
+            push_last_text(words, username);
         }
         let attributes = profile.map(|profile| profile.attributes).unwrap_or_default();
         let has_extras = !attributes.is_empty() || !record_scopes.is_empty();
