@@ -1,10 +1,12 @@
 //! Tail latency while the policy changes.
 
+use std::thread::sleep;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use rustix::process::Signal;
 
+use super::memory::SETTLE;
 use crate::load::{Calls, Load, Measured, new_membership, writer};
 use crate::policy_file::PolicyFile;
 use crate::questions::questions;
@@ -13,10 +15,12 @@ use crate::server::{CLIENT_CORE, Folder, SERVER_CORE, Server, free_address, pin,
 use crate::setup::Setup;
 use crate::workload::{Shape, Workload};
 
-const ROUNDS: usize = 11;
-const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), seconds: 1.0 };
+const ROUNDS: usize = 5;
+/// How many more rounds are tried in place of those that the machine spoils.
+const SPARE_ROUNDS: usize = 15;
+const STEADY: Load = Load { connections: 4, streams: 64, rate: Some(10_000.0), seconds: 2.0 };
 const WRITES_A_SECOND: f64 = 100.0;
-/// The most that an idle sidecar's p99 may be, against its p50, in a run that counts.
+/// The most that an idle sidecar's p99 may be, against its p50, in a round that counts.
 const NOISIEST_IDLE: f64 = 5.0;
 
 /// How the two cores are shared out.
@@ -53,8 +57,19 @@ fn measure(setup: &Setup, cores: Cores, report: &mut Report) -> Result<()> {
 
     let (mut idle, mut busy, mut written, mut reloads) = (Vec::new(), Vec::new(), 0, 0);
     let (mut writer, mut users) = (writer(&admin)?, workload.users.iter());
-    for _ in 0..setup.scaled(ROUNDS) {
-        idle.push(checks.run(&postern, STEADY)?);
+    let mut spoilt = 0;
+    while idle.len() < setup.scaled(ROUNDS) {
+        // A sidecar is not idle until it has given back the memory of the last reload.
+        sleep(SETTLE);
+        let at_rest = checks.run(&postern, STEADY)?;
+        // Against an idle p99 that the machine has spoilt, any sidecar would look good.
+        if at_rest.p99 > at_rest.p50 * NOISIEST_IDLE {
+            spoilt += 1;
+            let Measured { p50, p99, .. } = at_rest;
+            ensure!(spoilt <= SPARE_ROUNDS, "the machine is too noisy: idle, p50 is {p50:.0} and p99 {p99:.0} µs");
+            continue;
+        }
+        idle.push(at_rest);
         let mut sent = 0.0;
         postern.signal(Signal::HUP)?;
         busy.push(checks.run_beside(&postern, STEADY, false, |seconds| {
@@ -84,12 +99,7 @@ fn measure(setup: &Setup, cores: Cores, report: &mut Report) -> Result<()> {
     }
 
     let seconds = busy.len() as f64 * STEADY.seconds;
-    let (Measured { p50: usual, p99: idle, .. }, busy) = (Measured::median(&idle), Measured::median(&busy).p99);
-    // Against an idle p99 that the machine has spoilt, any sidecar would look good.
-    ensure!(
-        idle < usual * NOISIEST_IDLE,
-        "the machine is too noisy: an idle sidecar had a p50 of {usual:.0} and a p99 of {idle:.0} µs (busy: {busy:.0})"
-    );
+    let (idle, busy) = (Measured::median(&idle).p99, Measured::median(&busy).p99);
     ensure!(reloads > 0, "no reload ended while the sidecar was answering");
     let (cores, most) = if cores == Cores::One { ("on one core", 5.0) } else { ("with a core to spare", 1.5) };
     let meanwhile = format!("{written} writes and {reloads} reloads ended within the {seconds} s");

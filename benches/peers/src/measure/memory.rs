@@ -16,7 +16,7 @@ use crate::setup::Setup;
 use crate::workload::{Shape, Workload};
 
 /// Time for the allocator to return what loading has freed.
-const SETTLE: Duration = Duration::from_secs(2);
+pub const SETTLE: Duration = Duration::from_secs(2);
 const RELOADS: usize = 1_000;
 /// Few, so that the reloads end within minutes.
 const USERS_IN_RELOADS: usize = 10_000;
