@@ -106,3 +106,11 @@ roles:
     node.refuses("set-capabilities viewer --sets --none", "read-only");
     node.refuses("capabilities --role nobody", "does not exist");
 }
+
+#[test]
+fn put_reads_json_as_json_with_its_escapes() {
+    let store = Store::sqlite();
+    let node = store.admin(&[]);
+    node.does(r#"put user {"id": "z", "username": "z\ud83d\ude00"}"#);
+    assert!(node.export().contains("z\u{1f600}"));
+}
