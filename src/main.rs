@@ -23,8 +23,8 @@ fn give_memory_back() {
     }
 }
 
-/// With transparent huge pages, mimalloc's half-used blocks add some 40 MB to a sidecar, and clearing
-/// a page holds up requests during a reload. They make a check about 4% faster, for those who ask for them.
+/// With transparent huge pages, mimalloc's half-used blocks add some 30 MB to a sidecar, and clearing
+/// a page holds up requests during a reload. They make checks a little faster, for those who ask for them.
 #[cfg(target_os = "linux")]
 fn decline_huge_pages() {
     if std::env::var_os("MIMALLOC_ALLOW_THP").is_none() {

@@ -10,6 +10,7 @@ pub fn report(tenant: &Tenant, report: &mut Report) {
     for (entry, origin) in tenant.definitions().iter().filter(|(_, origin)| !origin.is_store()) {
         report.extend(mistyped::in_definition(entry, origin, &is_user));
     }
+    let mut of_users = Vec::new();
     for (id, user) in tenant.users() {
         crate::pace::small_step();
         let is_restricted = !user.is_active() || user.denials().len() > 0;
@@ -18,8 +19,11 @@ pub fn report(tenant: &Tenant, report: &mut Report) {
                 && let Some((_, origin)) = tenant.user_entries(&id).iter().find(|(_, origin)| !origin.is_store())
             {
                 let help = "give each user an item of their own, with plain quotes or none";
-                report.push(Problem::warning(origin, message).at(name).help(help));
+                of_users.push(Problem::warning(origin, message).at(name).help(help));
             }
         }
     }
+    // A large tenant's users are in another order at each load.
+    of_users.sort_by(|a, b| a.text.cmp(&b.text));
+    report.extend(of_users);
 }

@@ -229,3 +229,12 @@ fn lists_whose_start_is_unlike_their_rest_load_whole() {
     let (outcome, held) = load_both_ways(folder.path(), Sizes::default(), &"the long lists");
     assert_eq!((outcome.entries.len(), held), (1 + 6_000 + 4_000 + 6_000, 0));
 }
+
+#[test]
+fn warnings_about_many_users_names_are_the_same_at_each_load() {
+    let users = String::from_iter((0..4_000).map(|n| format!("  - {{id: '“a user with a long name, {n}”'}}\n")));
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("policy.yaml"), format!("postern: 1\nusers:\n{users}")).unwrap();
+    let (outcome, _) = load_both_ways(folder.path(), tiny(1 << 15), &"the quoted users");
+    assert!(outcome.findings.iter().any(|line| line.contains("“a user with a long name, 0”")));
+}
