@@ -207,7 +207,7 @@ impl WholeEntry {
         let (kind, fields) = (convert::to_word(self.kind), self.fields.replace('\n', "\n  "));
         // JSON stays JSON, since YAML lacks the pairs of escapes in which JSON writes an emoji.
         let is_json = serde_json::from_str::<serde::de::IgnoredAny>(&fields).is_ok();
-        let text = if is_json { format!("{{\"{kind}\":\n  {fields}}}") } else { format!("{kind}:\n  {fields}") };
+        let text = if is_json { format!("{{\"{kind}\":\n  {fields}\n}}") } else { format!("{kind}:\n  {fields}") };
         let entry: Entry = load::from_yaml_text("the fields", &text)?;
         Ok(convert::entry_to(tenant, entry))
     }

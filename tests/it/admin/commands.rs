@@ -112,5 +112,5 @@ fn put_reads_json_as_json_with_its_escapes() {
     let store = Store::sqlite();
     let node = store.admin(&[]);
     node.does(r#"put user {"id": "z", "username": "z\ud83d\ude00"}"#);
-    assert!(node.export().contains("z\u{1f600}"));
+    assert_eq!(node.list("users"), json!([{"id": "z", "username": "z\u{1f600}"}]));
 }
