@@ -23,19 +23,7 @@ fn give_memory_back() {
     }
 }
 
-/// With transparent huge pages, mimalloc's half-used blocks add some 30 MB to a sidecar, and clearing
-/// a page holds up requests during a reload. They make checks a little faster, for those who ask for them.
-#[cfg(target_os = "linux")]
-fn decline_huge_pages() {
-    if std::env::var_os("MIMALLOC_ALLOW_THP").is_none() {
-        // If the kernel refuses, the sidecar is only larger.
-        let _ = rustix::thread::disable_transparent_huge_pages(true);
-    }
-}
-
 fn main() -> std::process::ExitCode {
-    #[cfg(target_os = "linux")]
-    decline_huge_pages();
     // Without the thread, memory is only given back later.
     let _ = std::thread::Builder::new().name("postern-memory".into()).spawn(give_memory_back);
     postern::run_command_line()
